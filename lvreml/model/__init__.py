@@ -1,0 +1,1 @@
+"""The mathematics: covariance, likelihood, eigensolvers, closed form, exact maximum, selection."""

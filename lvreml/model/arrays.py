@@ -1,0 +1,47 @@
+"""Small array tools that the whole model shares."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+EPS = float(np.finfo(np.float64).eps)
+
+
+def spans(length: int, step: int) -> Iterator[slice]:
+    """Cut range(length) into consecutive slices of at most `step`."""
+    step = max(step, 1)
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def symmetrised(M: Array) -> Array:
+    """Remove the asymmetry that round-off leaves in a product."""
+    return (M + M.T) / 2
+
+
+def falling_eigh(M: Array) -> tuple[Array, Array]:
+    """Return the eigenpairs of a symmetric matrix, largest first."""
+    values, vectors = np.linalg.eigh(M)
+    return values[::-1].copy(), vectors[:, ::-1].copy()
+
+
+def column_squares(M: Array) -> Array:
+    """Return each column's sum of squares, without a temporary of the size of M."""
+    return np.einsum("ij,ij->j", M, M)
+
+
+def rows_times(rows: Array, M: Array) -> Array:
+    """Return rows @ M. BLAS repacks M for a matrix product, which does not pay for so few as three rows."""
+    return np.vecmat(rows, M) if len(rows) <= 3 and M.size else rows @ M
+
+
+def column_signs(X: Array) -> Array:
+    """Return the signs that make each column's largest entry positive.
+
+    The first of several entries that tie within round-off decides, so that all solvers agree.
+    """
+    size = np.abs(X)
+    largest = np.argmax(size >= (1 - 1e-6) * size.max(axis=0), axis=0)
+    return np.where(X[largest, np.arange(X.shape[1])] < 0, -1.0, 1.0)

@@ -1,0 +1,80 @@
+"""Expression data as a Dask array: every pass runs chunk by chunk on the current scheduler."""
+
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from lvreml.model.arrays import Array
+from lvreml.model.data import Data
+
+_SLOWER_THAN_MEMORY = 20  # a pass reads and decodes every chunk again
+_STRIP_BYTES = 2**25
+
+
+class DaskData(Data):
+    """A Dask array Y. Only results with a side of n, m or a few columns reach the client."""
+
+    @property
+    def cost(self) -> float:
+        return super().cost * _SLOWER_THAN_MEMORY
+
+    def project(self, V: Array) -> Array:
+        return da.tensordot(self._lazy(), self._chunked(V, 0), axes=(0, 0)).compute()
+
+    def combine(self, W: Array) -> Array:
+        return da.tensordot(self._lazy(), self._chunked(W, 1), axes=(1, 0)).compute()
+
+    def _chunked(self, values: Array, axis: int) -> Any:
+        """Cut an array's rows as Y is cut along `axis`."""
+        return da.from_array(values, chunks=(self.Y.chunks[axis], *values.shape[1:]))
+
+    def _lazy(self) -> Any:
+        operands = [self.Y, "ij", self._chunked(self.offset, 1), "j", self._chunked(self.weight, 1), "j"]
+        return da.blockwise(_prepare, "ij", *operands, self._chunked(self.sample_mean, 0), "i", dtype=float)
+
+    def _multiplies_in_place(self) -> bool:
+        return False
+
+    def _gene_sums(self) -> Array:
+        return self.Y.sum(axis=0, dtype=np.float64).compute()
+
+    def _raw(self, rows: slice, genes: slice) -> Array:
+        return self.Y[rows, genes].compute()
+
+    def _sums(self) -> tuple[Array, Array]:
+        Y = self._lazy()
+        return dask.compute((Y**2).sum(axis=0), Y.sum(axis=1))
+
+    def _sample_gram(self) -> Array:
+        return _gram_of_rows(self._lazy())
+
+    def _gene_gram(self, U: Array, effects: Array) -> Array:
+        Y = self._lazy()
+        if U.shape[1]:
+            Y = Y - da.tensordot(self._chunked(U, 0), self._chunked(effects.T, 1), axes=(1, 1))
+        return _gram_of_rows(Y.T)
+
+
+def _prepare(chunk: Array, offset: Array, weight: Array, sample_mean: Array) -> Array:
+    block = np.subtract(chunk, offset, dtype=np.float64)
+    block *= weight
+    block -= sample_mean[:, None]
+    block[:, weight == 0] = 0
+    return block
+
+
+def _gram_of_rows(M: Any) -> Array:
+    """Return MMᵀ as a sum over strips of whole columns."""
+    n = M.shape[0]
+    width = min(M.chunksize[1], max(_STRIP_BYTES // (8 * n), 64))
+    strips = M.rechunk((n, width))
+    products = strips.map_blocks(
+        _outer, new_axis=2, chunks=((n,), (1,) * strips.numblocks[1], (n,)), dtype=float
+    )
+    return products.sum(axis=1, split_every=2).compute()
+
+
+def _outer(strip: Array) -> Array:
+    return (strip @ strip.T)[:, None, :]

@@ -1,0 +1,124 @@
+"""One decomposition of the data, from which any number of fits can be taken."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lvreml.model.arrays import Array, symmetrised
+from lvreml.model.checks import as_columns, as_count, as_share, require_choice
+from lvreml.model.closed_form import Solution, closed_form
+from lvreml.model.covariance import Covariance, given_covariance
+from lvreml.model.covariates import prepare_covariates
+from lvreml.model.errors import InputError
+from lvreml.model.exact import maximise
+from lvreml.model.labels import Labelled, align
+from lvreml.model.lowrank import LowRankCovariance
+from lvreml.model.problem import Problem
+from lvreml.model.result import Convergence, Fit, VarianceShares
+from lvreml.model.selection import RULES, count_by_rule, count_for_share
+from lvreml.model.sources import open_data
+
+Target = int | float | str
+"""How to choose p: a count, a share of the variance, or the name of a rule."""
+
+
+def as_target(n_factors: Any, rho: Any, default: str) -> Target:
+    """Check the two arguments that choose p, and fold them into one."""
+    if n_factors is not None and rho is not None:
+        raise InputError("Both n_factors and rho choose the number of factors. Pass only one of them.")
+    if rho is not None:
+        return as_share(rho, "rho")
+    if isinstance(n_factors, str):
+        require_choice(n_factors, RULES, "n_factors, unless it is a whole number,")
+        return n_factors
+    return default if n_factors is None else as_count(n_factors, "n_factors")
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """A `Problem` with the labels and settings that its fits report."""
+
+    problem: Problem
+    expression: Labelled
+    covariates: Labelled
+    center: str | None = None
+    scale: bool = False
+
+    def count(self, target: Target, seed: int = 0) -> int:
+        """Return the number of factors for a target."""
+        if isinstance(target, str):
+            return count_by_rule(self.problem, target, seed)
+        if isinstance(target, float):
+            return count_for_share(self.problem, target)
+        self.problem.require_usable(target)
+        return target
+
+    def fit(self, target: Target, exact: bool = False, seed: int = 0) -> Fit:
+        """Fit one model."""
+        return self.path([target], exact, seed)[0]
+
+    def path(self, targets: list[Target], exact: bool = False, seed: int = 0) -> list[Fit]:
+        """Fit a model for each target, with the eigenvectors computed once."""
+        given = [target for target in targets if isinstance(target, int)]
+        self.problem.require_usable(max(given, default=0))  # the largest first, so that one solve serves all
+        counts = [self.count(target, seed) for target in targets]
+        self.problem.spectrum.vectors(max(counts, default=0))
+        fits = []
+        for target, p in zip(targets, counts, strict=True):
+            solution, convergence = closed_form(self.problem, p), None
+            if exact:
+                solution, convergence = maximise(self.problem, solution)
+            rule = target if isinstance(target, str) else "rho" if isinstance(target, float) else "given"
+            fits.append(self._result(solution, rule, convergence))
+        return fits
+
+    def _result(self, solution: Solution, rule: str, convergence: Convergence | None) -> Fit:
+        problem, known, psi = self.problem, self.problem.covariates, solution.psi
+        d, noise = len(known.kept), solution.noise_variance
+        to_units = np.zeros((known.Z.shape[1], d))  # Z[:, kept] = UR, so effects on U map through R⁻¹
+        to_units[known.kept] = np.linalg.inv(known.R)
+        variances: Array = np.diagonal(psi)
+        parts = variances[:d].sum(), variances[d:].sum(), problem.n_dimensions * noise
+        return Fit(
+            factors=solution.X,
+            factor_variances=variances[d:].copy(),
+            covariate_covariance=symmetrised(to_units @ psi[:d, :d] @ to_units.T),
+            cross_covariance=to_units @ psi[:d, d:],
+            noise_variance=noise,
+            log_likelihood=solution.log_likelihood,
+            variance_explained=VarianceShares(*(float(part / problem.trace) for part in parts)),
+            on_boundary=solution.on_boundary,
+            covariates=known.Z,
+            kept_covariates=known.kept,
+            kernel=LowRankCovariance(np.hstack([known.U, solution.X]), psi, noise),
+            center=self.center,
+            scale=self.scale,
+            n_genes=problem.data.m if problem.data else None,
+            rule=rule,
+            solver=problem.spectrum.solver,
+            convergence=convergence,
+            sample_ids=self.expression.samples or self.covariates.samples,
+            gene_ids=self.expression.columns if problem.data else None,
+            covariate_names=self.covariates.columns,
+        )
+
+
+def decompose(Y: Any, Z: Any, center: str, scale: bool, solver: str, k: int | None) -> Decomposition:
+    """Prepare expression data. `k` is the most factors that will be asked for, if that is known."""
+    expression, covariates, _ = align(Y, Z)
+    problem = _problem(open_data(expression.values, center, scale), covariates, center == "both", solver, k)
+    return Decomposition(problem, expression, covariates, center, bool(scale))
+
+
+def decompose_covariance(C: Any, Z: Any, solver: str, k: int | None) -> Decomposition:
+    """Prepare a covariance as it is given."""
+    labelled, covariates, kept = align(C, Z, "C")
+    matrix = labelled.values if kept is None else labelled.values[:, kept]
+    return Decomposition(
+        _problem(given_covariance(matrix), covariates, False, solver, k), labelled, covariates
+    )
+
+
+def _problem(C: Covariance, Z: Labelled, centre: bool, solver: str, k: int | None) -> Problem:
+    return Problem(C, prepare_covariates(as_columns(Z.values, C.n), centre, Z.columns), solver, k)

@@ -1,0 +1,95 @@
+"""Climb from the closed form to the maximum of the likelihood (docs/theory.md).
+
+An optimal factor solves (C₂₂ − λ)x = −C₂₁a for some a. It therefore lies in the span of the closed form's
+factors and the Krylov space that C grows from the covariates. The search runs in that span, which is
+enlarged until it no longer limits L.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lvreml.model.arrays import Array, column_squares, falling_eigh, symmetrised
+from lvreml.model.ascent import Landscape, Point
+from lvreml.model.bounds import ppca_bound, schur_bound
+from lvreml.model.closed_form import Solution, solve_given
+from lvreml.model.errors import warn
+from lvreml.model.krylov import Subspace
+from lvreml.model.problem import Problem
+from lvreml.model.result import Convergence
+
+_ROUGH, _FINE, _CONVERGED = 1e-3, 1e-7, 1e-5  # gradient norms: to rank starts, to aim for, to accept
+_NEGLIGIBLE = 1e-10  # a gain in L
+_RANDOM_STARTS = 2
+_MOST_ENLARGEMENTS = 8
+
+
+def maximise(problem: Problem, start: Solution) -> tuple[Solution, Convergence]:
+    """Return the highest model found, never below `start`, and how the search ended."""
+    d, p = len(problem.C11), start.X.shape[1]
+    bounds = ppca_bound(problem, p), schur_bound(problem, p)
+    if d == 0 or p == 0 or start.log_likelihood >= min(bounds) - _NEGLIGIBLE:
+        return start, Convergence(True, 0, 0.0, "the closed form is the maximum", 0.0, *bounds)
+
+    unit = start.noise_variance
+    space = Subspace(problem.covariance, problem.covariates.constant)
+    frontier = space.append(np.hstack([problem.covariates.U, start.X]).T)[:d]
+    frontier = _enlarge(space, frontier, max(6 * d, 100))
+    land = Landscape(symmetrised(space.projected) / unit, d, p, problem.trace / unit, problem.n_dimensions)
+    best = max((land.climb(gamma, _ROUGH) for gamma in _starts(land)), key=lambda at: at.log_likelihood)
+    best = land.climb(best.gamma, _FINE)
+
+    contained = _contained(space, best, unit)
+    for _ in range(_MOST_ENLARGEMENTS):
+        if contained:
+            break
+        frontier = _enlarge(space, frontier, max(2 * d, (space.size - p) // 2))
+        land.M = symmetrised(space.projected) / unit
+        before, best = best.log_likelihood, land.climb(best.gamma, _FINE)
+        contained = best.log_likelihood - before < _NEGLIGIBLE or _contained(space, best, unit)
+
+    X = best.factors
+    found = solve_given(problem, space.vectors.T @ X, symmetrised(X.T @ space.projected @ X))
+    found = max(start, found, key=lambda solution: solution.log_likelihood)
+    converged = contained and best.gradient_norm <= _CONVERGED + np.sqrt(land.roundoff)
+    reason = "gradient is small" if converged else "no further progress" if contained else "subspace limit"
+    if not converged:
+        warn(
+            f"The exact search stopped short ({reason}, gradient norm {best.gradient_norm:.2g}). "
+            "The result is valid, and no worse than the closed form."
+        )
+    gain = found.log_likelihood - start.log_likelihood
+    return found, Convergence(bool(converged), land.evaluations, best.gradient_norm, reason, gain, *bounds)
+
+
+def _enlarge(space: Subspace, frontier: Array, count: int) -> Array:
+    """Add about `count` Krylov vectors, and return the new frontier."""
+    goal = min(space.size + count, space.dimensions)
+    space.reserve(goal + len(frontier))
+    while space.size < goal:
+        frontier = space.append(space.orthonormal(frontier))
+    return frontier
+
+
+def _starts(land: Landscape) -> Iterator[Array]:
+    """Yield Γ for the closed form, for plain PPCA, for the Schur bound's factors, and at random."""
+    d, p, M = land.d, land.p, land.M
+    closed = land.gamma_for(np.eye(len(M), p, -d))
+    yield closed
+    yield np.zeros((d, d))
+    schur = M[d:, d:] - M[d:, :d] @ np.linalg.pinv(M[:d, :d], hermitian=True) @ M[:d, d:]
+    yield land.gamma_for(np.vstack([np.zeros((d, p)), falling_eigh(schur)[1][:, :p]]))
+    rng = np.random.default_rng(0)
+    for _ in range(_RANDOM_STARTS):
+        G = M[:d, :d] @ rng.standard_normal((d, rng.integers(1, d + 1)))
+        yield G @ np.linalg.pinv(G.T @ np.linalg.pinv(M[:d, :d], hermitian=True) @ G) @ G.T
+
+
+def _contained(space: Subspace, point: Point, unit: float) -> bool:
+    """Say whether the whitened eigenvectors found in the subspace are eigenvectors in the whole space."""
+    if space.size == space.dimensions:
+        return True
+    d = len(point.T)
+    coordinates = np.vstack([point.T @ point.vectors[:d], point.vectors[d:]])
+    residuals = space.outside(coordinates.T @ space.images) / unit
+    return bool((column_squares(residuals.T) / np.maximum(point.values, 1)).sum() < _NEGLIGIBLE / 100)

@@ -1,0 +1,130 @@
+"""The public ways to fit the model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from lvreml.model.decomposition import Target, as_target, decompose, decompose_covariance
+from lvreml.model.errors import InputError
+from lvreml.model.result import Fit
+
+
+def fit(
+    Y: Any,
+    Z: Any = None,
+    *,
+    n_factors: int | str | None = None,
+    rho: float | None = None,
+    center: str = "both",
+    scale: bool = False,
+    exact: bool = False,
+    solver: str = "auto",
+    seed: int = 0,
+) -> Fit:
+    """Learn hidden factors that are orthogonal to the known covariates.
+
+    Parameters
+    ----------
+    Y : (n, m) array, sparse matrix, memory map, Dask array, DataFrame or AnnData
+        Expression, samples × genes. It is neither copied nor changed.
+    Z : (n, d) array or DataFrame, optional
+        Known covariates. A DataFrame is joined to a labelled Y by its index, and its text columns become
+        dummies. With an AnnData, Z may list columns of ``.obs``.
+    n_factors : int or {"auto", "elbow", "permutation", "gtex"}, optional
+        The number of factors p, or a rule for it. The default is "auto", deterministic parallel analysis.
+    rho : float, optional
+        Instead of `n_factors`: the share of the variance that covariates and factors should explain.
+    center : {"both", "samples"}
+        "both" centres genes, then samples, and Z, and works in the n − 1 dimensions that remain.
+        "samples" is the paper's literal model.
+    scale : bool
+        Divide each gene by its standard deviation first.
+    exact : bool
+        Climb from the closed form to the maximum of the likelihood.
+    solver : {"auto", "dense", "partial", "matrix-free", "gram"}
+        The eigensolver. All give the same answer.
+    seed : int
+        Used by the "permutation" rule only.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> Z, hidden = rng.normal(size=(60, 2)), rng.normal(size=(60, 3))
+    >>> Y = np.hstack([Z, hidden]) @ rng.normal(size=(5, 500)) + rng.normal(size=(60, 500))
+    >>> fit(Y, Z).factors.shape
+    (60, 3)
+    """
+    target = as_target(n_factors, rho, "auto")
+    return decompose(Y, Z, center, scale, solver, _most([target])).fit(target, exact, seed)
+
+
+def fit_covariance(
+    C: Any,
+    Z: Any = None,
+    *,
+    n_factors: int | str | None = None,
+    rho: float | None = None,
+    exact: bool = False,
+    solver: str = "auto",
+) -> Fit:
+    """Fit the model to a sample covariance, n × n. Neither C nor Z is centred or scaled.
+
+    The arguments are those of `fit`. The rules "auto" and "permutation" need the genes, so the default
+    here is "elbow".
+
+    Examples
+    --------
+    >>> model = fit_covariance([[4, 3, 0], [3, 4, 0], [0, 0, 2]], [1, 0, 0], n_factors=1)
+    >>> round(model.noise_variance, 12), model.on_boundary
+    (1.5, True)
+    """
+    target = as_target(n_factors, rho, "elbow")
+    return decompose_covariance(C, Z, solver, _most([target])).fit(target, exact)
+
+
+def fit_path(
+    Y: Any,
+    Z: Any = None,
+    *,
+    n_factors: Iterable[int | str] | None = None,
+    rho: Iterable[float] | None = None,
+    center: str = "both",
+    scale: bool = False,
+    exact: bool = False,
+    solver: str = "auto",
+    seed: int = 0,
+) -> list[Fit]:
+    """Return what `fit` gives for each of several `n_factors` or `rho`, from one decomposition."""
+    targets = _targets(n_factors, rho)
+    return decompose(Y, Z, center, scale, solver, _most(targets)).path(targets, exact, seed)
+
+
+def fit_covariance_path(
+    C: Any,
+    Z: Any = None,
+    *,
+    n_factors: Iterable[int | str] | None = None,
+    rho: Iterable[float] | None = None,
+    exact: bool = False,
+    solver: str = "auto",
+) -> list[Fit]:
+    """Return what `fit_covariance` gives for each of several `n_factors` or `rho`, from one decomposition."""
+    targets = _targets(n_factors, rho)
+    return decompose_covariance(C, Z, solver, _most(targets)).path(targets, exact)
+
+
+def _targets(n_factors: Iterable[int | str] | None, rho: Iterable[float] | None) -> list[Target]:
+    values = n_factors if rho is None else rho
+    if (n_factors is None) == (rho is None) or not isinstance(values, Iterable) or isinstance(values, str):
+        raise InputError("A path needs a list of either n_factors or rho, such as n_factors=range(21).")
+    return [as_target(v, None, "auto") if rho is None else as_target(None, v, "auto") for v in values]
+
+
+def _most(targets: list[Target]) -> int | None:
+    """Return the largest p among the targets, if they all are counts."""
+    counts = [target for target in targets if isinstance(target, int)]
+    return max(counts, default=0) if len(counts) == len(targets) else None

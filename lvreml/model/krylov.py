@@ -1,0 +1,207 @@
+"""Leading eigenpairs from products with C alone: block Lanczos with thick restarts.
+
+ARPACK follows a single vector, so it can miss copies of a repeated eigenvalue, and it cannot use matrix
+products. Vectors are rows here, which keeps the growing basis contiguous. Only NumPy is called: SciPy's
+wheel has a second BLAS thread pool, and alternating between the two is several times slower.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from lvreml.model.arrays import EPS, Array, column_squares, falling_eigh, rows_times
+from lvreml.model.covariance import Covariance
+from lvreml.model.memory import require_memory
+
+_ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
+_TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies
+
+
+class Subspace:
+    """A growing orthonormal basis V that is orthogonal to `excluded`, with CV and VᵀCV."""
+
+    def __init__(self, covariance: Covariance, excluded: Array) -> None:
+        self.covariance = covariance
+        self.first = excluded.shape[1]
+        self.dimensions = covariance.n - self.first
+        self.size = 0
+        self.rng = np.random.default_rng(0)
+        self._rows = excluded.T.copy()
+        self._images = np.empty((0, covariance.n))
+        self._projected = np.empty((0, 0))
+
+    @property
+    def vectors(self) -> Array:
+        return self._rows[self.first : self.first + self.size]
+
+    @property
+    def images(self) -> Array:
+        return self._images[: self.size]
+
+    @property
+    def projected(self) -> Array:
+        return self._projected[: self.size, : self.size]
+
+    def reserve(self, capacity: int) -> None:
+        """Make room for this many vectors."""
+        n, capacity = self.covariance.n, min(capacity, self.dimensions)
+        if capacity <= len(self._images):
+            return
+        require_memory(3 * capacity * n, f"A basis of {capacity:,} vectors", "Ask for fewer factors.")
+        rows, images = np.empty((self.first + capacity, n)), np.empty((capacity, n))
+        projected = np.empty((capacity, capacity))
+        rows[: self.first + self.size] = self._rows[: self.first + self.size]
+        images[: self.size] = self.images
+        projected[: self.size, : self.size] = self.projected
+        self._rows, self._images, self._projected = rows, images, projected
+
+    def append(self, block: Array) -> Array:
+        """Add orthonormal rows from outside the basis, and return the part of their images outside it."""
+        start, stop = self.size, self.size + len(block)
+        if stop > len(self._images):
+            self.reserve(2 * stop)
+        self._rows[self.first + start : self.first + stop] = block
+        self._images[start:stop] = self.covariance.times(block.T).T
+        self.size = stop
+        known = self._rows[: self.first + stop]
+        coefficients = rows_times(self._images[start:stop], known.T)
+        self._projected[start:stop, :stop] = coefficients[:, self.first :]
+        self._projected[:start, start:stop] = self._projected[start:stop, :start].T
+        return self._images[start:stop] - rows_times(coefficients, known)
+
+    def outside(self, block: Array) -> Array:
+        """Project the basis and the excluded directions out of some rows."""
+        known = self._rows[: self.first + self.size]
+        return block - rows_times(rows_times(block, known.T), known)
+
+    def orthonormal(self, block: Array) -> Array:
+        """Orthonormalise rows that were projected once. Random directions replace those that vanish."""
+        width = min(len(block), self.dimensions - self.size)
+        for attempt in range(20):
+            block = block / (np.abs(block).max() or 1.0)
+            before = np.vdot(block, block) / len(block)
+            block = self.outside(block)
+            squares, rotation = np.linalg.eigh(block @ block.T)
+            squares, rotation = squares[-width:], rotation[:, -width:]
+            if squares[0] > 0.05 * before:  # so little was lost that one more pass would change nothing
+                return (rotation / np.sqrt(squares)).T @ block
+            block = rotation.T @ block
+            norms = np.linalg.norm(block, axis=1)
+            # Rows that vanish after they were normalised once were round-off all along.
+            lost = norms <= (1e-7 if attempt else 4 * EPS) * np.sqrt(before)
+            block[~lost] /= norms[~lost, None]
+            block[lost] = self.rng.standard_normal((lost.sum(), block.shape[1])) / np.sqrt(block.shape[1])
+        raise np.linalg.LinAlgError("could not extend the basis")
+
+    def compress(self, values: Array, coordinates: Array) -> None:
+        """Keep only the given Ritz pairs."""
+        size = len(values)
+        self._rows[self.first : self.first + size] = coordinates.T @ self.vectors
+        self._images[:size] = coordinates.T @ self.images
+        self._projected[:size, :size] = np.diag(values)
+        self.size = size
+
+
+class Lanczos:
+    """The leading eigenpairs of C in the complement of `excluded`. A later call resumes an earlier one."""
+
+    def __init__(self, covariance: Covariance, excluded: Array, width: int) -> None:
+        self.covariance, self.excluded = covariance, excluded
+        self.products = 0
+        self.lowest = 0.0
+        self._begin(width)
+
+    def leading(self, k: int, budget: int) -> tuple[Array, Array] | None:
+        """Return k verified eigenpairs, or None once `budget` products with a vector have been spent.
+
+        A block of w random vectors finds at most w copies of a repeated eigenvalue. So when w of them
+        turn up tied, the search starts again with a wider block.
+        """
+        while (found := self._converge(k, budget)) is not None:
+            if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
+                return found
+            self._begin(min(4 * self.width, k + 1))
+        return None
+
+    def _begin(self, width: int) -> None:
+        self.space = Subspace(self.covariance, self.excluded)
+        self.width = min(width, self.space.dimensions)
+        self.pending = self.space.outside(self.space.rng.standard_normal((self.width, self.covariance.n)))
+
+    def _converge(self, k: int, budget: int) -> tuple[Array, Array] | None:
+        space = self.space
+        capacity = max(4 * k + 10 * self.width, 360)
+        space.reserve(capacity)
+        likely = 2 * k + max(3 * self.width, 32)
+        risky = _products_in_noise(k) > budget
+        next_check = max(k + self.width + 8 if risky else likely, space.size + 1)
+        while True:
+            if space.size < space.dimensions:
+                if self.products >= budget:
+                    return None
+                self.pending = space.append(space.orthonormal(self.pending))
+                self.products += len(self.pending)
+            complete = space.size == space.dimensions
+            full = space.size + self.width > capacity
+            if space.size < next_check and not complete and not full:
+                continue
+            values, coordinates = falling_eigh(space.projected)
+            self.lowest = min(self.lowest, values[-1])
+            allowed = self._allowed_residuals(values, k)
+            unconverged = int((self._estimated_residuals(coordinates[:, :k]) > allowed).sum())
+            if complete or not unconverged:
+                vectors = space.vectors.T @ coordinates[:, :k]
+                if (
+                    complete
+                    or (self._residuals(values[:k], coordinates[:, :k], vectors) <= 2 * allowed).all()
+                ):
+                    return values[:k], vectors
+            if risky and _products_in_noise(self._wanted_in_noise(values, k)) > budget:
+                return None
+            if full:
+                keep = (k + capacity) * 2 // 5
+                space.compress(values[:keep], coordinates[:, :keep])
+            # A check costs an eigendecomposition, so skip those that cannot pass or cost more than products.
+            pause = min(int(3000 * space.size**2 / self.covariance.cost), space.size // 16)
+            next_check = max(space.size + max(pause, unconverged), likely)
+
+    @cached_property
+    def _restricted_trace(self) -> float:
+        U = self.excluded
+        return self.covariance.trace - (float(np.sum(U * self.covariance.times(U))) if U.size else 0.0)
+
+    def _wanted_in_noise(self, values: Array, k: int) -> int:
+        """Count the wanted eigenvalues that seem to lie in the bulk, judged by the upper Ritz values."""
+        upper = values[: min(k, len(values) // 2)]
+        bulk = (self._restricted_trace - upper.sum()) / (self.space.dimensions - len(upper))
+        clear = int((upper > 2.5 * bulk).sum())
+        return k - clear if clear < len(upper) else 0
+
+    def _allowed_residuals(self, values: Array, k: int) -> Array:
+        """Return a share of each eigenvalue's gap, or round-off where it is tied, in units of tr C."""
+        C = self.covariance
+        steps = np.r_[np.inf, -np.diff(values), np.inf]
+        gaps = np.minimum(steps[:k], steps[1 : k + 1])
+        roundoff = 8 * EPS * np.sqrt(C.n) * C.roundoff * values[0] + EPS * C.trace
+        return np.maximum(_ANGLE * gaps, roundoff) / C.trace
+
+    def _estimated_residuals(self, coordinates: Array) -> Array:
+        """Only the last block has images outside the basis, which gives the residuals almost for free."""
+        last, pending = coordinates[-len(self.pending) :], self.pending / self.covariance.trace
+        return np.sqrt(np.abs(np.einsum("ij,ij->j", last, (pending @ pending.T) @ last)))
+
+    def _residuals(self, values: Array, coordinates: Array, vectors: Array) -> Array:
+        residuals = (self.space.images.T @ coordinates - vectors * values) / self.covariance.trace
+        return np.sqrt(column_squares(residuals - self.excluded @ (self.excluded.T @ residuals)))
+
+
+def _products_in_noise(k: int) -> int:
+    """Estimate the products that k eigenpairs from the crowded bulk take, so as to give up early."""
+    return 150 + 7 * k if k else 0
+
+
+def _longest_tie(values: Array) -> int:
+    """Count the longest run of near-equal eigenvalues. Round-off zeros have no copies worth finding."""
+    values = values[values > 1e3 * EPS * values[0]]
+    breaks = np.flatnonzero(-np.diff(values) > _TIED * values[1:] + 1e4 * EPS * values[:1])
+    return int(np.diff(np.r_[-1, breaks, len(values) - 1]).max())

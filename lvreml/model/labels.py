@@ -1,0 +1,142 @@
+"""DataFrames and AnnData in, arrays out, aligned by sample. pandas is used only on pandas objects."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lvreml.model.arrays import Array
+from lvreml.model.errors import InputError, counted, listing, warn
+
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A matrix with samples in rows, and the labels that it came with."""
+
+    values: Any
+    samples: Names | None = None
+    columns: Names | None = None
+
+    def take(self, rows: Array) -> "Labelled":
+        """Keep these samples, in this order."""
+        if np.array_equal(rows, np.arange(self.values.shape[0])):
+            return self
+        values = self.values.tocsr() if hasattr(self.values, "tocsr") else self.values
+        samples = self.samples and tuple(self.samples[i] for i in rows)
+        return replace(self, values=values[rows], samples=samples)
+
+
+def as_names(labels: Iterable[object]) -> Names:
+    return tuple(map(str, labels))
+
+
+def unwrap(value: Any, name: str) -> Labelled:
+    """Split a DataFrame, a Series or an AnnData into values and labels. Anything else has none."""
+    if isinstance(value, Labelled):
+        return value
+    if hasattr(value, "obs_names"):
+        X = value.X.to_memory() if hasattr(value.X, "to_memory") else value.X
+        return Labelled(X, as_names(value.obs_names), as_names(value.var_names))
+    if not hasattr(value, "iloc"):
+        return Labelled(value)
+    frame = value.to_frame() if value.ndim == 1 else value
+    samples, columns = as_names(frame.index), as_names(frame.columns)
+    text = [column for column, dtype in zip(columns, frame.dtypes, strict=True) if dtype.kind not in "biuf"]
+    if text:
+        raise InputError(f"{name} has columns that are not numeric: {listing(text)}. Drop or convert them.")
+    if hasattr(frame, "sparse"):
+        return Labelled(frame.sparse.to_coo(), samples, columns)
+    values = frame.to_numpy()
+    return Labelled(
+        frame.to_numpy(float, na_value=np.nan) if values.dtype == object else values, samples, columns
+    )
+
+
+def encode_covariates(frame: Any, categorical: Collection[str] = ()) -> Any:
+    """Replace text and `categorical` columns by a 0/1 column for each level but the first.
+
+    A missing level stays missing in every dummy. A column with one level becomes a constant.
+    """
+    import pandas as pd
+
+    parts = []
+    for position, name in enumerate(as_names(frame.columns)):
+        column = frame.iloc[:, position]
+        if column.dtype.kind in "biuf" and name not in categorical:
+            parts.append(pd.Series(column.to_numpy(float, na_value=np.nan), frame.index, name=name))
+            continue
+        levels = sorted(column.dropna().unique(), key=None if column.dtype.kind in "biuf" else str)
+        if len(levels) == column.count() > 2:
+            raise InputError(
+                f"The covariate {name} has a different text value for every sample ({listing(levels, 3)}), "
+                "so it would explain everything. Leave it out, or make it numeric."
+            )
+        for level in levels[1:] or levels or [np.nan]:
+            label = f"{level:g}" if isinstance(level, float) else level
+            dummy = np.where(column.isna(), np.nan, (column == level).to_numpy(float, na_value=np.nan))
+            parts.append(pd.Series(dummy, frame.index, name=f"{name}_{label}" if len(levels) > 1 else name))
+    return pd.concat(parts, axis=1) if parts else frame
+
+
+def require_unique(samples: Iterable[str], where: str) -> None:
+    """Refuse repeated sample IDs."""
+    repeated = [sample for sample, count in Counter(samples).items() if count > 1]
+    if repeated:
+        raise InputError(f"{where} repeats the sample IDs {listing(repeated)}. Rename or remove the repeats.")
+
+
+def positions(wanted: Names, available: Names) -> Array:
+    """Return where each wanted label is among the available ones, or −1."""
+    index = {label: i for i, label in enumerate(available)}
+    return np.array([index.get(label, -1) for label in wanted], dtype=np.intp)
+
+
+def reorder(table: Labelled, samples: Names | None, name: str) -> Labelled:
+    """Put a labelled table in the order of a fit's samples, all of which it must have."""
+    if samples is None or table.samples is None:
+        return table
+    require_unique(table.samples, name)
+    rows = positions(samples, table.samples)
+    if (rows < 0).any():
+        absent = listing(np.array(samples)[rows < 0])
+        raise InputError(f"{name} lacks samples that the model has: {absent}. Fit on the shared samples.")
+    return table.take(rows)
+
+
+def align(Y: Any, Z: Any, name: str = "Y") -> tuple[Labelled, Labelled, Array | None]:
+    """Unwrap Y and Z, and join them by label where both have labels.
+
+    Also returns the rows of Y that were kept, if some were not. Z may name columns of an AnnData's `.obs`.
+    """
+    expression = unwrap(Y, name)
+    if expression.samples is not None:
+        require_unique(expression.samples, name)
+    if hasattr(Y, "obs") and isinstance(Z, str | list | tuple) and all(isinstance(key, str) for key in Z):
+        keys = [Z] if isinstance(Z, str) else list(Z)
+        if unknown := [key for key in keys if key not in Y.obs]:
+            raise InputError(f"Z names {listing(unknown)}, but .obs has only {listing(Y.obs.columns, 20)}.")
+        Z = Y.obs[keys]
+    if not hasattr(Z, "iloc"):
+        return expression, unwrap(Z, "Z"), None
+
+    frame, kept = Z.to_frame() if Z.ndim == 1 else Z, None
+    if expression.samples is not None:
+        theirs = as_names(frame.index)
+        require_unique(theirs, "Z")
+        rows = positions(expression.samples, theirs)
+        if (rows < 0).all():
+            raise InputError(
+                f"{name} and Z share no sample label: {name} has {listing(expression.samples, 3)}, and Z has "
+                f"{listing(theirs, 3)}. Put samples in the rows of both, under the same labels."
+            )
+        if (rows < 0).any():
+            absent = np.array(expression.samples)[rows < 0]
+            warn(f"Dropped {counted(len(absent), 'sample')} without covariates: {listing(absent)}.")
+            kept = np.flatnonzero(rows >= 0)
+            expression = expression.take(kept)
+        frame = frame.iloc[rows[rows >= 0]]
+    return expression, unwrap(encode_covariates(frame), "Z"), kept

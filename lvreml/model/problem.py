@@ -1,0 +1,73 @@
+"""C split into the covariates' block and the rest: what every fit to the same data shares."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lvreml.model.arrays import EPS, Array, symmetrised
+from lvreml.model.checks import require_choice
+from lvreml.model.covariance import Covariance, Stored, require_semidefinite
+from lvreml.model.covariates import Covariates
+from lvreml.model.data import Data
+from lvreml.model.errors import InputError
+from lvreml.model.solvers import SOLVERS, Spectrum, spectrum, worth_storing
+
+
+class Problem:
+    """The blocks C₁₁ = UᵀCU and CU, and the spectrum of C₂₂. `k` is the number of factors, if known."""
+
+    def __init__(self, covariance: Covariance, covariates: Covariates, solver: str, k: int | None) -> None:
+        require_choice(solver, SOLVERS, "solver")
+        self.data = covariance if isinstance(covariance, Data) else None
+        self.covariates, self.solver, self._k = covariates, solver, k
+        self.covariance = Stored(covariance.dense()) if worth_storing(covariance, k, solver) else covariance
+
+        excluded = covariates.excluded
+        images = self.covariance.times(excluded) if excluded.size else excluded
+        block = symmetrised(excluded.T @ images)
+        first = covariates.constant.shape[1]
+        self.CU, self.C11 = images[:, first:], block[first:, first:]
+        self.n_dimensions = covariates.n_dimensions
+        self.size = self.n_dimensions - len(self.C11)
+        self.trace = self.covariance.trace - float(np.trace(block[:first, :first]))
+        self.restricted_trace = self.trace - float(np.trace(self.C11))
+        # A variance below this is indistinguishable from the round-off of tr C − Σλ.
+        self.zero = 16 * np.sqrt(self.n_dimensions) * EPS * self.covariance.roundoff * self.trace
+        require_semidefinite(self.restricted_trace, self.trace)
+        if self.restricted_trace <= self.zero:
+            raise InputError(
+                "Z explains all of the variation, so the noise variance would be 0. Use fewer covariates."
+                if self.trace > 0
+                else "C is zero. Pass the covariance of data that vary."
+            )
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return spectrum(self.covariance, self.covariates.excluded, self._k, self.solver)
+
+    @property
+    def most_factors(self) -> int:
+        """An upper limit on p from the shapes alone."""
+        return min(self.size, self.data.m if self.data else self.size) - 1
+
+    def noise_variances(self, k: int) -> Array:
+        """Return f(p), the mean of the eigenvalues left over, for p = 0, 1, ….
+
+        It runs to p = k at least, unless it ends sooner at the last p that leaves any variance.
+        """
+        values = self.spectrum.values(min(k, self.size))[: self.most_factors]
+        tails = self.restricted_trace - np.r_[0, np.cumsum(values)]
+        usable = np.logical_and.accumulate(tails > self.zero)
+        return (tails / (self.size - np.arange(len(tails))))[usable]
+
+    def require_usable(self, p: int) -> None:
+        """Refuse a number of factors that leaves σ² = 0."""
+        if p > self.most_factors > 5000:  # the exact limit would take a full decomposition
+            largest = self.most_factors
+        else:
+            largest = len(self.noise_variances(min(p, self.most_factors))) - 1
+        if p > largest:
+            raise InputError(
+                f"n_factors={p} leaves no variance for the noise (σ² = 0). "
+                f"The largest usable n_factors for these data is {largest}."
+            )

@@ -1,0 +1,134 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from lvreml.model.arrays import Array
+from lvreml.model.lowrank import LowRankCovariance
+
+
+@dataclass(frozen=True)
+class VarianceShares:
+    """tr(ZBZᵀ), tr(XAXᵀ) and the noise as shares of tr C. They sum to 1 (Lemma 7)."""
+
+    known: float
+    latent: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """How the search of ``exact=True`` ended.
+
+    The global maximum of L lies between the fit's value and `upper_bound`. A bound is infinite where the
+    data have too low a rank for it.
+    """
+
+    converged: bool
+    iterations: int
+    gradient_norm: float
+    stop_reason: str
+    gain: float
+    """L above the closed form's."""
+    ppca_bound: float
+    schur_bound: float
+
+    @property
+    def upper_bound(self) -> float:
+        return min(self.ppca_bound, self.schur_bound)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, K = [Z X] [[B, D], [Dᵀ, A]] [Z X]ᵀ + σ²I.
+
+    Attributes
+    ----------
+    factors : (n, p) array
+        X: orthonormal, orthogonal to Z, by falling variance, each with its largest entry positive.
+    factor_variances : (p,) array
+        The diagonal of A.
+    covariate_covariance : (d, d) array
+        B, in the units of the Z that was passed. A dropped covariate has zeros.
+    cross_covariance : (d, p) array
+        D, likewise.
+    noise_variance : float
+        σ².
+    log_likelihood : float
+        −log det K − tr(K⁻¹C), without the constant direction when ``center="both"``.
+    variance_explained : VarianceShares
+    on_boundary : bool
+        Whether Ψ had to be held at the edge of the semi-definite matrices, where the paper's is invalid.
+    covariates : (n, d) array
+        Z as the model uses it: centred when ``center="both"``.
+    kept_covariates : array of int
+        The columns of Z that were not dropped as constant or collinear.
+    kernel : LowRankCovariance
+        K in its low-rank form.
+    center : str or None
+        None for a fit to a given C.
+    scale : bool
+    n_genes : int or None
+    rule : str
+        How p was chosen: "given", "rho" or a rule's name.
+    solver : str
+        The eigensolver that gave the factors.
+    convergence : Convergence or None
+        Set when ``exact=True``.
+    sample_ids, gene_ids, covariate_names : tuple of str, or None
+        The labels of labelled input.
+    """
+
+    factors: Array
+    factor_variances: Array
+    covariate_covariance: Array
+    cross_covariance: Array
+    noise_variance: float
+    log_likelihood: float
+    variance_explained: VarianceShares
+    on_boundary: bool
+    covariates: Array
+    kept_covariates: Array
+    kernel: LowRankCovariance
+    center: str | None
+    scale: bool
+    n_genes: int | None
+    rule: str
+    solver: str
+    convergence: Convergence | None = None
+    sample_ids: tuple[str, ...] | None = None
+    gene_ids: tuple[str, ...] | None = None
+    covariate_names: tuple[str, ...] | None = None
+
+    @property
+    def n_samples(self) -> int:
+        return len(self.factors)
+
+    @property
+    def n_factors(self) -> int:
+        return self.factors.shape[1]
+
+    @property
+    def n_covariates(self) -> int:
+        """The number of covariates that were kept."""
+        return len(self.kept_covariates)
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        return tuple(f"factor{j + 1}" for j in range(self.n_factors))
+
+    def covariance(self) -> Array:
+        """Build the dense K, n × n."""
+        return self.kernel.dense()
+
+    def to_frame(self) -> Any:
+        """Return the factors as a pandas DataFrame, indexed by sample."""
+        import pandas as pd
+
+        return pd.DataFrame(self.factors, index=self.sample_ids, columns=self.factor_names)
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit(n_samples={self.n_samples}, n_covariates={self.n_covariates}, n_factors={self.n_factors}, "
+            f"noise_variance={self.noise_variance:.6g}, log_likelihood={self.log_likelihood:.6f})"
+        )
