@@ -1,0 +1,4 @@
+"""The methods that LVREML is compared with.
+
+Nothing here imports from `lvreml`: agreement between the two is evidence only while they share no code.
+"""
