@@ -1,0 +1,121 @@
+"""Split text into records and cells, with the separator found from the content."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from lvreml.io import limits
+from lvreml.io.cells import clean, is_number, is_value
+from lvreml.io.files import lines_of
+from lvreml.model.errors import InputError
+
+WHITESPACE = " "
+_SEPARATORS = ("\t", ";", ",", "|")
+_EMPTY = re.compile(r'[\s,;|"]*')
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_HEAD_RECORDS, _HEAD_CHARACTERS = 200, 2**18
+_QUOTED_LINES = 50
+
+Record = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Records:
+    """The lines of a table that are not empty, with their numbers. `rest` can be read once."""
+
+    path: Path
+    separator: str
+    head: list[Record]
+    rest: Iterator[Record]
+
+    def split(self, record: Record, most: int | None = None) -> list[str]:
+        """Return a record's trimmed cells, or only the first `most`."""
+        try:
+            return [clean(cell) for cell in split(record[1], self.separator)[:most]]
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {record[0]}: {error}. Check the quotes there.") from None
+
+
+def split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == WHITESPACE else separator)
+    if separator == WHITESPACE:
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def open_records(path: Path) -> Records:
+    """Read the start of a text file, and find its separator."""
+    records = _records(path)
+    head: list[Record] = []
+    size = uncommented = 0
+    for record in records:
+        head.append(record)
+        size += len(record[1])
+        uncommented += not record[1].startswith("#")
+        limits.require_within(len(head), 10_000, path, "comment lines above its table", "Remove them.")
+        if uncommented >= _HEAD_RECORDS or (size > _HEAD_CHARACTERS and uncommented >= 24):
+            break
+        if size > limits.LINE_CHARACTERS:
+            break
+    declared = re.fullmatch(r'"?sep=(.)"?', head[0][1]) if head else None
+    if declared:
+        head = head[1:]
+    if not head:
+        raise InputError(f"{path} is empty. Pass a table with a row of IDs and rows of values.")
+    return Records(path, declared[1] if declared else _separator([line for _, line in head]), head, records)
+
+
+def _records(path: Path) -> Iterator[Record]:
+    lines, skipped = lines_of(path), 0
+    for number, line in lines:
+        if _EMPTY.fullmatch(line):
+            skipped += 1
+            limits.require_within(skipped, limits.SKIPPED_LINES, path, "empty lines", "Remove them.")
+            continue
+        if '"' in line and _ends_inside_quotes(line):  # a cell with a line break in it
+            for _, more in islice(lines, _QUOTED_LINES):
+                line = f"{line} {more}"
+                if more.count('"') % 2:
+                    break
+            else:
+                raise InputError(f"{path}, line {number}: a quote is never closed. Close it or remove it.")
+        yield number, line
+
+
+def _ends_inside_quotes(line: str) -> bool:
+    if line.startswith("#") or line.count('"') % 2 == 0:
+        return False
+    before = line.replace('""', "").rpartition('"')[0]
+    return not before or before[-1] in _SEPARATORS
+
+
+def _separator(lines: list[str]) -> str:
+    """Choose, among the separators that the last lines hold, the one that yields the most numbers."""
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    sample = [line[:2000] for line in lines[-max(len(lines) // 2, 1) :][-20:]]
+    scores = {}
+    for separator in (*_SEPARATORS, WHITESPACE):
+        rows = [[cell.strip() for cell in split(line, separator)] for line in sample]
+        if 2 * sum(len(row) > 1 for row in rows) >= len(rows):
+            cells = list(chain.from_iterable(row[1:] for row in rows))
+            usual = Counter(map(len, rows)).most_common(1)[0][1]
+            scores[separator] = (round(sum(map(is_number, cells)) / len(cells), 1), usual)
+    spaced = scores.pop(WHITESPACE, None)
+    if spaced and set(scores) == {","} and _spaced_decimal_commas(lines, sample):
+        return WHITESPACE
+    if "\t" in scores and all("\t" in line for line in sample):
+        return "\t"
+    if ";" in scores and "," in scores and any(";" in line and "," not in line for line in lines):
+        return ";"  # the header has no decimal commas
+    return max(scores, key=lambda separator: scores[separator]) if scores else WHITESPACE
+
+
+def _spaced_decimal_commas(lines: list[str], sample: list[str]) -> bool:
+    cells = [cell for line in sample for cell in split(line, WHITESPACE)[1:]]
+    numbers = sum(is_value(cell) and "," in cell[:-1] for cell in cells)
+    return numbers > 0 and (2 * numbers > len(cells) or "," not in lines[0])

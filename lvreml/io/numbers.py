@@ -1,0 +1,101 @@
+"""Parse the numeric body of a text table, a block of rows at a time.
+
+The values of many rows are joined into one column for Arrow's parser, which rounds correctly and does not
+slow down on wide tables. A block that it refuses is read again cell by cell, which knows more spellings
+and can say where the trouble is.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from lvreml.io.cells import MISSING_NUMBER, clean, number
+from lvreml.io.delimited import WHITESPACE, Record
+from lvreml.io.layout import Layout
+from lvreml.model.arrays import Array
+from lvreml.model.errors import InputError
+
+_BLOCK_CHARACTERS = 2**23
+_NULLS = sorted({spell(word) for word in MISSING_NUMBER for spell in (str.lower, str.upper, str.title)})
+
+
+def numeric_blocks(layout: Layout) -> Iterator[tuple[list[list[str]], Array]]:
+    """Yield each block's leading text cells, and its values with NaN for missing ones."""
+    batch: list[Record] = []
+    size = 0
+    for record in layout.rows():
+        batch.append(record)
+        size += len(record[1])
+        if size > _BLOCK_CHARACTERS:
+            yield _parse(layout, batch)
+            batch, size = [], 0
+    if batch:
+        yield _parse(layout, batch)
+
+
+def _parse(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]:
+    labels, bodies = zip(*(_cut(layout, record) for record in batch), strict=True)
+    try:
+        values = _in_one_column("\n".join((*bodies, "")).encode(), layout).reshape(len(batch), -1)
+        if not np.isinf(values).any():
+            return list(labels), values
+    except ValueError:
+        pass
+    return list(labels), np.array([_cell_by_cell(layout, record) for record in batch])
+
+
+def _cut(layout: Layout, record: Record) -> tuple[list[str], str]:
+    """Return a row's text cells, and its values one to a line."""
+    line, separator, k = record[1], layout.records.separator, layout.n_labels
+    if not layout.margin:
+        if separator == WHITESPACE and ("  " in line or "\t" in line or " " in (line[0], line[-1])):
+            line = line if '"' in line else " ".join(line.split())
+        *labels, body = line.split(separator, k)
+        quoted = [
+            label[1:-1] if len(label) > 1 and label[0] == label[-1] == '"' else label for label in labels
+        ]
+        plain = len(labels) == k and '"' not in body and not any('"' in label for label in quoted)
+        if (
+            plain
+            and body.count(separator) == layout.width - k - 1
+            and (separator != WHITESPACE or line[-1] != " ")
+        ):
+            return [clean(label) for label in quoted], body.replace(separator, "\n")
+    cells = layout.cells(record)
+    return cells[:k], "\n".join(cells[k:])
+
+
+def _in_one_column(text: bytes, layout: Layout) -> Array:
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(text),
+        pyarrow.csv.ReadOptions(column_names=["value"]),
+        pyarrow.csv.ParseOptions(delimiter="\x1f", quote_char=False, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types={"value": pa.float64()}, null_values=_NULLS, decimal_point=layout.decimal
+        ),
+    )
+    return table.column(0).to_numpy()
+
+
+def _cell_by_cell(layout: Layout, record: Record) -> list[float]:
+    values = []
+    for column, cell in enumerate(layout.cells(record)[layout.n_labels :], layout.n_labels):
+        value = number(cell, layout.decimal, layout.grouped)
+        if value is None or np.isinf(value):
+            raise not_a_number(layout, record[0], column, cell)
+        values.append(value)
+    return values
+
+
+def not_a_number(layout: Layout, line: int, column: int, cell: str, remedy: str = "") -> InputError:
+    """Build the error for a cell that should hold a finite number."""
+    name = f" ({layout.header[column]})" if layout.header else ""
+    if number(cell, "." if layout.decimal == "," else ",") is not None and ("," in cell or "." in cell):
+        remedy = "Use one decimal mark throughout, or name it with --decimal comma or --decimal point."
+    return InputError(
+        f"{layout.records.path}, line {line}, column {layout.margin + column + 1}{name}: "
+        f"{cell[:40]!r} is not a "
+        f"finite number. {remedy or 'Correct it, or write NA if it is missing.'}"
+    )

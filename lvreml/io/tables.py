@@ -1,0 +1,30 @@
+"""The one door to every numeric table, whatever its format."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from lvreml.io.binary_tables import read_h5ad, read_npy, read_parquet, xlsx_records
+from lvreml.io.delimited import Records, open_records
+from lvreml.io.files import kind_of
+from lvreml.io.table import Table
+from lvreml.io.text_tables import read_records
+from lvreml.model.errors import InputError
+
+_BINARY = {"npy": read_npy, "h5ad": read_h5ad, "parquet": read_parquet}
+
+
+def read_table(path: Path, decimal: str | None = None) -> Table:
+    """Read a matrix of numbers with its labels. `decimal` is "." or ",", or None to find out."""
+    kind = kind_of(path)
+    if kind in _BINARY:
+        return _BINARY[kind](path)
+    table = read_records(records_of(path), decimal)
+    return replace(table, kind="xlsx") if kind == "xlsx" and table.kind == "text" else table
+
+
+def records_of(path: Path) -> Records:
+    """Open a text file or a workbook."""
+    kind = kind_of(path)
+    if kind not in ("text", "xlsx"):
+        raise InputError(f"{path} is a {kind} file, which cannot be used here. Pass a table, such as CSV.")
+    return xlsx_records(path) if kind == "xlsx" else open_records(path)
