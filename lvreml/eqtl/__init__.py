@@ -1,0 +1,20 @@
+"""What follows a fit: per-gene variances, corrected expression and association scans (Section S8).
+
+Wherever a function takes `fit`, it also takes another method's result: an n × k matrix of factors, an
+n × n covariance, or an object with ``factors`` or ``covariance()``.
+"""
+
+from lvreml.eqtl.association import scan
+from lvreml.eqtl.factor_genetics import canonical_test, scan_factors
+from lvreml.eqtl.residuals import corrected_expression, regression_residuals
+from lvreml.eqtl.variances import GeneVariances, gene_variances
+
+__all__ = [
+    "GeneVariances",
+    "canonical_test",
+    "corrected_expression",
+    "gene_variances",
+    "regression_residuals",
+    "scan",
+    "scan_factors",
+]

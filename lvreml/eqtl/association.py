@@ -1,0 +1,121 @@
+"""The eQTL scan for arrays and DataFrames."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import scipy.sparse
+
+from lvreml.eqtl.background import linear_background, mixed_background, traits
+from lvreml.eqtl.engine import Scanner, ScanSettings
+from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, within_window
+from lvreml.model.arrays import Array, spans
+from lvreml.model.checks import per_sample
+from lvreml.model.errors import InputError
+from lvreml.model.labels import Labelled, Names, reorder, unwrap
+
+
+def scan(
+    Y: Any,
+    G: Any,
+    fit: Any = None,
+    *,
+    model: str = "linear",
+    max_p: float = 1e-5,
+    covariates: Any = None,
+    gene_positions: Any = None,
+    variant_positions: Any = None,
+    window: float | str = 1_000_000,
+    min_maf: float = 0.0,
+    ploidy: int = 2,
+    method: str = "ml",
+    refit_scale: bool = False,
+) -> pd.DataFrame:
+    """Test each gene against each variant.
+
+    Parameters
+    ----------
+    Y : (n, m) array, DataFrame or AnnData
+    G : (n, v) array or DataFrame
+        Dosages of any numeric type. NaN is replaced by the variant's mean.
+    fit : Fit, factors, covariance or None
+    model : {"linear", "mixed"}
+        "linear" is a t test with an intercept, Z and X as covariates. "mixed" is the likelihood-ratio test
+        of Section S8.2, with σc² and σe² fitted once a gene.
+    max_p : float
+        Keep the pairs with a p-value up to this. 1 keeps all.
+    covariates : (n, c) array or DataFrame, optional
+        Further fixed effects, such as the Z that goes with another method's factors.
+    gene_positions, variant_positions : DataFrame, optional
+        With the columns chromosome, start and optionally end; and chromosome and position. Given both, only
+        cis pairs are tested.
+    window : float or "nearest"
+        The greatest distance from a gene in bases, or only the variant nearest to its start.
+    min_maf : float
+        Skip variants whose minor allele is rarer than this.
+    ploidy : {1, 2}
+        The dosage of a homozygote, for frequencies.
+    method : {"ml", "reml"}
+        How the mixed model fits its variances.
+    refit_scale : bool
+        Hold only σc²/σe² fixed and refit their sum for each variant, as glimix-core and EMMAX do.
+
+    Returns
+    -------
+    DataFrame
+        Strongest first: gene, variant, beta, se, p_value, neg_log10_p, q_value and allele_frequency, and lrt
+        and lod for the mixed model. q_value counts every test made. ``attrs`` has n_tests and skipped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> G, Y = rng.binomial(2, 0.3, (100, 20)), rng.normal(size=(100, 50))
+    >>> Y[:, 7] += 2 * G[:, 3]
+    >>> scan(Y, G)[["gene", "variant"]].values.tolist()
+    [[7, 3]]
+    """
+    settings = ScanSettings(model, max_p, min_maf, ploidy, method, refit_scale)
+    table = traits(Y, fit)
+    n, samples = len(table.values), table.samples or getattr(fit, "sample_ids", None)
+    dosages = genotype_matrix(G, n, samples)
+    genes, variants = column_ids(table), pd.DataFrame({"variant": column_ids(dosages)})
+    select: Selector | None = None
+    if gene_positions is not None or variant_positions is not None:
+        where = aligned_positions(variant_positions, column_ids(dosages), "variant_positions", "position")
+        variants = variants.join(where[["chromosome", "position"]])
+        select = cis_selector(
+            aligned_positions(gene_positions, genes, "gene_positions", "start"), variants, window
+        )
+
+    base = (linear_background if model == "linear" else mixed_background)(fit, covariates, n, samples)
+    result = Scanner(table.values, base, settings).run(variant_blocks(dosages.values, variants), select)
+    found = result.table.assign(gene=genes[result.table["gene"].to_numpy()])
+    found.attrs = {"n_tests": result.n_tests, "skipped": result.skipped}
+    return found
+
+
+def cis_selector(genes: pd.DataFrame, variants: pd.DataFrame, window: float | str) -> Selector:
+    if window == "nearest":
+        return nearest_variant(genes, variants)
+    if not isinstance(window, Real) or not float(window) >= 0:
+        raise InputError(f"window must be a number of bases or 'nearest', not {window!r}.")
+    return within_window(genes, float(window))
+
+
+def genotype_matrix(G: Any, n: int, samples: Names | None) -> Labelled:
+    """Check G without copying it."""
+    table = reorder(unwrap(G, "G"), samples, "G")
+    if scipy.sparse.issparse(table.values) and table.values.shape[0] == n:
+        return Labelled(table.values.tocsc(), table.samples, table.columns)
+    return Labelled(per_sample(table.values, n, "G"), table.samples, table.columns)
+
+
+def variant_blocks(G: Any, variants: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
+    for part in spans(len(variants), 1024):
+        yield variants.iloc[part], G[:, part].toarray() if scipy.sparse.issparse(G) else G[:, part]
+
+
+def column_ids(table: Labelled) -> pd.Index:
+    return pd.RangeIndex(table.values.shape[1]) if table.columns is None else pd.Index(table.columns)

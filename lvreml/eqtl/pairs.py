@@ -1,0 +1,74 @@
+"""Which genes to test against a block of variants."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvreml.model.arrays import Array
+from lvreml.model.errors import InputError, listing
+
+Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
+"""Takes a block's variants and the number before them. Returns some genes, and a variants × genes mask."""
+
+
+def chromosome_names(names: Iterable[Any]) -> Array:
+    """Spell chromosomes one way: chr1, Chr01, 1.0 and 1 are the same, as are M and MT."""
+    codes, distinct = pd.factorize(pd.Series(list(names), dtype=object), use_na_sentinel=False)
+    plain = [re.sub(r"^(CHR(OMOSOME|OM)?_?)?0*(?=.)|\.0$", "", str(name).upper()) for name in distinct]
+    return np.array(["MT" if name == "M" else name for name in plain], dtype=str)[codes]
+
+
+def within_window(genes: pd.DataFrame, window: float) -> Selector:
+    """Select the variants within `window` bases of a gene, whichever of its start and end is larger."""
+    chromosomes = chromosome_names(genes["chromosome"])
+    start, end = genes["start"].to_numpy(float), genes.get("end", genes["start"]).to_numpy(float)
+    low, high = np.fmin(start, end) - window, np.fmax(start, end) + window
+
+    def select(variants: pd.DataFrame, _: int) -> tuple[Array, Array]:
+        where, at = chromosome_names(variants["chromosome"]), variants["position"].to_numpy(float)
+        near = np.zeros(len(genes), bool)
+        for name in np.unique(where):
+            here = at[where == name]
+            near |= (chromosomes == name) & (low <= np.fmax.reduce(here)) & (high >= np.fmin.reduce(here))
+        same = where[:, None] == chromosomes[near]
+        return np.flatnonzero(near), same & (low[near] <= at[:, None]) & (at[:, None] <= high[near])
+
+    return select
+
+
+def nearest_variant(genes: pd.DataFrame, variants: pd.DataFrame) -> Selector:
+    """Select, for each gene, the variant on its chromosome nearest to its start. The first wins a tie."""
+    chromosomes, where = chromosome_names(genes["chromosome"]), chromosome_names(variants["chromosome"])
+    start, at = genes["start"].to_numpy(float), variants["position"].to_numpy(float)
+    nearest = np.full(len(genes), -1)
+    for name in np.intersect1d(chromosomes, where):
+        candidates = np.flatnonzero((where == name) & ~np.isnan(at))
+        mine = (chromosomes == name) & ~np.isnan(start)
+        if candidates.size:
+            places, first = np.unique(at[candidates], return_index=True)
+            nearest[mine] = candidates[first[np.searchsorted((places[1:] + places[:-1]) / 2, start[mine])]]
+
+    def select(block: pd.DataFrame, before: int) -> tuple[Array, Array]:
+        chosen = np.flatnonzero((before <= nearest) & (nearest < before + len(block)))
+        return chosen, np.arange(before, before + len(block))[:, None] == nearest[chosen]
+
+    return select
+
+
+def aligned_positions(frame: Any, ids: pd.Index, name: str, coordinate: str) -> pd.DataFrame:
+    """Return a row of a caller's positions for each ID: by label where all are found, else in order."""
+    if not isinstance(frame, pd.DataFrame) or not {"chromosome", coordinate} <= set(frame.columns):
+        raise InputError(f"{name} must be a DataFrame with the columns chromosome and {coordinate}.")
+    labels, wanted = frame.index.astype(str), ids.astype(str)
+    if isinstance(ids, pd.RangeIndex) or isinstance(frame.index, pd.RangeIndex) or labels.equals(wanted):
+        if len(frame) != len(ids):
+            raise InputError(f"{name} has {len(frame)} rows, where {len(ids)} are needed. Give one for each.")
+        return frame.reset_index(drop=True)
+    if not labels.is_unique or not wanted.isin(labels).any():
+        raise InputError(
+            f"{name} must be indexed by distinct IDs, such as {listing(ids, 3)}, or be in their order."
+        )
+    return frame.set_axis(labels).reindex(wanted).reset_index(drop=True)
