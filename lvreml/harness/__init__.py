@@ -1,0 +1,1 @@
+"""Simulators, the claims, method adapters, metrics and studies."""

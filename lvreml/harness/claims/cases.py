@@ -1,0 +1,111 @@
+"""Inputs with chosen spectra, built so that every one is valid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+SPECTRA = ("decaying", "spiked", "sampled", "ties", "tiny gaps", "rank loss", "steep", "nearly flat", "flat")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The arguments of one call. `seed` drives the checks' own random choices."""
+
+    C: Array
+    Z: Array
+    p: int
+    seed: int = 0
+
+    def __str__(self) -> str:
+        return f"n={len(self.C)}, d={self.Z.shape[1]}, p={self.p}"
+
+    def to_json(self) -> dict[str, Any]:
+        return {"C": self.C.tolist(), "Z": self.Z.tolist(), "p": self.p, "seed": self.seed}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Case":
+        C, Z = np.array(stored["C"], dtype=float), np.array(stored["Z"], dtype=float)
+        if Z.ndim != 2 or C.shape != (len(Z), len(Z)):
+            raise ValueError("C and Z have shapes that do not match")
+        return cls(C, Z, int(stored["p"]), int(stored["seed"]))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The few numbers that a case is built from. Hypothesis shrinks these."""
+
+    d: int
+    p: int
+    spare: int
+    """n − d − p."""
+    spectrum: str
+    tilt: float
+    """How far Z leans from the leading eigenvectors. The more it does, the likelier the boundary."""
+    scale: float
+    z_condition: float
+    z_scale: float
+    rotated: bool
+    seed: int
+
+    def build(self) -> Case:
+        """Return a case whose C has rank above d + p, so that σ² > 0."""
+        rng = np.random.default_rng(self.seed)
+        d, n = self.d, max(self.d + self.p + self.spare, 2)
+        axes = rotation(n, rng) if self.rotated else np.eye(n)
+        C = (axes * eigenvalues(self.spectrum, n, d + self.p, rng)) @ axes.T * self.scale
+        leading = axes[:, rng.permutation(d + self.p)[:d]]
+        Z = np.linalg.qr(leading + self.tilt * rng.standard_normal((n, d)) / np.sqrt(n))[0]
+        if self.z_condition > 1:
+            Z = (Z * np.geomspace(1, 1 / self.z_condition, d)) @ rotation(d, rng)
+        return Case((C + C.T) / 2, Z * self.z_scale, self.p, self.seed)
+
+
+def rotation(n: int, rng: np.random.Generator) -> Array:
+    return np.linalg.qr(rng.standard_normal((n, n)))[0]
+
+
+def eigenvalues(kind: str, n: int, k: int, rng: np.random.Generator) -> Array:
+    """Return n falling eigenvalues of one of `SPECTRA`, at least k + 1 of them positive."""
+    values = 30 ** rng.random(n)
+    if kind == "spiked":
+        values = 1 + rng.random(n) / 2
+        values[:k] *= 2 * 20 ** rng.random(k)
+    elif kind == "sampled":
+        values = np.linalg.svd(rng.standard_normal((n, n + 3)), compute_uv=False) ** 2 / n
+    elif kind in ("ties", "tiny gaps"):
+        values = rng.choice([1.0, 3.0, 10.0], n)
+        values *= 1 + (kind == "tiny gaps") * 10 ** rng.uniform(-14, -4, n)
+    elif kind == "rank loss":
+        values[rng.integers(k + 1, max(n, k + 2)) :] = 0
+    elif kind == "steep":
+        values = 1e6 ** rng.random(n)
+    elif kind in ("nearly flat", "flat"):
+        values = 1 + (kind == "nearly flat") * rng.random(n) / 20
+    return np.sort(values)[::-1]
+
+
+def recipes() -> st.SearchStrategy[Recipe]:
+    """Return a strategy whose simplest choices come first in each list."""
+    return st.builds(
+        Recipe,
+        d=st.sampled_from([0, 1, 1, 2, 2, 3, 4, 7]),
+        p=st.sampled_from([0, 1, 1, 2, 2, 3, 5, 9]),
+        spare=st.sampled_from([2, 1, 3, 4, 5, 8, 14, 24]),
+        spectrum=st.sampled_from(SPECTRA[:3] + SPECTRA),
+        tilt=st.sampled_from([0.3, 0.1, 0.6, 1.0, 100.0, 1e-4, 0.0]),
+        scale=st.sampled_from([1.0, 1e-2, 1e2, 1e-5, 1e5, 1e-8, 1e8]),
+        z_condition=st.sampled_from([1.0, 2.0, 5.0, 30.0, 1e3, 1e4]),
+        z_scale=st.sampled_from([1.0, 1.0, 7.0, 1e-3, 1e3]),
+        rotated=st.sampled_from([True] * 7 + [False]),
+        seed=st.integers(0, 2**32 - 1),
+    )
+
+
+def cases() -> st.SearchStrategy[Case]:
+    """Return a Hypothesis strategy for valid ``(C, Z, p)``, for use in your own properties."""
+    return recipes().map(Recipe.build)

@@ -1,0 +1,122 @@
+"""The one list of claims, used by `lvreml validate` and by the property tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lvreml.harness.claims import identities, optima
+from lvreml.harness.claims.identities import Measures
+from lvreml.harness.claims.trial import Broken, Implementation, Measure, Trial
+
+
+@dataclass(frozen=True)
+class Precondition:
+    text: str
+    holds: Callable[[Trial], bool]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement about an implementation's output, and how to test it."""
+
+    name: str
+    statement: str
+    source: str
+    precondition: Precondition
+    measures: Callable[[Trial], Measures]
+    closed_form: bool = True
+    exact: bool = False
+    """Whether it concerns the closed form, and whether the exact maximum."""
+
+    def __str__(self) -> str:
+        return self.name
+
+    def concerns(self, implementation: Implementation) -> bool:
+        return self.exact if implementation.exact else self.closed_form
+
+    def check(self, trial: Trial) -> Measure | None:
+        """Return the worst error with its tolerance, or None where the precondition does not hold."""
+        try:
+            with np.errstate(all="ignore"):
+                if not self.precondition.holds(trial):
+                    return None
+                return max(self.measures(trial), key=lambda measure: measure.ratio)
+        except Broken as error:
+            return Measure(np.inf, 1.0, str(error), answered=False)
+        except np.linalg.LinAlgError as error:
+            return Measure(np.inf, 1.0, f"returned a model that cannot be evaluated: {error}")
+
+
+def _resolved(t: Trial) -> bool:
+    return t.facts.likelihood_tolerance < 1e-2
+
+
+ALWAYS = Precondition("none", lambda t: True)
+RESOLVED = Precondition("round-off moves L by less than 0.01", _resolved)
+FACTORS = Precondition("p > 0", lambda t: t.p > 0)
+COVARIATES = Precondition("d > 0", lambda t: t.facts.d > 0)
+BOTH = Precondition("d > 0 and p > 0", lambda t: t.facts.d > 0 and t.p > 0)
+TESTABLE = Precondition(
+    "d > 0, p > 0 and n ≥ d + p + 2", lambda t: BOTH.holds(t) and t.facts.n >= t.facts.d + t.p + 2
+)
+INTERIOR = Precondition("λmin(QᵀCQ) ≥ σ²", lambda t: _resolved(t) and t.facts.interior(t.answer.X))
+INTERIOR_NEARBY = Precondition(
+    "λmin(QᵀCQ) ≥ σ²(X) for the X tried", lambda t: t.p > 0 and t.facts.interior(optima.other_factors(t))
+)
+UNIQUE = Precondition("λₚ > λₚ₊₁", identities.unique_solution)
+UNIQUE_COVARIATES = Precondition("d > 0 and λₚ > λₚ₊₁", lambda t: t.facts.d > 0 and UNIQUE.holds(t))
+CLEAR_SHARE = Precondition(
+    "ρ is not within round-off of a step", lambda t: optima.share_question(t) is not None
+)
+
+# fmt: off
+CLAIMS: tuple[Claim, ...] = (
+    Claim("model-form", "K is symmetric and equals [Z X]Ψ[Z X]ᵀ + σ²I, with exactly p factors",
+          "Section S2", ALWAYS, identities.model_form, exact=True),
+    Claim("valid-psi", "Ψ is positive semi-definite",
+          "Theorem 4, corrected", ALWAYS, identities.valid_psi, exact=True),
+    Claim("trace-identity", "tr C = tr K = tr(ZBZᵀ) + tr(XAXᵀ) + nσ²",
+          "Lemma 7", ALWAYS, identities.trace_identity, exact=True),
+    Claim("orthogonality", "XᵀZ = 0 and XᵀX = I",
+          "Lemmas 3, 5, 6", FACTORS, identities.orthogonality, exact=True),
+    Claim("rewriting", "Overlapping factors can be rewritten as orthonormal ones with the same K",
+          "Lemmas 3, 5, 6", FACTORS, identities.rewriting, exact=True),
+    Claim("minimal-noise", "No other p factors, nearby ones included, leave a smaller σ²",
+          "Theorem 5", ALWAYS, optima.minimal_noise),
+    Claim("shifted-likelihood", "d expression PCs as covariates plus p factors equal PPCA with d + p factors",
+          "Section 2.3", COVARIATES, optima.shifted_likelihood),
+    Claim("no-factors", "With p = 0, B and σ² maximise L",
+          "Theorem 1", COVARIATES, optima.no_factors),
+    Claim("one-covariate", "With d = 1 and p = 0, β² and σ² follow the screening formula",
+          "Theorem 1", COVARIATES, optima.one_covariate),
+    Claim("no-covariates", "With d = 0 the solution is PPCA, with the stated optimum",
+          "Theorem 2, Lemma 4", ALWAYS, optima.no_covariates),
+    Claim("restricted-maximum", "X, A and σ² maximise the restricted likelihood L₂",
+          "Theorem 3", INTERIOR, optima.restricted_maximum),
+    Claim("likelihood-split", "L = L₁ + L₂, where L₂ depends on X, A and σ² alone",
+          "Theorem 3", RESOLVED, identities.likelihood_split, exact=True),
+    Claim("covariance-maximum", "Ψ and σ² maximise L among valid models, given the span of X",
+          "Theorem 4, Proposition 1", RESOLVED, optima.covariance_maximum, exact=True),
+    Claim("profile-likelihood", "The maximum of L for any given X follows the profile formula",
+          "Proposition 2, corrected", INTERIOR_NEARBY, optima.profile_likelihood),
+    Claim("smallest-count", "The chosen p is the smallest that reaches ρ under the existence condition",
+          "Section S7", CLEAR_SHARE, optima.smallest_count),
+    Claim("centring", "Centring each sample makes fixed effects shared by all genes zero",
+          "Section S3", RESOLVED, identities.centring),
+    Claim("trace-inequality", "tr(K⁻¹C) ≥ Σ χᵢ/πᵢ, with equality for eigenvectors paired in the same order",
+          "Lemma 2, corrected", RESOLVED, identities.trace_inequality, exact=True),
+    Claim("association", "Factors that differ by a combination of Z give the same association tests",
+          "Section S8", TESTABLE, identities.association, exact=True),
+    Claim("covariate-mixing", "K is unchanged by an invertible mixing of Z",
+          "The model", UNIQUE_COVARIATES, identities.covariate_mixing),
+    Claim("gene-order", "K is unchanged by the order of the genes",
+          "The model", UNIQUE, identities.gene_order),
+    Claim("sample-order", "K follows the order of the samples",
+          "The model", UNIQUE, identities.sample_order),
+    Claim("scaling", "K scales with Y²",
+          "The model", UNIQUE, identities.scaling),
+    Claim("full-maximum", "L is at least the closed form's and an optimiser's, and at most PPCA's with d + p",
+          "Section S6.4, left open", RESOLVED, optima.full_maximum, closed_form=False, exact=True),
+)
+# fmt: on

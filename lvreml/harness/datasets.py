@@ -1,0 +1,79 @@
+"""A data set, with its truth where that is known, and the one preparation that every method gets."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lvreml.model.arrays import Array
+from lvreml.model.covariates import prepare_covariates
+from lvreml.model.labels import Names
+from lvreml.model.sources import open_data
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    factors: Array
+    covariance: Array | None
+    """The expected YYᵀ/m, where the data are linear in their parts."""
+    effects: pd.DataFrame | None = None
+    """The causal pairs: gene and variant as positions, kind ("cis" or "trans"), and beta."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Samples are in rows. `variants` has chromosome and position, and `genes` chromosome and start."""
+
+    Y: Array
+    Z: Array
+    G: Array | None = None
+    variants: pd.DataFrame | None = None
+    genes: pd.DataFrame | None = None
+    truth: Truth | None = None
+    covariate_names: Names | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Y and Z centred, and scaled, as `lvreml.fit` would. Z has independent columns of unit norm."""
+
+    source: Dataset
+    Y: Array
+    Z: Array
+    center: str
+    scale: bool
+
+    @cached_property
+    def C(self) -> Array:
+        """The sample covariance in the model's space."""
+        Y = self.reduce(self.Y)
+        return Y @ Y.T / Y.shape[1]
+
+    def reduce(self, V: Array) -> Array:
+        """Return the coordinates of V's columns in the model's space: without the constant direction, if
+        genes were centred. A Householder reflection swaps that direction with the first sample."""
+        return self._reflect(V)[1:] if self.center == "both" else V
+
+    def lift(self, V: Array) -> Array:
+        """Undo `reduce`."""
+        return self._reflect(np.vstack([np.zeros((1, V.shape[1])), V])) if self.center == "both" else V
+
+    def restrict(self, K: Array) -> Array:
+        """Return an n × n covariance in the model's space."""
+        return self.reduce(self.reduce(K).T)
+
+    def with_genes(self, genes: Array) -> "Prepared":
+        return replace(self, Y=self.Y[:, genes])
+
+    def _reflect(self, V: Array) -> Array:
+        v = np.full(len(V), len(V) ** -0.5)
+        v[0] += 1
+        return V - np.outer(v, v @ V / v[0])
+
+
+def prepare(dataset: Dataset, center: str, scale: bool) -> Prepared:
+    Y = open_data(dataset.Y, center, scale).prepared()
+    known = prepare_covariates(dataset.Z, center == "both", dataset.covariate_names)
+    Z = known.Z[:, known.kept]
+    return Prepared(dataset, Y, Z / np.linalg.norm(Z, axis=0), center, scale)

@@ -1,0 +1,146 @@
+"""Run the paper's experiments on one data set, with its preparation and its literal model."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import lvreml
+from baselines import panama, peer
+from lvreml.harness.datasets import Dataset
+from lvreml.harness.metrics import cosines
+from lvreml.harness.paper.design import KNOWN, Design
+from lvreml.model.arrays import Array, falling_eigh
+from lvreml.model.decomposition import decompose_covariance
+from lvreml.model.errors import InputError
+from lvreml.model.genotype_pcs import column_blocks, genotype_axes
+
+_SHARES = np.round(np.arange(0.05, 0.96, 0.025), 3)
+_SHOWN_PCS = 100
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some of the segregants, with both kinds of known covariates in the order in which they are added."""
+
+    Y: Array
+    C: Array
+    known: dict[str, Array]
+    genotype_shares: Array
+    screening: lvreml.Screening
+
+
+def run_experiments(
+    data: Dataset, design: Design, seed: int, advance: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
+    """Return every number that the figures and the verdicts need. Fits are timed from C, on one thread."""
+    assert data.G is not None
+    rng = np.random.default_rng(seed)
+    order, genes = rng.permutation(len(data.Y)), np.sort(rng.permutation(data.Y.shape[1])[: design.n_genes])
+    batches = np.c_[np.ones(len(data.Y)), data.Z]
+    Y = data.Y[:, genes] - batches @ np.linalg.lstsq(batches, data.Y[:, genes])[0]
+    samples = {n: _sample(Y[order[:n]], data.G[order[:n]]) for n in (*design.subsamples, design.n_samples)}
+
+    measured = _covariate_choice(samples[design.n_samples], design)
+    advance()
+    measured["overlaps"] = _overlaps(samples[design.subsamples[0]], min(design.n_factors[-1], 20))
+    advance()
+    measured["runs"] = []
+    with threadpool_limits(1):
+        for sample in samples.values():
+            for row in _fits(sample, design):
+                measured["runs"].append(row)
+                advance()
+    return measured
+
+
+def _sample(Y: Array, G: Array) -> Sample:
+    Y = Y - Y.mean(axis=1, keepdims=True)
+    C = Y @ Y.T / Y.shape[1]
+    components, shares = genotype_axes(column_blocks(G), len(G), None, "samples")
+    if components.shape[1] < KNOWN[-1]:
+        raise InputError(
+            f"The genotypes have fewer than {KNOWN[-1]} principal components. Pass more markers."
+        )
+    screening = lvreml.screen(C, components, top=components.shape[1])
+    known = {"genotype": components[:, screening.selected], "expression": falling_eigh(C)[1][:, : KNOWN[-1]]}
+    return Sample(Y, C, known, shares, screening)
+
+
+def _covariate_choice(sample: Sample, design: Design) -> dict[str, Any]:
+    """Figures 1 and S1."""
+    Z, d = sample.known["genotype"], KNOWN[-1]
+    return {
+        "genotype_pcs": {
+            "genotype_share": sample.genotype_shares[:_SHOWN_PCS].round(6).tolist(),
+            "expression_share": sample.screening.shares[:_SHOWN_PCS].round(6).tolist(),
+            "selected": (sample.screening.selected[:d] + 1).tolist(),
+            "B": _rounded(
+                lvreml.fit_covariance(sample.C, Z[:, :d], n_factors=design.n_factors[-1]).covariate_covariance
+            ),
+        },
+        "rho": _SHARES.tolist(),
+        "counts": {str(d): _counts(sample.C, Z[:, :d]) for d in sorted({*KNOWN, *design.many_known})},
+    }
+
+
+def _counts(C: Array, Z: Array) -> list[int]:
+    whole = decompose_covariance(C, Z, "partial", None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lvreml.LvremlWarning)  # the rise of p is what the figure shows
+        return [whole.count(float(rho)) for rho in _SHARES]
+
+
+def _overlaps(sample: Sample, p: int) -> dict[str, Any]:
+    """Figure 3. PEER gets covariates of unit variance, which its priors expect."""
+    Z = sample.known["genotype"][:, :5]
+    return {
+        "lvreml": float(cosines(Z, lvreml.fit_covariance(sample.C, Z, n_factors=p).factors).max()),
+        "panama": _rounded(cosines(Z, panama.fit(sample.C, Z, p).factors)),
+        "peer": _rounded(cosines(Z, _active(peer.fit(sample.Y, Z * np.sqrt(len(Z)), p).factors))),
+        "peer_pcs": _rounded(
+            cosines(sample.known["expression"][:, :p], _active(peer.fit(sample.Y, None, p).factors))
+        ),
+    }
+
+
+def _active(X: Array) -> Array:
+    """Leave out the factors that PEER's prior has switched off: their directions mean nothing."""
+    norms = np.linalg.norm(X, axis=0)
+    return X[:, norms >= 0.01 * norms.max()]
+
+
+def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
+    """Figures 2, 4, S2 and S3. On all samples, PANAMA runs only for Figure 4."""
+    C, n = sample.C, len(sample.C)
+    for kind, d in [("none", 0), *((kind, d) for kind in sample.known for d in KNOWN[1:])]:
+        Z = sample.known.get(kind, C)[:, :d]
+        for p in design.n_factors:
+            timings = [_timed(partial(lvreml.fit_covariance, C, Z, n_factors=p)) for _ in range(3)]
+            row = {"n": n, "kind": kind, "d": d, "p": p, "lvreml": timings[0][0].log_likelihood}
+            row["lvreml_seconds"] = min(seconds for _, seconds in timings)
+            if n < design.n_samples or (kind != "expression" and d in (0, 10) and p == design.n_factors[-1]):
+                found, seconds = _timed(partial(panama.fit, C, Z, p))
+                row |= {
+                    "panama": found.log_likelihood,
+                    "panama_seconds": seconds,
+                    "converged": found.converged,
+                }
+                row["exact"] = lvreml.fit_covariance(C, Z, n_factors=p, exact=True).log_likelihood
+            if kind == "expression" and n == design.subsamples[-1]:
+                row["panama_random"] = panama.fit(C, Z, p, start="random").log_likelihood
+            yield row
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def _rounded(matrix: Array) -> list[list[float]]:
+    return [[float(f"{value:.4g}") for value in row] for row in matrix]

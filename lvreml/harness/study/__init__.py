@@ -1,0 +1,1 @@
+"""Studies: methods × data × parameters × seeds, run in isolation, cached, summarised and gated."""

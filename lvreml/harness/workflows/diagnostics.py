@@ -1,0 +1,56 @@
+"""What helps to judge a fit: the scree, each rule's choice, and how the covariates relate to the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lvreml.model.arrays import Array
+from lvreml.model.covariates import unit_columns
+from lvreml.model.decomposition import Decomposition
+from lvreml.model.result import Fit
+from lvreml.model.screening import screen_against
+from lvreml.model.selection import gtex_count
+from lvreml.model.solvers import spectrum
+
+_PERMUTATION_WORK = 1e10  # n·m·min(n, m), up to which twenty permutations take seconds
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    scree: Array
+    """The leading eigenvalues of C₂₂."""
+    choices: dict[str, int]
+    """The p of each rule that was affordable."""
+    screening: Array
+    """Each covariate's share of the variance, alone."""
+    r_squared: Array
+    """Covariates × plain expression PCs."""
+
+
+def is_large(shape: tuple[int, int]) -> bool:
+    """Say whether a full spectrum would cost far more than the fit."""
+    return min(shape) > 4000
+
+
+def diagnose(whole: Decomposition, model: Fit, seed: int) -> Diagnostics:
+    problem, p = whole.problem, model.n_factors
+    n, m = model.n_samples, model.n_genes or 0
+    affordable = {"auto": True, "elbow": True, "permutation": n * m * min(n, m) < _PERMUTATION_WORK}
+    large, choices = is_large((n, m)), {}
+    for rule, cheap in affordable.items():
+        if rule == model.rule or (cheap and not large):
+            choices[rule] = p if rule == model.rule else whole.count(rule, seed)
+    choices["gtex"] = gtex_count(n)
+
+    length = min(p + 5 if large else max(p, *choices.values()) * 3 // 2 + 10, problem.size)
+    scree = problem.spectrum.values(length)[:length]
+    known, centre = problem.covariates, model.center == "both"
+    shares, r_squared = np.empty(0), np.empty((0, 0))
+    if known.Z.size:
+        k = max(p, 1)
+        shares = screen_against(problem.covariance, known.Z, None, 0, centre).shares
+        components = spectrum(problem.covariance, known.constant, k).vectors(k)
+        r_squared = (
+            unit_columns(known.Z, True)[0].T @ np.linalg.qr(components - components.mean(axis=0))[0]
+        ) ** 2
+    return Diagnostics(scree[scree > problem.zero], choices, shares, r_squared)

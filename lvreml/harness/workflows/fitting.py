@@ -1,0 +1,153 @@
+"""From a user's files to a fitted model and the tables for the next tool."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lvreml.eqtl import corrected_expression, regression_residuals
+from lvreml.harness.workflows.diagnostics import Diagnostics, diagnose, is_large
+from lvreml.io.covariates import distinct
+from lvreml.io.inputs import Inputs
+from lvreml.io.model_file import save
+from lvreml.io.writers import (
+    covariate_table,
+    layout_suffix,
+    note_formulas,
+    one_each,
+    write_covariates,
+    write_like_input,
+    write_matrix,
+)
+from lvreml.model.decomposition import as_target, decompose
+from lvreml.model.errors import InputError, warn
+from lvreml.model.genotype_pcs import genotype_axes
+from lvreml.model.labels import Labelled
+from lvreml.model.memory import require_memory
+from lvreml.model.result import Fit
+from lvreml.model.screening import screen_against
+from lvreml.model.sources import open_data
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The arguments of `lvreml.fit`, and how many genotype PCs to add."""
+
+    n_factors: int | str | None = None
+    rho: float | None = None
+    center: str = "both"
+    scale: bool = False
+    exact: bool = False
+    solver: str = "auto"
+    seed: int = 0
+    genotype_pcs: int | None = None
+    theta: float | None = None
+
+    def __post_init__(self) -> None:
+        as_target(self.n_factors, self.rho, "auto")
+        if self.theta is not None and not 0 <= self.theta < 1:
+            raise InputError(f"--theta is a share of the variance, from 0 to below 1, not {self.theta}.")
+
+    @property
+    def adds_pcs(self) -> bool:
+        return bool(self.genotype_pcs) or self.theta is not None
+
+
+@dataclass(frozen=True)
+class FitRun:
+    inputs: Inputs
+    covariates: Labelled
+    """Those of the files, then the genotype PCs."""
+    model: Fit
+    diagnostics: Diagnostics
+
+    def summary(self) -> dict[str, Any]:
+        model = self.model
+        plain = (
+            "n_samples",
+            "n_genes",
+            "n_covariates",
+            "n_factors",
+            "rule",
+            "noise_variance",
+            "log_likelihood",
+        )
+        more = ("on_boundary", "solver", "factor_variances")
+        return {name: getattr(model, name) for name in plain + more} | {
+            "variance_explained": asdict(model.variance_explained),
+            "convergence": model.convergence and asdict(model.convergence),
+            "covariates": [(model.covariate_names or ())[j] for j in model.kept_covariates],
+            "rules": self.diagnostics.choices,
+            "samples_in": self.inputs.samples_in,
+        }
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What to write beside the files that every fit has."""
+
+    plink: bool = False
+    residuals: bool = False
+    covariance: bool = False
+
+    def names(self, inputs: Inputs) -> list[str]:
+        names = ["factors.tsv", "covariates.tsv", "summary.json", "model.npz", "report.html"]
+        return names + ["covariance.tsv"] * self.covariance + list(_residual_files(inputs)) * self.residuals
+
+    def require_room(self, inputs: Inputs) -> None:
+        n, m = inputs.expression.values.shape
+        require_memory(self.covariance * n**2, f"A dense K for {n:,} samples", "Drop --covariance.")
+        require_memory(
+            self.residuals * 4 * n * m, "Computing the residuals", "Drop --residuals, or use --top-genes."
+        )
+
+
+def run_fit(inputs: Inputs, settings: FitSettings) -> FitRun:
+    covariates = _with_genotype_pcs(inputs, settings) if settings.adds_pcs else inputs.covariates
+    target = as_target(settings.n_factors, settings.rho, "auto")
+    # Below the large sizes, one full spectrum serves the fit and every rule on the page.
+    k = target if isinstance(target, int) and is_large(inputs.expression.values.shape) else None
+    whole = decompose(inputs.expression, covariates, settings.center, settings.scale, settings.solver, k)
+    model = whole.fit(target, settings.exact, settings.seed)
+    return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed))
+
+
+def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
+    """Write everything but the summary and the page."""
+    model, samples = run.model, run.inputs.expression.samples or ()
+    note_formulas([*samples, *(model.covariate_names or ())])
+    write_matrix(folder / "factors.tsv", ("id", *model.factor_names), one_each(samples), model.factors)
+    names, values = covariate_table(model, run.covariates.values)
+    write_covariates(folder / "covariates.tsv", names, values, run.inputs, outputs.plink)
+    save(model, folder / "model.npz")
+    if outputs.covariance:
+        write_matrix(folder / "covariance.tsv", ("id", *samples), one_each(samples), model.covariance())
+    if outputs.residuals:
+        for name, correct in _residual_files(run.inputs).items():
+            write_like_input(folder / name, correct(run.inputs.expression.values, model), run.inputs)
+
+
+def _residual_files(inputs: Inputs) -> dict[str, Any]:
+    suffix = layout_suffix(inputs)
+    return {f"residuals{suffix}": corrected_expression, f"residuals_linear{suffix}": regression_residuals}
+
+
+def _with_genotype_pcs(inputs: Inputs, settings: FitSettings) -> Labelled:
+    """Add the genotype PCs that explain the most expression, as the paper does."""
+    genotypes, known = inputs.genotypes, inputs.covariates
+    assert genotypes is not None
+    blocks = (dosages for _, dosages in genotypes.blocks())
+    candidates = genotype_axes(blocks, genotypes.n_samples, None, settings.center)[0]
+    if (settings.genotype_pcs or 0) > candidates.shape[1]:
+        raise InputError(f"{genotypes.path} has only {candidates.shape[1]} PCs. Lower --genotype-pcs.")
+    data = open_data(inputs.expression.values, settings.center, settings.scale)
+    found = screen_against(data, candidates, settings.theta, settings.genotype_pcs, settings.center == "both")
+    chosen = found.selected
+    if not chosen.size:
+        best = found.shares.max(initial=0)
+        warn(f"No genotype PC reaches --theta {settings.theta:g}; the best explains {best:.2g}.")
+    elif weak := int((found.shares[chosen] == 0).sum()):
+        warn(f"{weak} of the {len(chosen)} genotype PCs explain no more than an average direction does.")
+    names = distinct([*(known.columns or ()), *(f"genotype_PC{j + 1}" for j in chosen)])
+    return Labelled(np.hstack([known.values, candidates[:, chosen]]), known.samples, names)

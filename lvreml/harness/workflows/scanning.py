@@ -1,0 +1,188 @@
+"""From a user's files and a stored fit to tables of associations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvreml.eqtl.association import cis_selector
+from lvreml.eqtl.background import background, kernel_root, known_of
+from lvreml.eqtl.engine import Scanner, ScanResult, ScanSettings
+from lvreml.eqtl.factor_genetics import canonical_blocks
+from lvreml.eqtl.pairs import Selector, chromosome_names
+from lvreml.io.atomic import read_json
+from lvreml.io.cleaning import densified
+from lvreml.io.genotypes import Blocks, Genotypes
+from lvreml.io.inputs import Inputs, Request
+from lvreml.model.arrays import Array
+from lvreml.model.errors import InputError, counted, listing, warn
+from lvreml.model.labels import positions
+from lvreml.model.result import Fit
+
+Progress = Callable[[int], None]
+_REPEATED = ("impute", "log_cpm", "inverse_normal")
+
+
+@dataclass(frozen=True)
+class ScanRun:
+    inputs: Inputs
+    settings: ScanSettings
+    window: float | str | None
+    result: ScanResult
+    tables: dict[str, pd.DataFrame]
+    """By the name of their file."""
+
+    def summary(self) -> dict[str, Any]:
+        result, window = self.result, self.window
+        kept, max_p = len(result.table), self.settings.max_p
+        found = result.table[result.table["q_value"] <= 0.05]
+        # Benjamini and Hochberg's threshold lies beyond max_p if the rate there is still below 5%.
+        cut_short = kept < result.n_tests and max_p * result.n_tests < 0.05 * kept
+        words = {None: "all pairs", "nearest": "each gene's nearest variant"}
+        return {
+            "n_samples": self.inputs.expression.values.shape[0],
+            "n_genes": self.inputs.expression.values.shape[1],
+            "n_variants": result.n_variants,
+            "model": self.settings.model,
+            "pairs": words.get(window) or f"cis pairs within {window:,.0f} bases",  # type: ignore[arg-type]
+            "max_p": max_p,
+            "n_tests": result.n_tests,
+            "n_kept": kept,
+            "n_significant": len(found),
+            "n_significant_genes": found["gene"].nunique(),
+            "more_may_be_significant": cut_short,
+            "skipped": result.skipped,
+        }
+
+
+def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tuple[Request, list[str]]:
+    """Return the request with the fit's samples and transforms, and a note that says so.
+
+    The choice of the most variable genes is not repeated: it served the factors only.
+    """
+    request, path = replace(request, only_samples=model.sample_ids), folder / "summary.json"
+    if as_is or not path.is_file():
+        return request, []
+    summary = read_json(path, "the folder that `lvreml fit` wrote")
+    try:
+        earlier = summary["settings"]["files"]
+        used = [name for name in _REPEATED if earlier["transforms"][name]]
+        if summary["expression"] == request.expression.name:
+            side, mark = request.samples_in or summary["samples_in"], request.decimal or earlier["decimal"]
+            request = replace(request, samples_in=side, decimal=mark)
+    except (KeyError, TypeError):
+        raise InputError(f"{path} is not a fit's summary. Run `lvreml fit` again, or pass --as-is.") from None
+    flags = listing(f"--{name.replace('_', '-')}" for name in used)
+    notes = [f"Applied the fit's {flags} again; --as-is prevents that."] if used else []
+    return replace(request, transforms=replace(request.transforms, **dict.fromkeys(used, True))), notes
+
+
+def choose_window(
+    inputs: Inputs, genotypes: Genotypes, asked: float | str | None, all_pairs: bool
+) -> float | str | None:
+    """Return the cis window: 1 Mb unless asked otherwise, or None for all pairs."""
+    lacking = ["--gene-positions"] * (inputs.gene_positions is None)
+    lacking += ["--variant-positions"] * (not genotypes.has_positions)
+    if asked is not None and lacking:
+        raise InputError(f"A cis scan needs positions that these files lack. Pass {' and '.join(lacking)}.")
+    return None if all_pairs or lacking else 1e6 if asked is None else asked
+
+
+def run_scan(
+    inputs: Inputs,
+    genotypes: Genotypes,
+    model: Fit | None,
+    settings: ScanSettings,
+    window: float | str | None,
+    factor_genetics: bool = False,
+    advance: Progress = lambda count: None,
+) -> ScanRun:
+    """Stream the genotypes past the genes. `advance` is told the size of each block."""
+    Y, further = densified(inputs.expression.values, "The scan"), inputs.covariates.values
+    Z, X, root = _on_samples(model, inputs)
+    if settings.model == "mixed" and model is None:
+        raise InputError("The mixed model needs a fit's covariance. Pass --fit, or use --model linear.")
+    if factor_genetics and not X.size:
+        raise InputError("--factor-genetics needs a fit with factors. Pass one with --fit, or drop the flag.")
+
+    def blocks() -> Blocks:
+        before = 0
+        for variants, dosages in genotypes.blocks():
+            yield variants.assign(variant_index=np.arange(before, before + len(variants))), dosages
+            before += len(variants)
+            advance(len(variants))
+
+    nothing = Y[:, :0]
+    base = (
+        background(further, root)
+        if settings.model == "mixed"
+        else background(np.hstack([Z, X, further]), nothing)
+    )
+    result = Scanner(Y, base, settings).run(blocks(), _selector(inputs, genotypes, window))
+    if not result.n_tests:
+        raise _nothing_tested(result, inputs, genotypes, window)
+    tables = {"associations": _named(result.table, inputs.expression.columns or ())}
+    if factor_genetics and model is not None:
+        linear = replace(settings, model="linear")
+        factors = Scanner(X, background(np.hstack([Z, further]), nothing), linear).run(blocks())
+        tables["factor_associations"] = _named(factors.table, model.factor_names).rename(
+            columns={"gene": "factor"}
+        )
+        tables["canonical"] = canonical_blocks(blocks(), np.hstack([Z, X]), linear).drop(
+            columns="variant_index"
+        )
+    return ScanRun(inputs, settings, window, result, tables)
+
+
+def _on_samples(model: Fit | None, inputs: Inputs) -> tuple[Array, Array, Array]:
+    """Return the rows of Z, X and K₀'s root for the samples that every file has."""
+    samples = inputs.expression.samples or ()
+    if model is None:
+        nothing = np.empty((len(samples), 0))
+        return nothing, nothing, nothing
+    n, rows = model.n_samples, np.arange(len(samples))
+    if model.sample_ids is not None:
+        rows = positions(samples, model.sample_ids)
+        if len(rows) < n:
+            warn(f"The scan uses {len(rows):,} of the fit's {counted(n, 'sample')}.")
+    elif n == len(samples):
+        warn("The fit has no sample IDs, so it is taken to list the same samples in the same order.")
+    else:
+        raise InputError(
+            f"The fit has {n} unnamed samples, and the files share {len(samples)}. Fit on these files."
+        )
+    return known_of(model, n)[rows], model.factors[rows], kernel_root(model, n)[rows]
+
+
+def _selector(inputs: Inputs, genotypes: Genotypes, window: float | str | None) -> Selector | None:
+    if window is None:
+        return None
+    variants = pd.concat(table for table, _ in genotypes.blocks()) if window == "nearest" else pd.DataFrame()
+    return cis_selector(inputs.gene_positions, variants, window)
+
+
+def _named(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    table = table.drop(columns="variant_index", errors="ignore")
+    if "position" in table:
+        table["position"] = table["position"].round().astype("Int64")
+    return table.assign(gene=np.array(names, dtype=object)[table["gene"].to_numpy()])
+
+
+def _nothing_tested(result: ScanResult, inputs: Inputs, genotypes: Genotypes, window: object) -> InputError:
+    if sum(result.skipped[key] for key in ("constant", "rare", "explained")) == result.n_variants:
+        return InputError(
+            f"None of the {result.n_variants:,} variants in {genotypes.path} can be tested: "
+            "each is constant, "
+            "rare or explained by the covariates. Lower --min-maf, or check the file."
+        )
+    if window is None or inputs.gene_positions is None:
+        return InputError("The covariates and factors explain every gene entirely. Use fewer of them.")
+    ours = dict.fromkeys(chromosome_names(inputs.gene_positions["chromosome"]))
+    theirs = dict.fromkeys(chromosome_names(next(genotypes.blocks())[0]["chromosome"]))
+    return InputError(
+        f"No variant lies near a gene. The genes are on the chromosomes {listing(ours, 4)}, and the first "
+        f"variants on {listing(theirs, 4)}. Check those names, widen --window, or pass --all-pairs."
+    )

@@ -1,0 +1,82 @@
+"""Outcomes of the claims as records to store, and failing cases as files to replay."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, validate
+from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
+from lvreml.harness.plugins import load_function
+from lvreml.io.atomic import read_json, write_json
+from lvreml.model.errors import InputError, listing
+
+OWN_EXAMPLES = 80  # for each of six solvers, which takes as long as the default for one function
+
+
+def implementation(name: str, exact: bool = False, takes_rho: bool = False) -> Implementation:
+    """Return one of this project's solvers, or a user's module:function."""
+    if name in OWN_SOLVERS:
+        return own_solver(name)
+    if ":" not in name:
+        raise InputError(f"{name!r} is neither module:function nor one of {listing(OWN_SOLVERS)}.")
+    return Implementation(name, load_function(name), exact, takes_rho)
+
+
+def named_claims(names: Sequence[str]) -> list[Claim]:
+    """Return the claims with these names, or all of them."""
+    known = {claim.name: claim for claim in CLAIMS}
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            advice = f"Did you mean {close[0]}?" if close else f"Choose from: {listing(known, 40)}."
+            raise InputError(f"No claim is called {name}. {advice}")
+    return [known[name] for name in dict.fromkeys(names or known)]
+
+
+def record(outcome: Outcome) -> dict[str, Any]:
+    claim, worst = outcome.claim, outcome.worst
+    return {
+        "name": claim.name,
+        "implementation": outcome.implementation,
+        "statement": claim.statement,
+        "source": claim.source,
+        "precondition": claim.precondition.text,
+        "generated": outcome.generated,
+        "cases": outcome.applied,
+        "failures": outcome.failed,
+        "failures_without_a_model": outcome.unanswered,
+        "worst_error": max(worst.error, 0.0) if worst else None,
+        "tolerance": worst.tolerance if worst else None,
+        "verdict": outcome.verdict,
+        "explanation": "" if outcome.passed else outcome.explanation,
+    }
+
+
+def brief_check() -> list[dict[str, Any]]:
+    """Check the two solvers that a comparison uses, in a few seconds."""
+    return [record(outcome) for outcome in validate([own_solver("auto"), own_solver("exact")], examples=50)]
+
+
+def save_case(folder: Path, outcome: Outcome, stamp: dict[str, Any]) -> Path:
+    """Write a failure's case, and return its path within the folder."""
+    assert outcome.counterexample is not None
+    stem = re.sub(r"\W+", "_", outcome.implementation).strip("_")[-80:]
+    file = Path("failures", f"{stem}.{outcome.claim.name}.json")
+    (folder / file).parent.mkdir(exist_ok=True)
+    about = {"claim": outcome.claim.name, "explanation": outcome.explanation}
+    write_json(folder / file, about | {"case": outcome.counterexample.to_json()} | stamp)
+    return file
+
+
+def read_case(path: Path) -> tuple[Claim, Case]:
+    """Read a saved failure. The file never says which code to run: the command line does."""
+    stored = read_json(path, "a case that `lvreml validate` saved")
+    try:
+        name, case = str(stored["claim"]), Case.from_json(stored["case"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} holds no valid case ({error}). Pass a file from a failures folder."
+        ) from None
+    return named_claims([name])[0], case
