@@ -1,0 +1,110 @@
+"""`lvreml fit`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from lvreml.cli import options as o
+from lvreml.cli.terminal import collected_warnings, say, wrote
+from lvreml.model.errors import InputError, listing, warn
+from lvreml.model.selection import RULES
+
+
+def _model(text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel="Model", **more)
+
+
+def fit(
+    expression: o.ExpressionArgument,
+    out: o.Out = Path("out/fit"),
+    layout: Annotated[
+        Literal["tensorqtl", "qtltools", "matrixeqtl", "plink"],
+        Option("--format", help="Who reads covariates.tsv. Only PLINK wants samples in rows."),
+    ] = "tensorqtl",
+    residuals: Annotated[
+        bool, Option("--residuals", help="Write corrected expression, laid out as the input.")
+    ] = False,
+    covariance: Annotated[bool, Option("--covariance", help="Write K, samples × samples.")] = False,
+    n_factors: Annotated[
+        str | None, _model("A number, or auto (the default), elbow, permutation or gtex.")
+    ] = None,
+    rho: Annotated[
+        float | None, _model("The share of the variance to explain, in place of --n-factors.")
+    ] = None,
+    genotype_pcs: Annotated[
+        int | None, _model("Add the genotype PCs that explain most, this many.", min=0)
+    ] = None,
+    theta: Annotated[float | None, _model("Add the genotype PCs that each explain this share.")] = None,
+    exact: Annotated[
+        bool, _model("Climb from the closed form to the maximum likelihood.", "--exact")
+    ] = False,
+    solver: Annotated[
+        Literal["auto", "dense", "partial", "matrix-free", "gram"], _model("The eigensolver.")
+    ] = "auto",
+    seed: o.Seed = 0,
+    covariates: o.Covariates = None,
+    columns: o.Columns = None,
+    categorical: o.Categorical = None,
+    obs: o.Obs = None,
+    genotypes: o.Genotypes = None,
+    sample_map: o.SampleMap = None,
+    samples_in: o.SamplesIn = None,
+    decimal: o.Decimal = None,
+    impute: o.Impute = None,
+    log_cpm: o.LogCpm = False,
+    inverse_normal: o.InverseNormal = False,
+    top_genes: o.TopGenes = None,
+    scale: o.Scale = False,
+    center: o.Center = "both",
+) -> None:
+    """Learn hidden factors from your expression data, and write them for your eQTL tool."""
+    request = o.request_from(locals())
+    from lvreml.harness.provenance import stamped
+    from lvreml.harness.workflows.fitting import FitSettings, Outputs, run_fit, write_tables
+    from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.io.inputs import load_inputs
+    from lvreml.report.fit_page import fit_findings, fit_page
+    from lvreml.report.html import write_html
+
+    settings = FitSettings(
+        _count(n_factors, rho), rho, center, scale, exact, solver, seed, genotype_pcs, theta
+    )
+    outputs = Outputs(layout == "plink", residuals, covariance)
+    if settings.adds_pcs and genotypes is None:
+        raise InputError("--genotype-pcs and --theta need genotypes. Pass --genotypes FILE.")
+    check_destination(out, [])
+    with collected_warnings() as warned:
+        if genotypes and not settings.adds_pcs and not outputs.plink and genotype_pcs is None:
+            warn("Without --genotype-pcs or --theta, the genotypes only decide which samples are kept.")
+        inputs = load_inputs(request)
+        say(*inputs.notes)
+        names = outputs.names(inputs)
+        check_destination(out, names, request.paths)
+        outputs.require_room(inputs)
+        run = run_fit(inputs, settings)
+        optional = [*out.glob("residuals*"), *out.glob("covariance.tsv")]
+        if stale := sorted(path.name for path in optional if path.name not in names):
+            warn(f"{out} still holds {listing(stale)}, which this fit did not write.")
+        with staged(out) as scratch:
+            write_tables(scratch, run, outputs)
+            stamp = stamped("fit", {**asdict(settings), **asdict(outputs), "files": asdict(request)}, seed)
+            told = {"warnings": warned, "notes": inputs.notes}
+            summary = {"expression": expression.name} | run.summary() | told | stamp
+            write_json(scratch / "summary.json", summary)
+            write_html(scratch / "report.html", fit_page(run.model, run.diagnostics, summary))
+    say(*fit_findings(run.model))
+    wrote(out, names)
+
+
+def _count(text: str | None, rho: float | None) -> int | str | None:
+    if text is not None and rho is not None:
+        raise InputError("--n-factors and --rho both choose the number of factors. Pass only one of them.")
+    if text is None or text in RULES:
+        return text
+    if not text.isdecimal() or len(text) > 9:
+        raise InputError(
+            f"--n-factors takes a whole number or one of {listing(RULES)}, not {text}. A share is --rho."
+        )
+    return int(text)

@@ -1,0 +1,60 @@
+"""The `lvreml` command. It exits with 0 on success, 1 if a claim or the gate failed, and 2 on bad input."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import lvreml
+from lvreml.cli import compare, fit, reproduce, scan, simulate, validate
+from lvreml.cli.terminal import complain
+
+app = typer.Typer(
+    help="Hidden confounders of gene expression: fit them, compare methods, and check the theorems.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    compare.compare,
+    validate.validate,
+    reproduce.reproduce,
+    fit.fit,
+    scan.scan,
+    simulate.simulate,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"lvreml {lvreml.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        with tempfile.TemporaryDirectory() as scratch:  # or Hypothesis leaves a cache in the user's folder
+            os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
+            app(arguments, prog_name="lvreml")
+    except lvreml.LvremlError as error:
+        problem = str(error)
+    except OSError as error:
+        problem = f"{error}. Check the path, its permissions and the free space."
+    except MemoryError:
+        problem = "This machine ran out of memory. Use fewer genes, samples or factors."
+    complain(f"Error: {problem}", "red")
+    raise SystemExit(2)

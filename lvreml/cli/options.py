@@ -1,0 +1,92 @@
+"""The options that several commands share, and their parsing."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from lvreml.model.errors import InputError
+
+if TYPE_CHECKING:
+    from lvreml.io.inputs import Request
+
+
+def _input(text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel="Input", show_default=False, **more)
+
+
+def _transform(text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel="Preparation", **more)
+
+
+ExpressionArgument = Annotated[
+    Path, Argument(help="CSV, TSV, BED, GCT, Parquet, xlsx, .npy or .h5ad.", show_default=False)
+]
+Expression = Annotated[Path | None, _input("An expression table, in place of simulated data.")]
+Covariates = Annotated[list[Path] | None, _input("A table of known covariates. May be repeated.")]
+Columns = Annotated[list[str] | None, _input("Use only these covariates: a,b,c.")]
+Categorical = Annotated[list[str] | None, _input("Numeric covariates that are labels: a,b.")]
+Obs = Annotated[list[str] | None, _input("Covariates from an .h5ad file's .obs: a,b.")]
+Genotypes = Annotated[Path | None, _input("PLINK 1, PLINK 2, VCF or a table of dosages.")]
+GenePositions = Annotated[Path | None, _input("A table of gene, chromosome, start and optionally end.")]
+VariantPositions = Annotated[Path | None, _input("A table of variant, chromosome and position.")]
+SampleMap = Annotated[Path | None, _input("Two columns that link differing sample IDs.")]
+SamplesIn = Annotated[
+    Literal["rows", "columns"] | None, _input("Where the expression table has its samples.")
+]
+Decimal = Annotated[Literal["point", "comma"] | None, _input("The decimal mark, where it is ambiguous.")]
+
+Impute = Annotated[Literal["mean"] | None, _transform("Fill missing values, in place of refusing them.")]
+LogCpm = Annotated[bool, _transform("Turn counts into log2(CPM + 1).", "--log-cpm")]
+InverseNormal = Annotated[bool, _transform("Rank each gene onto a normal curve.", "--inverse-normal")]
+TopGenes = Annotated[int | None, _transform("Keep this many of the most variable genes.", min=2)]
+Scale = Annotated[bool, _transform("Give every gene unit variance.", "--scale")]
+Center = Annotated[Literal["both", "samples"], _transform("Centre genes and samples, or samples alone.")]
+
+Out = Annotated[Path, Option(help="The folder to write to.")]
+Seed = Annotated[int, Option(min=0, help="The seed of every random choice.")]
+
+
+def words(values: Iterable[str] | None) -> tuple[str, ...]:
+    """Split the values of a repeatable option at commas."""
+    return tuple(word.strip() for value in values or () for word in value.split(",") if word.strip())
+
+
+def counts(values: Iterable[str] | None, flag: str) -> tuple[int, ...]:
+    """Parse whole numbers, such as 5,10,20."""
+    given = words(values)
+    if not all(word.isdecimal() and len(word) < 10 for word in given):
+        raise InputError(f"{flag} takes whole numbers, such as 5,10,20, not {','.join(given)}.")
+    return tuple(dict.fromkeys(map(int, given)))
+
+
+def request_from(given: dict[str, Any]) -> "Request":
+    """Build a request from whichever of the options above are among a command's arguments."""
+    from lvreml.io.cleaning import Transforms
+    from lvreml.io.inputs import Request
+
+    plain = ("genotypes", "gene_positions", "sample_map", "samples_in")
+    switches = {name: bool(given.get(name)) for name in ("impute", "log_cpm", "inverse_normal")}
+    return Request(
+        given["expression"],
+        tuple(given.get("covariates") or ()),
+        words(given.get("columns")),
+        words(given.get("categorical")),
+        words(given.get("obs")),
+        decimal={"point": ".", "comma": ","}.get(given.get("decimal") or ""),
+        transforms=Transforms(top_genes=given.get("top_genes"), **switches),
+        **{name: given.get(name) for name in plain},
+    )
+
+
+def require_expression(given: dict[str, Any]) -> None:
+    """Refuse options about files where no expression file is given."""
+    about_files = (
+        *("covariates", "columns", "categorical", "obs", "genotypes", "gene_positions", "variant_positions"),
+        *("sample_map", "samples_in", "decimal", "impute", "log_cpm", "inverse_normal", "top_genes"),
+    )
+    if given["expression"] is None and (stray := [name for name in about_files if given.get(name)]):
+        raise InputError(
+            f"--{stray[0].replace('_', '-')} goes with an expression file. Pass --expression too."
+        )

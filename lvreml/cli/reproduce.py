@@ -1,0 +1,73 @@
+"""`lvreml reproduce`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from lvreml.cli import options as o
+from lvreml.cli.terminal import collected_warnings, progress, say, show, wrote
+from lvreml.model.errors import InputError
+
+
+def reproduce(
+    out: o.Out = Path("out/reproduce"),
+    quick: Annotated[
+        bool, Option("--quick", help="Use 200 samples and 1,500 genes at most: under a minute.")
+    ] = False,
+    ending: Annotated[Literal["png", "svg"], Option("--format", help="The figures' format.")] = "png",
+    seed: o.Seed = 0,
+    expression: o.Expression = None,
+    genotypes: o.Genotypes = None,
+    covariates: o.Covariates = None,
+    columns: o.Columns = None,
+    categorical: o.Categorical = None,
+    sample_map: o.SampleMap = None,
+    samples_in: o.SamplesIn = None,
+    decimal: o.Decimal = None,
+    impute: o.Impute = None,
+    log_cpm: o.LogCpm = False,
+    inverse_normal: o.InverseNormal = False,
+) -> None:
+    """Redraw the paper's figures and test its empirical claims.
+
+    Covariates are regressed out of the expression first, as the paper does with batches.
+    """
+    given = dict(locals())
+    from lvreml.harness.paper.design import design_for, yeast_like
+    from lvreml.harness.paper.experiments import run_experiments
+    from lvreml.harness.paper.verdicts import verdicts
+    from lvreml.harness.provenance import stamped
+    from lvreml.harness.study.definition import Files
+    from lvreml.harness.study.tasks import load_dataset
+    from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.report.drawing import render
+    from lvreml.report.html import write_html
+    from lvreml.report.paper_figures import paper_figures
+    from lvreml.report.reproduce_page import reproduce_page, verdicts_table
+
+    o.require_expression(given)
+    if expression and not genotypes:
+        raise InputError("The paper's known covariates are genotype PCs. Pass --genotypes too.")
+    request = o.request_from(given) if expression else None
+    check_destination(out, ["results.json", "report.html"], request.paths if request else [])
+    with collected_warnings() as warned:
+        data, notes = load_dataset(Files(request)) if request else (yeast_like(quick).draw(seed), [])
+        say(*notes)
+        design = design_for(data, quick)
+        with progress("Fits", design.n_steps) as advance:
+            measured = run_experiments(data, design, seed, advance)
+    settings = {"quick": quick, "source": asdict(request or yeast_like(quick)), "design": asdict(design)}
+    origin = {"simulated": request is None, "name": expression.name if expression else "a yeast-like cross"}
+    results = stamped("reproduce", settings, seed) | {"data": origin, "claims": verdicts(measured, design)}
+    results |= measured | {"warnings": warned, "notes": notes}
+    with staged(out) as scratch:
+        write_json(scratch / "results.json", results)
+        write_html(scratch / "report.html", reproduce_page(results))
+        for picture in paper_figures(results):
+            (scratch / f"{picture.name}.{ending}").write_bytes(render(picture, ending))
+        names = sorted(path.name for path in scratch.iterdir())
+    show(verdicts_table(results, brief=True))
+    say("", f"Measured on {'simulated data: ' if request is None else ''}{origin['name']}.")
+    wrote(out, names)

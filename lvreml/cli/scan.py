@@ -1,0 +1,113 @@
+"""`lvreml scan`."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from lvreml.cli import options as o
+from lvreml.cli.terminal import collected_warnings, progress, say, wrote
+from lvreml.model.errors import InputError
+
+
+def _tests(text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel="Tests", **more)
+
+
+def scan(
+    expression: o.ExpressionArgument,
+    genotypes: Annotated[
+        Path, Option(help="PLINK 1, PLINK 2, VCF or a table of dosages.", show_default=False)
+    ],
+    fit: Annotated[
+        Path | None, Option(help="The folder that `lvreml fit` wrote. Without it, no factors.")
+    ] = None,
+    out: o.Out = Path("out/scan"),
+    ending: Annotated[Literal["tsv", "parquet"], Option("--format", help="The tables' format.")] = "tsv",
+    model: Annotated[
+        Literal["linear", "mixed"], _tests("Factors as covariates, or K as a random effect.")
+    ] = "linear",
+    window: Annotated[
+        int | None,
+        _tests(
+            "The cis window in bases; 1,000,000 where both positions are known.",
+            "--window",
+            "--cis-window",
+            min=0,
+        ),
+    ] = None,
+    nearest: Annotated[
+        bool, _tests("Test only the variant nearest to each gene's start.", "--nearest")
+    ] = False,
+    all_pairs: Annotated[bool, _tests("Test every pair, though positions are known.", "--all-pairs")] = False,
+    max_p: Annotated[
+        float | None, _tests("Keep pairs up to this p-value: 1e-5, or 1 with --nearest.")
+    ] = None,
+    min_maf: Annotated[
+        float, _tests("Skip variants with a rarer minor allele.", "--min-maf", "--maf")
+    ] = 0.01,
+    reml: Annotated[bool, _tests("Fit the mixed model's variances by REML.", "--reml")] = False,
+    factor_genetics: Annotated[bool, _tests("Also test the factors as traits.", "--factor-genetics")] = False,
+    covariates: o.Covariates = None,
+    columns: o.Columns = None,
+    categorical: o.Categorical = None,
+    gene_positions: o.GenePositions = None,
+    variant_positions: o.VariantPositions = None,
+    sample_map: o.SampleMap = None,
+    samples_in: o.SamplesIn = None,
+    decimal: o.Decimal = None,
+    impute: o.Impute = None,
+    log_cpm: o.LogCpm = False,
+    inverse_normal: o.InverseNormal = False,
+    as_is: Annotated[
+        bool, Option("--as-is", help="Do not repeat the fit's transforms.", rich_help_panel="Preparation")
+    ] = False,
+) -> None:
+    """Test genes against variants, adjusted for a fit's covariates and factors."""
+    request = o.request_from(locals())
+    from lvreml.eqtl.engine import ScanSettings
+    from lvreml.harness.provenance import stamped
+    from lvreml.harness.workflows.scanning import choose_window, following_fit, run_scan
+    from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.io.inputs import load_inputs
+    from lvreml.io.model_file import load
+    from lvreml.io.positions import placed_variants
+    from lvreml.io.writers import write_frame
+    from lvreml.report.html import write_html
+    from lvreml.report.scan_page import scan_findings, scan_page
+
+    if nearest + all_pairs + (window is not None) > 1:
+        raise InputError("--window, --nearest and --all-pairs each choose the pairs to test. Pass only one.")
+    max_p = (1.0 if nearest else 1e-5) if max_p is None else max_p
+    settings = ScanSettings(model, max_p, min_maf, method="reml" if reml else "ml")
+    tables = ["associations", *["factor_associations", "canonical"] * factor_genetics]
+    names = [*(f"{name}.{ending}" for name in tables), "results.json", "report.html"]
+    notes: list[str] = []
+    fitted, protected = None, [*request.paths, variant_positions]
+    if fit is not None:
+        fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
+        request, notes = following_fit(request, fitted, folder, as_is)
+        protected.append(folder / "report.html")
+    check_destination(out, names, protected)
+
+    with collected_warnings() as warned:
+        inputs = load_inputs(request)
+        notes += inputs.notes
+        say(*notes)
+        assert inputs.genotypes is not None
+        variants = placed_variants(inputs.genotypes, variant_positions)
+        pairs = choose_window(inputs, variants, "nearest" if nearest else window, all_pairs)
+        settings = replace(settings, ploidy=variants.ploidy)
+        with progress("Variants", variants.n_variants and variants.n_variants * len(tables)) as advance:
+            run = run_scan(inputs, variants, fitted, settings, pairs, factor_genetics, advance)
+    files = asdict(replace(request, only_samples=None)) | {"fit": fit, "variant_positions": variant_positions}
+    stamp = stamped("scan", {**asdict(settings), "window": pairs, "files": files}, None)
+    results = {"expression": expression.name} | run.summary() | {"warnings": warned, "notes": notes} | stamp
+    with staged(out) as scratch:
+        for name, table in run.tables.items():
+            write_frame(scratch / f"{name}.{ending}", table)
+        write_json(scratch / "results.json", results)
+        write_html(scratch / "report.html", scan_page(run, results))
+    say(*scan_findings(results))
+    wrote(out, names)

@@ -1,0 +1,80 @@
+"""Printing. Results go to standard output; warnings, errors and progress go to standard error."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rich.box
+import rich.table
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from lvreml.model.errors import LvremlWarning
+from lvreml.report.blocks import Table
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        _console().print(_printable(line), soft_wrap=True)
+
+
+def complain(message: str, colour: str = "yellow") -> None:
+    _console(stderr=True).print(_printable(message), style=colour, soft_wrap=True)
+
+
+def show(table: Table) -> None:
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, numeric in zip(table.header, table.numeric, strict=True):
+        drawn.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*map(_printable, row))
+    console = _console()
+    if not console.is_terminal:
+        console.width = 200  # a log has no edge to wrap at
+    console.print(drawn)
+
+
+def wrote(folder: object, names: Iterable[str]) -> None:
+    say(f"Wrote to {folder}: {', '.join(names)}")
+
+
+@contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """Show a bar, and yield the function that moves it on by one or by a count."""
+    columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=_console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count=1: bar.advance(task, count)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Print each distinct warning as it comes, and keep it for the stored results."""
+    seen: list[str] = []
+
+    def keep(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.append(str(message))
+            complain(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LvremlWarning)
+        warnings.showwarning = keep
+        yield seen
+
+
+def _console(stderr: bool = False) -> Console:
+    """Users' text is never markup, and a terminal without Unicode gets question marks, not a crash."""
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="replace")
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def _printable(text: str) -> str:
+    return _CONTROL.sub("?", text)

@@ -1,0 +1,77 @@
+"""The parts of a page, as plain text and drawing functions. They become HTML, Markdown or terminal output."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?[%×]?( ±.*)?|–|n/a|inf")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns to align to the right."""
+        return [all(_NUMBER.fullmatch(row[j]) for row in self.rows) for j in range(len(self.header))]
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    size: tuple[float, float]
+    """In inches."""
+    draw: Callable[[Any], None]
+    """Draws on a Matplotlib figure."""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Folded:
+    """A table that stays closed until it is asked for."""
+
+    title: str
+    table: Table
+
+
+Block = str | Table | Picture | Bullets | Folded
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    lead: str
+    sections: Sequence[Section]
+    footer: str
+
+
+def number(value: Any, style: str = ".4g") -> str:
+    """Format a number that may be absent."""
+    return "–" if value is None or math.isnan(value) else format(value, style)
+
+
+def footer(results: dict[str, Any]) -> str:
+    """Say what a stored result was made with."""
+    versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
+    return f"{versions}; {results['blas']}; {results['machine']}."
+
+
+def notices(results: dict[str, Any]) -> list[Section]:
+    """Return the sections for a run's warnings and for how its files were read, where it has any."""
+    parts = {"Warnings": results["warnings"], "How the files were read": results["notes"]}
+    return [Section(title, [Bullets(items)]) for title, items in parts.items() if items]

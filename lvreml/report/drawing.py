@@ -1,0 +1,87 @@
+"""One look for every figure, and the drawings that several pages share."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.rcsetup
+import matplotlib.ticker
+import numpy as np
+from matplotlib.figure import Figure
+
+from lvreml.model.arrays import Array
+from lvreml.report.blocks import Picture
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#56B4E9", "#8a8a8a", "#000000")
+MARKERS = "os^DvP<X"
+GREY = "#8a8a8a"
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a user's $ is a dollar sign
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "svg.hashsalt": "lvreml",
+}
+
+
+def render(picture: Picture, kind: str = "png", dpi: int = 130) -> bytes:
+    """Return a picture as the bytes of a PNG or SVG file."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables carry such names in full
+        figure, file = Figure(picture.size, layout="constrained"), io.BytesIO()
+        picture.draw(figure)
+        figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
+    return file.getvalue()
+
+
+def panels(figure: Figure, count: int, columns: int) -> list[Any]:
+    return [figure.add_subplot(-(-count // columns), min(columns, count), i + 1) for i in range(count)]
+
+
+def series_style(i: int) -> dict[str, Any]:
+    """Return open markers of differing shapes, so that curves that coincide all stay visible."""
+    shape = MARKERS[(i + i // len(MARKERS)) % len(MARKERS)]
+    return {"color": COLOURS[i % len(COLOURS)], "marker": shape, "markerfacecolor": "none", "markersize": 5}
+
+
+def log_scale(axes: Any) -> None:
+    """Make the y axis logarithmic, with ticks written as plain numbers."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axes.yaxis.set_major_locator(matplotlib.ticker.LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    axes.yaxis.set_minor_formatter(lambda value, _: "")
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(matplotlib.ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def short(name: object, most: int = 24) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def heat_map(
+    axes: Any, values: Array, rows: Sequence[object], columns: Sequence[object], label: str, top: float = 0
+) -> None:
+    """Draw a matrix: in two colours about zero if it has negative values. `top` fixes the scale."""
+    top, signed = top or float(np.abs(values).max()) or 1.0, bool((values < 0).any())
+    colours = {"cmap": "RdBu_r" if signed else "Reds", "vmin": -top if signed else 0, "vmax": top}
+    image = axes.imshow(values, aspect="auto", interpolation="nearest", **colours)
+    for axis, names in ((axes.yaxis, rows), (axes.xaxis, columns)):
+        shown = range(0, len(names), -(-len(names) // 20))
+        axis.set_ticks(shown, [short(names[i], 16) for i in shown], fontsize=7)
+    if max(len(str(name)) for name in columns) > 2 or len(columns) > 12:
+        axes.tick_params(axis="x", labelrotation=90)
+    axes.figure.colorbar(image, ax=axes, label=label, fraction=0.05, pad=0.02)

@@ -1,0 +1,149 @@
+"""The page of `lvreml scan`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvreml.eqtl.pairs import chromosome_names
+from lvreml.harness.workflows.scanning import ScanRun
+from lvreml.model.arrays import Array
+from lvreml.model.errors import counted
+from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
+from lvreml.report.drawing import COLOURS, GREY, short
+
+_MOST_POINTS = 100_000
+_SKIPS = {"constant": "constant", "rare": "too rare", "explained": "explained by the covariates"}
+
+
+def scan_findings(results: dict[str, Any]) -> list[str]:
+    skipped = results["skipped"]
+    sentences = [
+        f"{counted(results['n_tests'], 'test')} of {results['pairs']}, with the {results['model']} model.",
+        f"{counted(results['n_significant'], 'pair')} in {counted(results['n_significant_genes'], 'gene')} "
+        "at a false discovery rate of 5%.",
+        f"{counted(results['n_kept'], 'pair')} with p ≤ {results['max_p']:g} in the table.",
+    ]
+    if results["more_may_be_significant"]:
+        sentences[1] = f"At least {sentences[1]} Raise --max-p to count them all."
+    if reasons := [f"{skipped[key]:,} {words}" for key, words in _SKIPS.items() if skipped[key]]:
+        sentences.append(f"Variants skipped: {', '.join(reasons)}.")
+    if skipped["genes"]:
+        sentences.append(f"Skipped {counted(skipped['genes'], 'gene')} that the covariates explain entirely.")
+    return sentences
+
+
+def scan_page(run: ScanRun, results: dict[str, Any]) -> Page:
+    def draw(figure: Any) -> None:
+        left, right = figure.subplots(1, 2, width_ratios=[4, 5])
+        _quantile_plot(left, run)
+        _map(right, run)
+
+    caption = (
+        "Left: p-values against those of a null; the line is an even sample of all tests, the "
+        "dots are pairs in "
+        "the table. Right: where the pairs at a 5% false discovery rate lie. Cis effects form "
+        "the diagonal, and "
+        "hotspots vertical bands."
+    )
+    sections = [
+        Section("What was found", [Bullets(scan_findings(results))]),
+        Section("The tests", [Picture("scan", caption, (10.5, 4.6), draw)]),
+    ]
+    titles = {
+        "associations": "The strongest pair of each of the top genes",
+        "factor_associations": "The strongest variant of each factor",
+        "canonical": "The variants most correlated with covariates and factors together",
+    }
+    sections += [Section(titles[name], [_top(table)]) for name, table in run.tables.items() if len(table)]
+    lead = (
+        f"{results['n_samples']:,} samples, {results['n_genes']:,} genes and "
+        f"{results['n_variants']:,} variants."
+    )
+    return Page(
+        f"Associations in {results['expression']}", lead, sections + notices(results), footer(results)
+    )
+
+
+def _top(table: pd.DataFrame) -> Table:
+    styles = {"gene": "", "factor": "", "variant": "", "correlation": ".3f", "beta": ".3g", "se": ".3g"}
+    styles = {name: style for name, style in styles.items() if name in table} | {
+        "p_value": ".1e",
+        "q_value": ".1e",
+    }
+    best = table.drop_duplicates(next(iter(styles))).head(15)
+    return Table(
+        list(styles), [list(map(format, row, styles.values())) for row in best[list(styles)].to_numpy()]
+    )
+
+
+def _quantile_plot(axes: Any, run: ScanRun) -> None:
+    observed = run.result.table["neg_log10_p"].to_numpy()
+    expected, sampled = run.result.quantiles
+    below = sampled <= observed.min(initial=np.inf)
+    axes.plot(expected[below], sampled[below], color=COLOURS[0])
+    if observed.size:
+        ranks = np.unique(np.geomspace(1, len(observed), 1500).round().astype(int))
+        axes.plot(
+            -np.log10((ranks - 0.5) / run.result.n_tests),
+            observed[ranks - 1],
+            ".",
+            color=COLOURS[0],
+            markersize=3,
+        )
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, linestyle="--")
+    axes.set(
+        title="QQ plot",
+        xlabel="expected −log₁₀ p",
+        ylabel="observed −log₁₀ p",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+
+
+def _map(axes: Any, run: ScanRun) -> None:
+    pairs = run.result.table
+    pairs = pairs[pairs["q_value"] <= 0.05].head(_MOST_POINTS)[::-1]
+    genes, placed = run.inputs.gene_positions, "position" in pairs
+    axes.set_title("Gene position against variant position")
+    if pairs.empty:
+        axes.text(0.5, 0.5, "No pair is significant.", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    x, y = pairs["variant_index"].to_numpy(float), pairs["gene"].to_numpy(float)
+    axes.set(xlabel="variant, in file order", ylabel="gene, in file order")
+    places = [genes[["chromosome", "start"]].to_numpy()] if genes is not None else []
+    places += [pairs[["chromosome", "position"]].to_numpy()] if placed else []
+    if placed:
+        x = _along_genome(axes.xaxis, "variant", places[-1], np.vstack(places))
+    if genes is not None:
+        y = _along_genome(axes.yaxis, "gene", places[0][pairs["gene"].to_numpy()], np.vstack(places))
+    strength = pairs["neg_log10_p"].to_numpy()
+    size = 14 if len(pairs) < 500 else 4 if len(pairs) < 10_000 else 1.5
+    dots = axes.scatter(
+        x, y, size, strength, cmap="viridis_r", vmin=0, vmax=np.quantile(strength, 0.95), linewidths=0
+    )
+    axes.figure.colorbar(dots, ax=axes, label="−log₁₀ p", extend="max", fraction=0.05, pad=0.02)
+
+
+def _along_genome(axis: Any, what: str, places: Array, everything: Array) -> Array:
+    """Lay the chromosomes end to end along an axis, and return each (chromosome, position) on it, in Mb."""
+    ends = (
+        pd.Series(everything[:, 1].astype(float) / 1e6)
+        .groupby(chromosome_names(everything[:, 0]))
+        .max()
+        .dropna()
+    )
+    ends = ends[sorted(ends.index, key=lambda name: (not name.isdigit(), len(name) * name.isdigit(), name))]
+    starts = ends.cumsum() - ends
+    if len(ends) == 1:
+        axis.set_label_text(f"{what} position on chromosome {short(ends.index[0])} (Mb)")
+    else:
+        wide = ends > ends.sum() / 60
+        axis.set_ticks((starts + ends / 2)[wide], [short(name, 6) for name in ends.index[wide]], fontsize=7)
+        axis.set_ticks(starts, minor=True)
+        axis.set_tick_params(which="both", length=0)
+        axis.grid(which="minor", color="#e4e4e4", linewidth=0.6)
+        axis.axes.set_axisbelow(True)
+        axis.set_label_text(f"{what} position, by chromosome")
+    return starts.reindex(chromosome_names(places[:, 0])).to_numpy() + places[:, 1].astype(float) / 1e6
