@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import special
 
 from lvreml.eqtl.background import Background, explained
+from lvreml.eqtl.correlations import Block, Correlations
 from lvreml.eqtl.p_values import log_beta_tail, log_chi2_tail, probability_columns
 from lvreml.eqtl.pairs import Selector
 from lvreml.eqtl.variances import fit_null
@@ -91,10 +92,10 @@ class Scanner:
         self.testable = null.squares > 0
         self.lengths = np.sqrt(np.where(self.testable, null.squares, 1))
         self.genes = np.divide(null.residuals, self.lengths, out=null.residuals)
-        self.weights = np.vstack([null.weights, np.ones(Y.shape[1])])
         self.N = base.degrees_of_freedom - 1 if settings.model == "linear" else null.n_effective
         self._sample_edges = self._r2_for(10**-_QQ_EDGES)
-        self._least = self._r2_for(np.array(settings.max_p)) * (1 - 1e-9)
+        least = float(self._r2_for(np.array(settings.max_p))) * (1 - 1e-9)
+        self.correlations = Correlations(self.genes, null.weights, least)
 
     def run(self, blocks: Iterable[tuple[pd.DataFrame, Array]], select: Selector | None = None) -> ScanResult:
         """Scan blocks of (variants, samples × variants dosages)."""
@@ -108,8 +109,9 @@ class Scanner:
             )
             chosen, mask = select(variants, n_variants) if select else (None, None)
             n_variants += len(variants)
+            block = Block(along, rest, self.base.axes)
             for genes, allowed in self._tiles(len(kept), chosen, None if mask is None else mask[kept]):
-                rows, pairs, tested = self._test(along, rest, genes, allowed, histogram)
+                rows, pairs, tested = self._test(block, genes, allowed, histogram)
                 n_tests, n_kept = n_tests + tested, n_kept + len(rows)
                 require_memory(60 * n_kept, f"Keeping {n_kept:,} associations", "Lower max_p.")
                 found.append(variants.iloc[kept[rows]].assign(allele_frequency=frequency[rows], **pairs))
@@ -127,42 +129,25 @@ class Scanner:
             yield genes[usable[part]], None if mask is None else mask[:, usable[part]]
 
     def _test(
-        self, along: Array, rest: Array, genes: Array, allowed: Array | None, histogram: Array
+        self, block: Block, genes: Array, allowed: Array | None, histogram: Array
     ) -> tuple[Array, dict[str, Array], int]:
         """Return the variant rows and the statistics of the pairs that pass, and the number tested."""
-        in_a_run = genes[-1] - genes[0] + 1 == len(genes)
-        columns = slice(genes[0], genes[-1] + 1) if in_a_run else genes  # a slice makes no copy
-        outside = column_squares(rest)
-        if along.size:
-            products = (rest + self.base.axes @ along).T @ self.genes[:, columns]
-            lengths = np.c_[along.T**2, outside] @ self.weights[:, columns]
-            r2 = np.square(products)
-            r2 /= lengths
-        else:
-            products = rest.T @ self.genes[:, columns]
-            lengths = np.broadcast_to(outside[:, None], products.shape)
-            r2 = np.square(products)
-            r2 /= outside[:, None]
-
-        tested = r2.ravel() if allowed is None else r2[allowed]
-        sample = tested[:: _stride(len(tested), len(genes))]
+        i, j, products, lengths, r2_tested = self.correlations.passing(block, genes, allowed)
+        sample = r2_tested[:: _stride(len(r2_tested), len(genes))]
         if sample.size:
-            counts = np.bincount(
-                np.searchsorted(self._sample_edges, sample, "right"), minlength=len(histogram)
-            )
-            histogram += counts * len(tested) / len(sample)
-        passing = r2 >= self._least
-        i, j = np.divmod(np.flatnonzero(passing if allowed is None else passing & allowed), len(genes))
+            bins = np.searchsorted(self._sample_edges, sample, "right")
+            histogram += np.bincount(bins, minlength=len(histogram)) * len(r2_tested) / len(sample)
 
-        slope, unexplained = products[i, j] / lengths[i, j], np.maximum(1 - r2[i, j], EPS**2)
+        slope, r2 = products / lengths, products**2 / lengths
+        unexplained = np.maximum(1 - r2, EPS**2)
         if self.settings.model == "linear":
             for k in np.flatnonzero(unexplained < 1e-5):  # 1 − r² has cancelled, so take the residual itself
-                residual = self.genes[:, genes[j[k]]] - slope[k] * rest[:, i[k]]
+                residual = self.genes[:, genes[j[k]]] - slope[k] * block.rest[:, i[k]]
                 unexplained[k] = max(residual @ residual, EPS**2)
         left = unexplained if self.settings.model == "linear" or self.settings.refit_scale else 1.0
         size = self.lengths[genes[j]]
-        pairs = {"gene": genes[j], "beta": slope * size, "se": size * np.sqrt(left / self.N / lengths[i, j])}
-        return i, pairs | self._significance(r2[i, j], unexplained), len(tested)
+        pairs = {"gene": genes[j], "beta": slope * size, "se": size * np.sqrt(left / self.N / lengths)}
+        return i, pairs | self._significance(r2, unexplained), len(r2_tested)
 
     def _significance(self, r2: Array, unexplained: Array) -> dict[str, Array]:
         if self.settings.model == "linear":

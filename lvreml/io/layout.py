@@ -62,7 +62,8 @@ def find_layout(records: Records, decimal: str | None = None) -> Layout:
     margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in body)
     margin = margin if all(not any(row[:margin]) for row in rows[-len(body) - 1 :]) else 0
     rows, body = [row[margin:] for row in rows], [row[margin:] for row in body]
-    usual = Counter(map(len, body)).most_common(1)[0][0]
+    lengths, everywhere = Counter(map(len, body)), Counter(map(len, rows))
+    usual = max(lengths, key=lambda length: (lengths[length], everywhere[length]))
     width = max(_extent(row) for row in body if len(row) == usual)
     limits.require_within(width, limits.COLUMNS, records.path, "columns", "Put the longer side in rows.")
 

@@ -42,7 +42,7 @@ def column_blocks(G: Array, width: int = 2048) -> Iterator[Array]:
 
 def mean_filled(block: Array) -> tuple[Array, Array]:
     """Return dosages as new float64 values with NaN replaced by the variant's mean, and those means."""
-    values = block.astype(np.float64)
+    values = np.asfortranarray(block).astype(np.float64)  # each variant in one run of memory
     means = np.einsum("ij->j", values) / len(values)
     gaps = np.flatnonzero(~np.isfinite(means))
     if gaps.size:

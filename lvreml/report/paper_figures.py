@@ -76,7 +76,7 @@ def _all_counts(results: Results, figure: Any) -> None:
 def _counts(axes: Any, results: Results, known: Sequence[int], most: float, title: str) -> None:
     rho = np.array(results["rho"])
     for d in known:
-        axes.plot(rho[rho <= most], np.array(results["counts"][str(d)])[rho <= most], label=f"d = {d}")
+        axes.plot(rho[rho <= most], np.array(results["counts"][str(d)], float)[rho <= most], label=f"d = {d}")
     axes.set(title=title, xlabel="ρ", ylabel="factors, p")
     whole_ticks(axes.yaxis)
     axes.legend()

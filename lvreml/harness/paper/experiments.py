@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -89,11 +90,15 @@ def _covariate_choice(sample: Sample, design: Design) -> dict[str, Any]:
     }
 
 
-def _counts(C: Array, Z: Array) -> list[int]:
+def _counts(C: Array, Z: Array) -> list[int | None]:
+    """Return p for each ρ, or None where no p reaches it."""
+    counts: list[int | None] = []
     whole = decompose_covariance(C, Z, "partial", None)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("ignore", lvreml.LvremlWarning)  # the rise of p is what the figure shows
-        return [whole.count(float(rho)) for rho in _SHARES]
+        for rho in _SHARES:
+            counts.append(whole.count(float(rho)))
+    return counts + [None] * (len(_SHARES) - len(counts))
 
 
 def _overlaps(sample: Sample, p: int) -> dict[str, Any]:

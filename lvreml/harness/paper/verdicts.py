@@ -38,7 +38,8 @@ def _covariates(measured: dict[str, Any], design: Design) -> Iterator[Verdict]:
         "Fig. 1B", "The effects of orthogonal genotype PCs are correlated",
         "B is not diagonal", f"correlations up to {strongest:.2f}", "above 0.1", strongest > 0.1,
     )  # fmt: skip
-    counts = np.array([measured["counts"][str(d)] for d in KNOWN])
+    counts = np.array([measured["counts"][str(d)] for d in KNOWN], dtype=float)
+    counts = counts[:, ~np.isnan(counts).any(axis=0)]
     free = counts[1:] > counts[1:, :1]  # the paper expects a floor where the existence condition decides p
     right = np.r_[np.diff(counts, axis=1).ravel() >= 0, np.diff(counts, axis=0)[free] <= 0]
     yield (
