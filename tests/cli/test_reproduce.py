@@ -1,0 +1,33 @@
+from xml.etree import ElementTree
+
+
+def test_every_figure_is_drawn_from_a_user_s_files(lvreml_command):
+    data = lvreml_command(
+        "simulate", "--kind", "cross", "--samples", 90, "--genes", 300, "--markers", 200
+    ).folder
+    files = [
+        part
+        for name in ("expression", "genotypes", "covariates")
+        for part in (f"--{name}", data / f"{name}.tsv")
+    ]
+    finished = lvreml_command("reproduce", "--quick", "--format", "svg", *files)
+    for name in ("1", "2", "2B_explained", "3", "4", "S1", "S2", "S3"):
+        assert ElementTree.parse(finished.folder / f"figure{name}.svg").getroot().tag.endswith("svg")
+    assert finished.page.count("<img") == 8 and "Simulated" not in finished.page
+    assert finished.page.rindex("<img") < finished.page.rindex("Holds if")
+    assert all(claim["measured"].split()[0] in finished.out for claim in finished.json()["claims"])
+
+
+def test_the_default_data_are_labelled_as_simulated(lvreml_command):
+    finished = lvreml_command("reproduce", "--quick")
+    assert "Simulated data" in finished.page and finished.json()["data"]["simulated"]
+    assert (finished.folder / "figure1.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_too_little_data_is_refused(lvreml_command, cross):
+    assert (
+        "Pass --genotypes"
+        in lvreml_command("reproduce", "--expression", cross / "expression.tsv", code=2).err
+    )
+    files = "--expression", cross / "expression.tsv", "--genotypes", cross / "genotypes.tsv"
+    assert "at least 80" in lvreml_command("reproduce", *files, code=2).err

@@ -1,0 +1,37 @@
+"""Data and dense formulas that several test modules share."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+
+def planted(n=60, m=400, d=3, k=4, seed=0):
+    """Return Y and Z, with k hidden factors that lean on the covariates."""
+    rng = np.random.default_rng(seed)
+    Z = rng.normal(size=(n, d))
+    hidden = rng.normal(size=(n, k)) / np.sqrt(np.arange(1, k + 1)) + 0.2 * Z @ rng.normal(size=(d, k))
+    return np.hstack([Z, hidden]) @ rng.normal(size=(d + k, m)) + rng.normal(size=(n, m)), Z
+
+
+def covariance_of(Y, center="samples"):
+    Y = Y - Y.mean(axis=0) if center == "both" else Y
+    Y = Y - Y.mean(axis=1, keepdims=True)
+    return Y @ Y.T / Y.shape[1]
+
+
+def with_spectrum(values, seed=0):
+    Q = np.linalg.qr(np.random.default_rng(seed).normal(size=(len(values), len(values))))[0]
+    C = (Q * values) @ Q.T
+    return (C + C.T) / 2
+
+
+def dense_likelihood(K, C):
+    return -np.linalg.slogdet(K)[1] - np.trace(np.linalg.solve(K, C))
+
+
+def assert_same_fit(found, expected):
+    """Hold a solver to the project's accuracy: σ² and L to 1e-9, and the factors' span to 1e-6."""
+    assert found.n_factors == expected.n_factors
+    assert found.noise_variance == pytest.approx(expected.noise_variance, rel=1e-9)
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-9)
+    assert scipy.linalg.subspace_angles(found.factors, expected.factors).max() < 1e-6

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import lvreml
+from baselines import panama
+from lvreml.harness.claims import dense
+from tests.helpers import covariance_of, dense_likelihood, planted
+
+
+def lbfgs_maximum(C, Z, p, rng, starts):
+    Q, unit = np.linalg.qr(Z)[0], np.trace(C) / len(C)
+    shapes = (Z.shape[1], Z.shape[1]), (len(C), p)
+    return max(
+        dense.optimise(C, Q, *(rng.normal(size=shape) for shape in shapes), unit, 5000) for _ in range(starts)
+    )
+
+
+@pytest.mark.parametrize(("weak", "p"), [(0, 2), (0, 8), (12, 2), (12, 10), (25, 3)])
+def test_it_matches_an_optimiser_over_the_full_model(weak, p, rng):
+    Y, Z = planted(45, 150)
+    C, Z = covariance_of(Y), np.c_[Z, rng.normal(size=(45, weak))]
+    model = lvreml.fit_covariance(C, Z, n_factors=p, exact=True)
+    assert model.convergence.converged and model.on_boundary == (weak > 0)
+    assert model.log_likelihood == pytest.approx(lbfgs_maximum(C, Z, p, rng, 2), abs=1e-6)
+    assert model.log_likelihood == pytest.approx(dense_likelihood(model.covariance(), C), abs=1e-10)
+    assert_allclose(np.c_[model.factors, Z].T @ model.factors, np.eye(p + Z.shape[1], p), atol=1e-12)
+
+
+@given(n=st.integers(8, 30), d=st.integers(1, 4), p=st.integers(1, 3), seed=st.integers(0, 10_000))
+def test_it_lies_between_its_rivals_and_its_bounds(n, d, p, seed):
+    rng = np.random.default_rng(seed)
+    C, Z = covariance_of(planted(n, 2 * n, seed=seed)[0]), rng.normal(size=(n, d))
+    model, closed = (lvreml.fit_covariance(C, Z, n_factors=p, exact=flag) for flag in (True, False))
+    assert model.log_likelihood - closed.log_likelihood == model.convergence.gain >= 0
+    assert (
+        panama.fit(C, Z, p).log_likelihood - 1e-6
+        <= model.log_likelihood
+        <= model.convergence.upper_bound + 1e-9
+    )
+
+
+def test_the_search_subspace_loses_nothing_on_a_larger_problem(rng):
+    Y, Z = planted(160, 300)
+    model = lvreml.fit(Y, Z, n_factors=6, center="samples", exact=True, solver="matrix-free")
+    assert model.convergence.gain > 1e-4
+    assert model.log_likelihood == pytest.approx(lbfgs_maximum(covariance_of(Y), Z, 6, rng, 1), abs=1e-6)
+
+
+def test_the_bounds_are_the_stated_ones():
+    Y, Z = planted()
+    C, (U1, U2) = covariance_of(Y), dense.split(Z)
+    search = lvreml.fit_covariance(C, Z, n_factors=2, exact=True).convergence
+    C11, C12 = U1.T @ C @ U1, U1.T @ C @ U2
+    schur = U2.T @ C @ U2 - C12.T @ np.linalg.solve(C11, C12)
+    assert search.ppca_bound == pytest.approx(dense.ppca_likelihood(C, 5))
+    assert search.schur_bound == pytest.approx(
+        -np.linalg.slogdet(C11)[1] - 3 + dense.ppca_likelihood(schur, 2)
+    )

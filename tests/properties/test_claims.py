@@ -1,0 +1,21 @@
+"""The catalogue of `lvreml validate`, against every solver."""
+
+import hypothesis
+import pytest
+
+from lvreml.harness.claims import CLAIMS, validate
+from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
+
+SOLVERS = [own_solver(name) for name in OWN_SOLVERS]
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    return validate(SOLVERS, examples=2 * hypothesis.settings().max_examples)
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=str)
+def test_claim(outcomes, claim):
+    mine = [outcome for outcome in outcomes if outcome.claim is claim]
+    assert mine
+    assert [f"{one.implementation}: {one.explanation}" for one in mine if not one.passed] == []
