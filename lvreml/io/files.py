@@ -34,6 +34,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# What each byte that is not UTF-8, and so arrives as a lone surrogate, means in Windows-1252.
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 @contextmanager
@@ -100,7 +102,7 @@ def lines_of(path: Path) -> Iterator[tuple[int, str]]:
                 limits.require_within(len(line), limits.LINE_CHARACTERS, path, "characters in a line", remedy)
                 if "\0" in line:
                     raise InputError(f"{path}, line {number}: this is binary data, not text. Export a table.")
-                if not line.isascii() and (decoded := _legacy(line)) != line:
+                if not line.isascii() and (decoded := line.translate(_LEGACY)) != line:
                     if not warned:
                         warn(f"{path} is not UTF-8, and was read as Windows-1252. Check IDs with accents.")
                     line, warned = decoded, True
@@ -117,16 +119,3 @@ def _encoding(start: bytes) -> str:
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:  # UTF-16 without its mark
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8-sig"
-
-
-def _legacy(line: str) -> str:
-    """Decode a line again if it had bytes that are not UTF-8."""
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        raw = line.encode(errors="surrogateescape")
-        try:
-            return raw.decode("cp1252")
-        except UnicodeDecodeError:
-            return raw.decode("latin-1")
-    return line

@@ -142,6 +142,11 @@ def load_inputs(request: Request) -> Inputs:
 
 def _named(table: Table, side: str) -> Labelled:
     matrix = table.oriented(side)
+    for names in filter(None, (matrix.samples, matrix.columns)):
+        if names[-1].lower() in ("total", "totals", "grand total", "sum", "mean", "average"):
+            raise InputError(
+                f"{table.path} ends with {names[-1]!r}, which looks like a summary. Remove or rename it."
+            )
     if matrix.samples is not None:
         if "" in matrix.samples:
             raise InputError(

@@ -1,6 +1,7 @@
 """Join files by sample ID, and explain why when that fails."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,7 @@ _PATTERNS: dict[str, Callable[[str], str]] = {
     "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),
     "leading zeros, which spreadsheets drop": lambda name: name.lstrip("0"),
     "upper and lower case": str.lower,
+    "how accents or spaces are encoded": lambda name: unicodedata.normalize("NFKC", name),
     "a trailing .0": lambda name: name.removesuffix(".0"),
     "punctuation: R turns - and spaces into dots": lambda name: re.sub(r"[\W_]", ".", name),
     "R's X prefix, punctuation or leading zeros": lambda name: re.sub(r"^X?0*|[\W_]", "", name),

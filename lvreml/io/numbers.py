@@ -68,8 +68,11 @@ def _cut(layout: Layout, record: Record) -> tuple[list[str], str]:
 
 
 def _in_one_column(text: bytes, layout: Layout) -> Array:
+    # Arrow gets a copy of its own: a thread that lets go of Python's bytes at exit aborts the process.
+    copy = pa.BufferOutputStream()
+    copy.write(text)
     table = pyarrow.csv.read_csv(
-        pa.py_buffer(text),
+        copy.getvalue(),
         pyarrow.csv.ReadOptions(column_names=["value"]),
         pyarrow.csv.ParseOptions(delimiter="\x1f", quote_char=False, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
@@ -94,6 +97,8 @@ def not_a_number(layout: Layout, line: int, column: int, cell: str, remedy: str 
     name = f" ({layout.header[column]})" if layout.header else ""
     if number(cell, "." if layout.decimal == "," else ",") is not None and ("," in cell or "." in cell):
         remedy = "Use one decimal mark throughout, or name it with --decimal comma or --decimal point."
+    elif column == layout.width - 1 and cell[:1].isalpha():
+        remedy = "Correct it, or if this column holds names or remarks, move it to the front."
     return InputError(
         f"{layout.records.path}, line {line}, column {layout.margin + column + 1}{name}: "
         f"{cell[:40]!r} is not a "

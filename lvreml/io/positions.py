@@ -1,5 +1,6 @@
 """Where genes and variants lie on the genome."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,25 +11,39 @@ import pandas as pd
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.sheets import read_sheet
 from lvreml.io.table import Table
-from lvreml.model.arrays import Array
 from lvreml.model.errors import InputError, counted, listing, warn
+
+_HEADINGS = {
+    "chromosome": re.compile(r"(?i)#?(chr(om\w*)?|seqnames?|contig)"),
+    "start": re.compile(r"(?i)(\w+_|chrom)?(start\w*|pos(ition)?|bp|tss|left|s1)"),
+    "end": re.compile(r"(?i)(\w+_|chrom)?(end\w*|stop|right|s2)"),
+}
 
 
 def read_positions(path: Path) -> pd.DataFrame:
-    """Read the columns ID, chromosome, start and optionally end, in that order, under any names."""
+    """Read IDs, then chromosome, start and optionally end: by their headings, or else in that order."""
     sheet = read_sheet(path)
     if sheet.rows is None or sheet.cells.shape[1] < 2:
         raise InputError(
             f"{path} needs the columns ID, chromosome and position, and may add an end. Add them."
         )
-    coordinates: list[Array] = []
-    for j in (1, 2 if sheet.cells.shape[1] > 2 else 1):
-        column = sheet.column(j, sheet.columns[j] if sheet.columns else f"column {j + 2}")
-        if column.dtype.kind != "f" and not coordinates:
-            raise InputError(f"{path}: column 3 must be a position. Order it as ID, chromosome, position.")
-        coordinates.append(column if column.dtype.kind == "f" else coordinates[0])
-    start, end = coordinates[0], np.where(np.isnan(coordinates[1]), *coordinates)
-    return pd.DataFrame({"chromosome": sheet.cells[:, 0], "start": start, "end": end}, index=list(sheet.rows))
+    names = sheet.columns or [f"column {j + 2}" for j in range(sheet.cells.shape[1])]
+    where = {
+        key: j
+        for key, words in _HEADINGS.items()
+        for j, name in reversed([*enumerate(names)])
+        if words.fullmatch(name)
+    }
+    if not {"chromosome", "start"} <= set(where):
+        where = dict(zip(_HEADINGS, range(len(names)), strict=False))
+    start, end = (sheet.column(j, names[j]) for j in (where["start"], where.get("end", where["start"])))
+    if start.dtype.kind != "f":
+        raise InputError(
+            f"{path}: {names[where['start']]} holds no positions. Order it as ID, chromosome, position."
+        )
+    end = np.where(np.isnan(end), start, end) if end.dtype.kind == "f" else start
+    places = {"chromosome": sheet.cells[:, where["chromosome"]], "start": start, "end": end}
+    return pd.DataFrame(places, index=list(sheet.rows))
 
 
 def bed_positions(table: Table) -> pd.DataFrame | None:

@@ -61,6 +61,8 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
         ([Y, Z.add_prefix("X", axis=0)], {}, "01000.*X01000.*R's X prefix.*--sample-map"),
         ([Y, Z.rename(index=int)], {}, "leading zeros"),
         ([Y.iloc[:, :6]], {}, "--samples-in"),
+        ([Y.assign(Total=Y.sum(axis=1)).T], {}, "'Total', which looks like a summary"),
+        ([Y.assign(symbol="abc")], {}, "move it to the front"),
         ([Y.rename(index={"01001": "01000"})], {}, "repeats the sample IDs 01000"),
         ([Y.mask(Y.iloc[2, 3] == Y)], {}, "gene g3, sample 01002.*--impute mean"),
         ([Y, Z.replace(41, np.nan)], {}, "age is missing for 1 sample: 01001"),
@@ -96,6 +98,13 @@ def test_counts_draw_a_warning_unless_they_are_transformed(load):
     assert_allclose(load(counts, transforms=Transforms(log_cpm=True, top_genes=4)).expression.values, top)
     ranked = load(counts, transforms=Transforms(inverse_normal=True)).expression.values
     assert_allclose(ranked, scipy.stats.norm.ppf(counts.rank() / 7))
+
+
+@pytest.mark.parametrize("text", ["id,a,b,c\n{},2,50,60", "id,end,score,start,chrom\n{},60,7,50,2"])
+def test_positions_are_found_by_heading_or_else_by_order(load, tmp_path, text):
+    header, row = text.split("\n")
+    (tmp_path / "genes.csv").write_text("\n".join([header, *map(row.format, Y.columns)]))
+    assert load(Y, gene_positions=tmp_path / "genes.csv").gene_positions.iloc[0].tolist() == ["2", 50, 60]
 
 
 def test_both_eigenvec_layouts_give_the_same_covariates(shared):
