@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lvreml.model.arrays import Array, column_squares, falling_eigh, symmetrised
+from lvreml.model.arrays import Array, column_squares, symmetrised
 from lvreml.model.ascent import Landscape, Point
 from lvreml.model.bounds import ppca_bound, schur_bound
 from lvreml.model.closed_form import Solution, solve_given
@@ -17,10 +17,10 @@ from lvreml.model.errors import warn
 from lvreml.model.krylov import Subspace
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence
+from lvreml.model.starts import exchanges, first_starts
 
 _ROUGH, _FINE, _CONVERGED = 1e-3, 1e-7, 1e-5  # gradient norms: to rank starts, to aim for, to accept
 _NEGLIGIBLE = 1e-10  # a gain in L
-_RANDOM_STARTS = 2
 _MOST_ENLARGEMENTS = 8
 
 
@@ -36,8 +36,7 @@ def maximise(problem: Problem, start: Solution) -> tuple[Solution, Convergence]:
     frontier = space.append(np.hstack([problem.covariates.U, start.X]).T)[:d]
     frontier = _enlarge(space, frontier, max(6 * d, 100))
     land = Landscape(symmetrised(space.projected) / unit, d, p, problem.trace / unit, problem.n_dimensions)
-    best = max((land.climb(gamma, _ROUGH) for gamma in _starts(land)), key=lambda at: at.log_likelihood)
-    best = land.climb(best.gamma, _FINE)
+    best = _search(land)
 
     contained = _contained(space, best, unit)
     for _ in range(_MOST_ENLARGEMENTS):
@@ -71,18 +70,19 @@ def _enlarge(space: Subspace, frontier: Array, count: int) -> Array:
     return frontier
 
 
-def _starts(land: Landscape) -> Iterator[Array]:
-    """Yield Γ for the closed form, for plain PPCA, for the Schur bound's factors, and at random."""
-    d, p, M = land.d, land.p, land.M
-    closed = land.gamma_for(np.eye(len(M), p, -d))
-    yield closed
-    yield np.zeros((d, d))
-    schur = M[d:, d:] - M[d:, :d] @ np.linalg.pinv(M[:d, :d], hermitian=True) @ M[:d, d:]
-    yield land.gamma_for(np.vstack([np.zeros((d, p)), falling_eigh(schur)[1][:, :p]]))
-    rng = np.random.default_rng(0)
-    for _ in range(_RANDOM_STARTS):
-        G = M[:d, :d] @ rng.standard_normal((d, rng.integers(1, d + 1)))
-        yield G @ np.linalg.pinv(G.T @ np.linalg.pinv(M[:d, :d], hermitian=True) @ G) @ G.T
+def _search(land: Landscape) -> Point:
+    """Climb from several starts, then exchange one factor at a time while that leads higher."""
+
+    def highest(starts: Iterator[Array]) -> Point | None:
+        points = (land.climb(gamma, _ROUGH) for gamma in starts)
+        return max(points, key=lambda point: point.log_likelihood, default=None)
+
+    best, found = None, highest(first_starts(land))
+    while found and (best is None or found.log_likelihood > best.log_likelihood + _FINE + land.roundoff):
+        best = land.climb(found.gamma, _FINE)
+        found = highest(exchanges(land, best))
+    assert best is not None
+    return best
 
 
 def _contained(space: Subspace, point: Point, unit: float) -> bool:

@@ -59,3 +59,21 @@ def test_the_bounds_are_the_stated_ones():
     assert search.schur_bound == pytest.approx(
         -np.linalg.slogdet(C11)[1] - 3 + dense.ppca_likelihood(schur, 2)
     )
+
+
+@pytest.mark.parametrize("seed", [13, 253, 901, 1569])
+def test_it_escapes_the_local_maxima_that_its_first_starts_end_in(seed, monkeypatch):
+    """Each covariate is tied to a direction of its own, and these compete with free ones of similar size."""
+    rng = np.random.default_rng(seed)
+    d, p = int(rng.integers(1, 7)), int(rng.integers(1, 6))
+    n = d + p + rng.integers(2, 14)
+    C = np.diag(
+        np.r_[np.exp(rng.normal(1, 1.5, d)), rng.uniform(2, 6, n - d) * (rng.random(n - d) < 0.7) + 0.3]
+    )
+    for i in range(d):
+        C[i, d + i] = C[d + i, i] = rng.uniform(0.5, 0.995) * np.sqrt(C[i, i] * C[d + i, d + i])
+    Z = np.eye(n, d)
+    best = lbfgs_maximum(C, Z, p, rng, 8)
+    assert lvreml.fit_covariance(C, Z, n_factors=p, exact=True).log_likelihood > best - 1e-6
+    monkeypatch.setattr("lvreml.model.exact.exchanges", lambda *_: iter(()))
+    assert lvreml.fit_covariance(C, Z, n_factors=p, exact=True).log_likelihood < best - 0.1
