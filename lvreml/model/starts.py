@@ -47,7 +47,7 @@ def exchanges(land: Landscape, point: Point) -> Iterator[Array]:
 
 
 def _newcomers(land: Landscape, X: Array) -> Array:
-    """Return, as rows, the directions outside [U X] that covary most with it, and the one that varies most."""
+    """Return, as rows, the directions outside [U X] that covary most with it, and the largest one."""
     M, d = land.M, land.d
     whole = np.linalg.qr(np.c_[np.eye(len(M), d), X], mode="complete")[0]
     inside, outside = whole[:, : d + land.p], whole[:, d + land.p :]

@@ -1,0 +1,65 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+ASV := $(BIN)/asv
+ASV_CONFIG := --config asv_benchmarks/asv.conf.json
+export LVREML_AUTHORS ?= $(abspath .authors)
+
+.PHONY: report test thorough lint gate record authors reports bench bench-quick bench-check targets machine
+
+report: $(VENV)/core  ## Compare the methods on simulated data
+	$(BIN)/lvreml compare --out out
+	@echo "Open out/report.html"
+
+test: $(VENV)/dev
+	$(PYTEST)
+
+thorough: $(VENV)/dev  ## The tests, with twenty times the generated cases
+	$(PYTEST) --hypothesis-profile thorough
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+gate: $(VENV)/core  ## Fail if any method got worse than the committed record
+	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --against .ci/record.json --out out/gate
+
+record: $(VENV)/core  ## Accept today's results as the record
+	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --out out/gate
+	cp out/gate/results.json .ci/record.json
+
+reports: $(VENV)/core authors  ## Remake reports/; needs the real data
+	PATH="$(BIN):$$PATH" scripts/remake-reports
+
+# The authors' package has our import name, so it gets a folder of its own.
+authors: $(LVREML_AUTHORS)/lvreml
+$(LVREML_AUTHORS)/lvreml: | $(VENV)/core
+	$(BIN)/pip install --quiet --no-deps --target $(LVREML_AUTHORS) LVREML==0.1.0
+
+machine: $(VENV)/dev authors
+	@$(ASV) machine --yes $(ASV_CONFIG) > /dev/null
+
+bench: machine  ## Every benchmark, stored under the current commit. ONLY=regex picks some
+	$(ASV) run $(ASV_CONFIG) --python=same --show-stderr --set-commit-hash $$(git rev-parse HEAD) --bench '$(or $(ONLY),.)'
+
+bench-quick: machine  ## Every benchmark once at toy sizes, to show that it still runs
+	LVREML_BENCH=quick OPENBLAS_NUM_THREADS=1 $(ASV) run $(ASV_CONFIG) --python=same --show-stderr --quick --dry-run
+
+BASE ?= HEAD~1
+NEW ?= HEAD
+bench-check: machine  ## Fail if NEW is 1.5 times slower or larger than BASE
+	$(ASV) continuous $(ASV_CONFIG) --factor 1.5 --show-stderr --bench '$(or $(ONLY),^scaling\.Solvers|^scaling\.Scans)' $(BASE) $(NEW)
+
+targets: $(VENV)/dev authors  ## Measure the table in docs/performance.md
+	$(BIN)/python -m asv_benchmarks.table $(ONLY)
+
+$(VENV)/core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/dev: $(VENV)/core
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
