@@ -22,10 +22,10 @@ def main(pattern: str = "") -> None:
     for name, (contest, target) in CONTESTS.items():
         if re.search(pattern, name):
             result = _alone(contest)
-            ratio = result.theirs / result.ours
+            ratio = result.speed_up
             goal = ["–", "–"] if target is None else [f"{target:,g}×", "yes" if ratio >= target else "**no**"]
             gap = "–" if result.gap is None else f"{result.gap:+.1e}"
-            _row(name, *map(_short, (result.ours, result.theirs)), f"{_short(ratio)}×", *goal, gap)
+            _row(name, *map(_short, result.seconds), f"{_short(ratio)}×", *goal, gap)
     print("\n| Work | Seconds | MiB | Target | Met |\n" + "|---" * 5 + "|")
     for name, (measure, most) in FOOTPRINTS.items():
         if re.search(pattern, name):

@@ -21,11 +21,14 @@ from .common import count, covariance, expression, genotypes, race, size
 
 @dataclass(frozen=True)
 class Result:
-    ours: float
-    theirs: float
-    """Seconds."""
+    seconds: list[float]
+    """Ours, then theirs."""
     gap: float | None = None
     """Our L less theirs, where both fit a model."""
+
+    @property
+    def speed_up(self) -> float:
+        return self.seconds[1] / self.seconds[0]
 
 
 def from_covariance(n: int, m: int, target: int | float, d: int = 10) -> Result:
@@ -33,7 +36,7 @@ def from_covariance(n: int, m: int, target: int | float, d: int = 10) -> Result:
     target = target if isinstance(target, float) else count(target)
     choice: dict[str, Any] = {"rho" if isinstance(target, float) else "n_factors": target}
     ours, theirs = partial(lvreml.fit_covariance, C, Z, **choice), partial(authors.lvreml, C, Z, target)
-    return Result(*race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(theirs()[5], C))
+    return Result(race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(theirs()[5], C))
 
 
 def from_data() -> Result:
@@ -45,27 +48,26 @@ def from_data() -> Result:
         kept["K"] = authors.lvreml(kept["C"], unit, count(60))[5]
 
     ours = partial(lvreml.fit, Y, Z, n_factors=count(60), center="samples")
-    return Result(
-        *race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(kept["K"], kept["C"])
-    )
+    return Result(race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(kept["K"], kept["C"]))
 
 
 def against_gram() -> Result:
     Y, Z = expression(size(4000), size(20_000), count(10))
-    return Result(*race(partial(lvreml.fit, Y, Z, n_factors=count(60), center="samples"), lambda: Y @ Y.T))
+    return Result(race(partial(lvreml.fit, Y, Z, n_factors=count(60), center="samples"), lambda: Y @ Y.T))
 
 
 def path(argument: str) -> Result:
     C, Z = covariance(size(1012), size(5720), count(10))
     shares = np.linspace(0.4, 0.85, count(100) + 1).tolist()
     targets: list[Any] = shares if argument == "rho" else list(range(count(100) + 1))
-    ours = partial(lvreml.fit_covariance_path, C, Z, **{argument: targets})
+    choice: dict[str, Any] = {argument: targets}
+    ours = partial(lvreml.fit_covariance_path, C, Z, **choice)
 
     def theirs() -> None:
         for target in targets:
             authors.lvreml(C, Z, target)
 
-    return Result(*race(ours, theirs))
+    return Result(race(ours, theirs))
 
 
 def screening() -> Result:
@@ -73,7 +75,7 @@ def screening() -> Result:
     Z = genotypes(len(C), size(42_052)) - 1.0
     Z /= np.linalg.norm(Z, axis=0)
     return Result(
-        *race(
+        race(
             partial(lvreml.screen, C, Z, top=20), partial(authors.function("initial_screen"), C, Z, 20, False)
         )
     )
@@ -83,7 +85,7 @@ def exact() -> Result:
     C, Z = covariance(size(1012), size(5720), count(10))
     closed = partial(lvreml.fit_covariance, C, Z, n_factors=count(85))
     ours = partial(closed, exact=True)
-    return Result(*race(ours, closed), gap=ours().log_likelihood - closed().log_likelihood)
+    return Result(race(ours, closed), gap=ours().log_likelihood - closed().log_likelihood)
 
 
 def against_panama(n: int, d: int) -> Result:
@@ -92,7 +94,7 @@ def against_panama(n: int, d: int) -> Result:
         partial(lvreml.fit_covariance, C, Z, n_factors=count(85)),
         partial(panama.fit, C, Z, count(85)),
     )
-    return Result(*race(ours, theirs, budget=2), gap=ours().log_likelihood - theirs().log_likelihood)
+    return Result(race(ours, theirs, budget=2), gap=ours().log_likelihood - theirs().log_likelihood)
 
 
 def scan_inputs() -> tuple[Any, Any, lvreml.Fit]:
@@ -105,7 +107,7 @@ def against_product(model: str) -> Result:
     """The bare product gets G as float64 and its output already allocated."""
     Y, G, fit = scan_inputs()
     floats, product = G.astype(float), np.empty((G.shape[1], Y.shape[1]))
-    return Result(*race(partial(scan, Y, G, fit, model=model), partial(np.matmul, floats.T, Y, out=product)))
+    return Result(race(partial(scan, Y, G, fit, model=model), partial(np.matmul, floats.T, Y, out=product)))
 
 
 def against_glimix() -> Result:
@@ -124,7 +126,7 @@ def against_glimix() -> Result:
             model.get_fast_scanner().fast_scan(floats, verbose=False)
 
     ours, few = race(partial(scan, Y, G, fit, model="mixed"), theirs)
-    return Result(ours, few * Y.shape[1] / 3)
+    return Result([ours, few * Y.shape[1] / 3])
 
 
 def against_pandas(rows: int, columns: int) -> Result:
@@ -132,7 +134,7 @@ def against_pandas(rows: int, columns: int) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "expression.csv"
         frame.add_prefix("c").add_prefix("r", axis=0).to_csv(file)
-        return Result(*race(partial(read_table, file), partial(pd.read_csv, file, index_col=0)))
+        return Result(race(partial(read_table, file), partial(pd.read_csv, file, index_col=0)))
 
 
 # name: (contest, the least that their time over ours should be)

@@ -49,7 +49,7 @@ class Solvers:
         }
         self.fit = lvreml.fit_covariance if case.startswith("C") else lvreml.fit
         if case == "sparse Y":
-            self.data = sparse_counts(size(8000), size(4000)), None
+            self.data: tuple[Any, Any] = sparse_counts(size(8000), size(4000)), None
         elif case.startswith("C"):
             self.data = covariance(size(1012), size(5720), count(10))
         else:

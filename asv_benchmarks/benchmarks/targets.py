@@ -15,7 +15,7 @@ class Contests:
 
     def setup_cache(self) -> dict[str, tuple[float, float | None]]:
         results = {name: contest() for name, (contest, _) in CONTESTS.items()}
-        return {name: (result.ours / result.theirs, result.gap) for name, result in results.items()}
+        return {name: (1 / result.speed_up, result.gap) for name, result in results.items()}
 
     def track_time_ratio(self, results: Any, name: str) -> float:
         return results[name][0]

@@ -47,7 +47,9 @@ def test_auto_follows_its_rule_and_repeats_exactly(n, m, p, expected):
 )
 def test_iteration_misses_no_copy_of_a_repeated_eigenvalue(copies, gap, scale, rotated, seed):
     rng = np.random.default_rng(seed)
-    values = scale * np.r_[90, 50 * (1 - gap * np.arange(copies)), 20, 10, np.linspace(1.2, 1, 197 - copies)]
+    values = (
+        scale * np.r_[4, 3 * (1 - gap * np.arange(copies)), np.linspace(2.9, 2, 12), rng.random(287 - copies)]
+    )
     C = with_spectrum(values, seed) if rotated else np.diag(rng.permutation(values))
     model = lvreml.fit_covariance(C, n_factors=copies + 2, solver="matrix-free")
     assert_allclose(model.factor_variances + model.noise_variance, values[: copies + 2], rtol=1e-10)
@@ -100,11 +102,11 @@ def test_centring_is_implicit_for_every_kind_of_input(form, solver, center, scal
 
 @pytest.mark.parametrize("form", ["memmap", "csr"])
 @pytest.mark.parametrize("solver", ["dense", "matrix-free", "gram"])
-@pytest.mark.parametrize("level", [0.5, 50, 1e8])
+@pytest.mark.parametrize("level", [0.5, 50, 1e10])
 def test_accuracy_holds_when_means_dwarf_variances(form, solver, level, tmp_path, rng):
     Y, Z = planted(90, 70)
     Y += level * rng.uniform(1, 2, 70)
-    expected = lvreml.fit((Y - Y[0]).astype(np.longdouble).astype(float), Z, n_factors=4, solver="dense")
+    expected = lvreml.fit(Y - Y[0], Z, n_factors=4, solver="dense")
     assert_same_fit(lvreml.fit(stored_as(form, Y, tmp_path), Z, n_factors=4, solver=solver), expected)
 
 
