@@ -16,6 +16,8 @@ from scipy.linalg.blas import dgemm
 
 Array = NDArray[Any]
 
+_FLAT = 1e-2  # a slope above this, in the scaled problem, is no optimum
+
 
 @dataclass(frozen=True, eq=False)
 class PanamaFit:
@@ -114,13 +116,13 @@ def fit(
 
     rng = np.random.default_rng(seed)
     options = {"maxiter": max_iterations, "maxfun": 3 * max_iterations, "ftol": tolerance, "gtol": 1e-8}
-    runs = []
+    runs: list[Any] = []
     for kind in [start] + ["random"] * restarts:
         X = _principal_start(scaled[0], p) if kind == "pca" else rng.standard_normal((n, p)) / np.sqrt(p or 1)
         first = np.r_[0.0, np.ones(1 + d), X.T.ravel()]
-        runs.append(scipy.optimize.minimize(_guarded, first, scaled, "L-BFGS-B", jac=True, options=options))
+        runs += _descend(first, *scaled, options)
 
-    best = min(runs, key=lambda run: run.fun)
+    best = min(reversed(runs), key=lambda run: run.fun)
     gradient_norm = float(np.linalg.norm(best.jac))
     reason = _stop_reason(best.status, float(np.abs(best.jac).max()))
     return PanamaFit(
@@ -133,8 +135,23 @@ def fit(
         evaluations=sum(run.nfev for run in runs),
         gradient_norm=gradient_norm,
         stop_reason=reason,
-        converged=bool(best.status == 0 or (best.status == 2 and gradient_norm < 1e-4)),
+        converged=bool(best.status != 1 and np.abs(best.jac).max() < _FLAT),
     )
+
+
+def _descend(start: Array, C: Array, Z: Array, options: dict[str, Any]) -> list[Any]:
+    """Run L-BFGS, and go on from a false stop: on a slope, or with a₀ at 0, where X has no gradient."""
+    runs, d = [], Z.shape[1]
+    for _ in range(5):
+        runs.append(scipy.optimize.minimize(_guarded, start, (C, Z), "L-BFGS-B", jac=True, options=options))
+        run, start = runs[-1], runs[-1].x.copy()
+        X, noise = start[2 + d :], np.exp(start[0])
+        collapsed = X.any() and abs(start[1]) * np.linalg.norm(X) < 1e-2 * noise
+        if run.status == 1 or not (collapsed or np.abs(run.jac).max() >= _FLAT):
+            break
+        X *= noise / np.linalg.norm(X) if collapsed else start[1]
+        start[1] = 1
+    return runs
 
 
 def _guarded(parameters: Array, C: Array, Z: Array) -> tuple[float, Array]:

@@ -99,7 +99,7 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
         for axes, metric in zip(panels(figure, len(metrics), columns), metrics, strict=True):
             for i, method in enumerate(summary.methods):
                 mine = means[(means["metric"] == metric.name) & (means["method"] == method)]
-                if len(mine):
+                if len(mine) and not (metric.name == "seconds" and method == "truth" and len(metrics) > 1):
                     x = [i] if one_p else mine["n_factors"].to_numpy()
                     dashes = "--" if method in summary.controls else "-"
                     [handles[i]] = axes.plot(x, mine["mean"], linestyle=dashes, **series_style(i))
@@ -122,7 +122,7 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
                 axes.axhline(0.05, color="black", linewidth=0.6, linestyle=":")
         shown = sorted(handles)
         names = [short(summary.methods[i], 40) for i in shown]
-        across = 8 if max(map(len, names)) < 14 and len(metrics) > 4 else 4
+        across = 8 if max(map(len, names)) < 14 and len(metrics) > 2 else 4
         figure.legend([handles[i] for i in shown], names, loc="outside upper center", ncols=across)
 
     caption = (

@@ -28,7 +28,8 @@ def paper_figures(results: Results) -> list[Picture]:
         ("2B_explained", (11, 3.4), partial(_starts, runs[runs["n"] == large]),
          "PANAMA starts its factors at the leading PCs, which here are the covariates "
          "themselves, and can stop on "
-         "that plateau. From a random start it does not."),
+         "that plateau. A strict tolerance (1e-12, against 1e-8) sometimes waits until round-off frees it. "
+         "A random start avoids it."),
         ("3", (11, 3.4), partial(_overlaps, results["overlaps"]),
          f"|Cosine| of factors with five genotype PCs (A, B) and expression PCs (C), at {small} samples."),
         ("4", (8, 3.4), partial(_times_by_size, runs[runs["p"] == p]),
@@ -115,6 +116,7 @@ def _starts(runs: pd.DataFrame, figure: Any) -> None:
             mine["lvreml"] - plain, color=GREY, linewidth=6, alpha=0.35, label="ignoring the covariates"
         )
         axes.plot(mine["lvreml"] - mine["panama"], label="PANAMA's own start", **series_style(2))
+        axes.plot(mine["lvreml"] - mine["panama_loose"], label="the same, stopped sooner", **series_style(3))
         axes.plot(mine["lvreml"] - mine["panama_random"], label="a random start", **series_style(1))
         axes.set(title=f"{d} expression PCs as covariates", xlabel="factors, p")
         whole_ticks(axes.xaxis)

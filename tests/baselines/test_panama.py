@@ -49,3 +49,12 @@ def test_it_records_how_it_stopped():
     assert (cut.converged, cut.iterations, cut.stop_reason) == (False, 2, "iteration limit")
     assert whole.converged and whole.gradient_norm < 1e-3 < cut.gradient_norm
     assert again.iterations > whole.iterations and again.log_likelihood >= whole.log_likelihood
+
+
+def test_it_goes_on_when_the_factors_scale_has_collapsed(rng):
+    C = covariance_of(planted()[0])
+    C *= 60 / np.trace(C)
+    start = np.r_[0, 1e-12, rng.normal(size=120)]
+    runs = panama._descend(start, C, np.empty((60, 0)), {"ftol": 1e-12})
+    best = panama.fit(C, None, 2).log_likelihood
+    assert -runs[0].fun < best - 1 and -runs[-1].fun == pytest.approx(best, abs=1e-6)

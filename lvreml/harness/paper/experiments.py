@@ -23,6 +23,7 @@ from lvreml.model.genotype_pcs import column_blocks, genotype_axes
 
 _SHARES = np.round(np.arange(0.05, 0.96, 0.025), 3)
 _SHOWN_PCS = 100
+_LOOSE = 1e-8  # a stopping tolerance for explaining Figure 2B only; every comparison uses the strict default
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,7 @@ def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
                 row["exact"] = lvreml.fit_covariance(C, Z, n_factors=p, exact=True).log_likelihood
             if kind == "expression" and n == design.subsamples[-1]:
                 row["panama_random"] = panama.fit(C, Z, p, start="random").log_likelihood
+                row["panama_loose"] = panama.fit(C, Z, p, tolerance=_LOOSE).log_likelihood
             yield row
 
 

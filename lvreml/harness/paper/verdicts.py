@@ -66,12 +66,15 @@ def _likelihoods(runs: pd.DataFrame) -> Iterator[Verdict]:
     given = given.dropna(subset="panama").merge(plain)
     given = given[given["p"] >= given["d"]]
     stuck = given["panama"] - given["plain"] < 0.01 * (given["lvreml"] - given["plain"])
+    retried = given.dropna(subset="panama_random")
+    loose = retried["panama_loose"] - retried["plain"] < 0.01 * (retried["lvreml"] - retried["plain"])
     yield (
         "Fig. 2B", "PANAMA gains nothing from expression PCs as covariates",
-        "curves largely coincide", f"in {stuck.sum()} of {len(stuck)} runs with p ≥ d",
+        "curves largely coincide",
+        f"in {stuck.sum()} of {len(stuck)} runs with p ≥ d; in {loose.sum()} of "
+        f"{len(loose)} if stopped sooner",
         "under 1% of LVREML's gain, in most runs", stuck.mean() > 0.5,
     )  # fmt: skip
-    retried = given.dropna(subset="panama_random")
     reached = retried["lvreml"] - retried["panama_random"] < 0.01 * (retried["lvreml"] - retried["plain"])
     yield (
         "Fig. 2B", "The cause is PANAMA's start: from a random one it reaches LVREML's L",
