@@ -74,6 +74,7 @@ def load_inputs(request: Request) -> Inputs:
     elsewhere += filter(None, [tuple(links.ids()), request.only_samples])
 
     sizes = [max(sheet.cells.shape) for sheet in sheets]
+    sizes += [len(request.only_samples)] if request.only_samples else []
     try:
         side, reason = expression_side(table, request.samples_in, elsewhere, sizes)
     except InputError:
@@ -110,7 +111,14 @@ def load_inputs(request: Request) -> Inputs:
     names = samples or borrowed or _numbered(n, request.only_samples)
     present = np.all([genotype_rows >= 0, *(rows >= 0 for _, rows in joined)], axis=0)
     if request.only_samples is not None:
-        present &= positions(names, request.only_samples) >= 0
+        fitted = positions(names, request.only_samples) >= 0
+        if not fitted.any():
+            raise InputError(
+                f"The fit is of other samples: it has {listing(request.only_samples, 3)}, "
+                f"and {table.path} has "
+                f"{listing(names, 3)}. Pass the expression file that was fitted."
+            )
+        present &= fitted
     kept = np.flatnonzero(present)
     if len(kept) < 3:
         raise InputError(

@@ -63,10 +63,9 @@ def compare_page(results: dict[str, Any]) -> Page:
 
 
 def describe(data: dict[str, Any]) -> str:
+    samples = counted(data["n_samples"], "simulated sample" if data["simulated"] else "sample")
     return (
-        f"{data['name']} ({'simulated' if data['simulated'] else 'from files'}): "
-        f"{data['n_samples']:,} samples, "
-        f"{data['n_genes']:,} genes, {counted(data['n_covariates'], 'covariate')}."
+        f"{data['name']}: {samples}, {data['n_genes']:,} genes, {counted(data['n_covariates'], 'covariate')}."
     )
 
 
@@ -104,7 +103,8 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
                     dashes = "--" if method in summary.controls else "-"
                     [handles[i]] = axes.plot(x, mine["mean"], linestyle=dashes, **series_style(i))
                     low, high = mine["mean"] - mine["half"], mine["mean"] + mine["half"]
-                    low = np.maximum(low, mine["mean"] / 4) if metric.name == "seconds" else low
+                    if "likelihood" not in metric.name:  # the others cannot be negative
+                        low = np.maximum(low, mine["mean"] / 4 if metric.name == "seconds" else 0)
                     axes.vlines(x, low, high, color=series_style(i)["color"], linewidth=1, alpha=0.6)
             axes.set_title(f"{metric.label} {'↑' if metric.better == 'higher' else '↓'}")
             if one_p:

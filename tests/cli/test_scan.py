@@ -69,7 +69,10 @@ def test_a_scan_that_finds_nothing_still_writes_its_files(lvreml_command, comman
     assert finished.table("associations.tsv").empty and "0 pairs" in finished.page
 
 
-def test_refusals(lvreml_command, command, fitted):
+def test_refusals(lvreml_command, command, cross, fitted, tmp_path):
+    frames(cross)[0].add_prefix("other", axis=0).to_csv(tmp_path / "other.csv")
+    other_fit = lvreml_command("fit", tmp_path / "other.csv").folder
+    assert "The fit is of other samples" in lvreml_command(*command, "--fit", other_fit, code=2).err
     assert (
         "Pass --gene-positions and --variant-positions" in lvreml_command(*command, "--nearest", code=2).err
     )

@@ -71,7 +71,7 @@ def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tu
         earlier = summary["settings"]["files"]
         used = [name for name in _REPEATED if earlier["transforms"][name]]
         if summary["expression"] == request.expression.name:
-            side, mark = request.samples_in or summary["samples_in"], request.decimal or earlier["decimal"]
+            side, mark = request.samples_in or earlier["samples_in"], request.decimal or earlier["decimal"]
             request = replace(request, samples_in=side, decimal=mark)
     except (KeyError, TypeError):
         raise InputError(f"{path} is not a fit's summary. Run `lvreml fit` again, or pass --as-is.") from None
