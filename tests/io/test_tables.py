@@ -35,7 +35,7 @@ def assert_clean(table):
 FORMS = {
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
@@ -102,7 +102,7 @@ def test_the_usual_spellings_of_a_missing_value(tmp_path, spelling):
         ("id\ta\tb\ng1\t1,234\t5,678\ng2\t2,345\t12\n", "--decimal"),
         ("id;a;b\ng1;1,5;2,5\ng2;3.5;4,5\n", "one decimal mark"),
         (FORMS["gct 1.2"].replace("3\t3", "4\t3", 1), "promises 4 genes, and there are 3"),
-        (gzip.compress(CLEAN.encode())[:-12], "complete"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "complete"),
         (b"\x00\x01\x02\x00\x00\x00\x09\x08", "binary data"),
         (b"PAR1 cut short", "as Parquet"),
         (b"\x93NUMPY cut short", "as a NumPy array"),
