@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -11,9 +11,7 @@ from lvreml.cli.terminal import collected_warnings, say, wrote
 from lvreml.model.errors import InputError, listing, warn
 from lvreml.model.selection import RULES
 
-
-def _model(text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel="Model", **more)
+_model = o.panel("Model")
 
 
 def fit(

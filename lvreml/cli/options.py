@@ -1,6 +1,6 @@
 """The options that several commands share, and their parsing."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,12 +12,17 @@ if TYPE_CHECKING:
     from lvreml.io.inputs import Request
 
 
-def _input(text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel="Input", show_default=False, **more)
+def panel(title: str, **shared: Any) -> Callable[..., Any]:
+    """Return a maker of options that the help lists under one title."""
+
+    def option(text: str, *names: str, **more: Any) -> Any:
+        return Option(*names, help=text, rich_help_panel=title, **(shared | more))
+
+    return option
 
 
-def _transform(text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel="Preparation", **more)
+_input = panel("Input", show_default=False)
+_transform = panel("Preparation")
 
 
 ExpressionArgument = Annotated[
@@ -63,6 +68,7 @@ def counts(values: Iterable[str] | None, flag: str) -> tuple[int, ...]:
 
 def request_from(given: dict[str, Any]) -> "Request":
     """Build a request from whichever of the options above are among a command's arguments."""
+    from lvreml.io.cells import DECIMAL_MARKS
     from lvreml.io.cleaning import Transforms
     from lvreml.io.inputs import Request
 
@@ -74,7 +80,7 @@ def request_from(given: dict[str, Any]) -> "Request":
         words(given.get("columns")),
         words(given.get("categorical")),
         words(given.get("obs")),
-        decimal={"point": ".", "comma": ","}.get(given.get("decimal") or ""),
+        decimal=DECIMAL_MARKS.get(given.get("decimal") or ""),
         transforms=Transforms(top_genes=given.get("top_genes"), **switches),
         **{name: given.get(name) for name in plain},
     )

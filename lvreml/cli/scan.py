@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -10,9 +10,7 @@ from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, progress, say, wrote
 from lvreml.model.errors import InputError
 
-
-def _tests(text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel="Tests", **more)
+_tests = o.panel("Tests")
 
 
 def scan(

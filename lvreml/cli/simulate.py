@@ -2,20 +2,15 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
 from lvreml.cli import options as o
 from lvreml.cli.terminal import wrote
 
-
-def _cross(text: str) -> Any:
-    return Option(help=text, rich_help_panel="The cross")
-
-
-def _broken(text: str, *names: str) -> Any:
-    return Option(*names, help=text, rich_help_panel="Broken assumptions")
+_cross = o.panel("The cross")
+_broken = o.panel("Broken assumptions")
 
 
 def simulate(

@@ -6,6 +6,8 @@ from scipy import special
 from lvreml.model.arrays import Array
 from lvreml.model.errors import counted, warn
 
+FALSE_DISCOVERY_RATE = 0.05
+"""At which the scan's summary and the comparison's metrics count discoveries."""
 SMALLEST = float(np.finfo(np.float64).tiny)
 
 

@@ -1,6 +1,5 @@
 """Covariates from several files and an AnnData's .obs, as one numeric table."""
 
-import difflib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +11,7 @@ from lvreml.io.matching import overlap
 from lvreml.io.orientation import sheet_side
 from lvreml.io.sheets import Sheet
 from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, listing, warn
+from lvreml.model.errors import InputError, counted, did_you_mean, listing, warn
 from lvreml.model.labels import Labelled, Names, encode_covariates, unwrap
 
 
@@ -48,8 +47,7 @@ def assemble(
     known = [name for *_, name in available]
     for name in (*chosen, *categorical):
         if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            advice = f"Did you mean {close[0]}?" if close else f"There are: {listing(known, 30) or 'none'}."
+            advice = did_you_mean(name, known) or f"There are: {listing(known, 30) or 'none'}."
             raise InputError(f"No covariate is called {name}. {advice}")
 
     frames = []

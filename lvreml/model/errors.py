@@ -1,8 +1,9 @@
 """The project's exceptions and warnings, and the wording that their messages share."""
 
+import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 
 class LvremlError(ValueError):
@@ -38,6 +39,12 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def did_you_mean(name: str, known: Iterable[str], spell: Callable[[str], str] = str) -> str:
+    """Suggest the known name that is closest to a mistyped one, or return "" if none is close."""
+    close = difflib.get_close_matches(name, list(known), 1)
+    return f"Did you mean {spell(close[0])}?" if close else ""
 
 
 def counted(count: int, noun: str) -> str:

@@ -73,16 +73,16 @@ def _enlarge(space: Subspace, frontier: Array, count: int) -> Array:
 def _search(land: Landscape) -> Point:
     """Climb from several starts, then exchange one factor at a time while that leads higher."""
 
-    def highest(starts: Iterator[Array]) -> Point | None:
-        points = (land.climb(gamma, _ROUGH) for gamma in starts)
-        return max(points, key=lambda point: point.log_likelihood, default=None)
+    def highest(starts: Iterator[Array], *rivals: Point) -> Point:
+        points = [*rivals, *(land.climb(gamma, _ROUGH) for gamma in starts)]
+        return max(points, key=lambda point: point.log_likelihood)
 
-    best, found = None, highest(first_starts(land))
-    while found and (best is None or found.log_likelihood > best.log_likelihood + _FINE + land.roundoff):
+    found = highest(first_starts(land))
+    while True:
         best = land.climb(found.gamma, _FINE)
-        found = highest(exchanges(land, best))
-    assert best is not None
-    return best
+        found = highest(exchanges(land, best), best)
+        if not found.log_likelihood > best.log_likelihood + _FINE + land.roundoff:
+            return best
 
 
 def _contained(space: Subspace, point: Point, unit: float) -> bool:

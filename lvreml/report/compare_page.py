@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.summary import Summary, findings, summarise, wins_and_losses
 from lvreml.model.errors import counted, listing
@@ -69,17 +70,15 @@ def describe(data: dict[str, Any]) -> str:
     )
 
 
-def means_table(
-    summary: Summary, data: str, names: Sequence[str] = (), only: int | None = None, intervals: bool = True
-) -> Table:
-    """Return a row for each p and method. `names` picks the metrics, and `only` one p."""
+def means_table(summary: Summary, data: str, names: Sequence[str] = (), intervals: bool = True) -> Table:
+    """Return a row for each p and method. `names` picks the metrics."""
     metrics = [one for one in _measured(summary, data) if not names or one.name in names]
     means = summary.means[summary.means["data"] == data]
     cells = {(row.n_factors, row.method, row.metric): row for row in means.itertuples()}
     runs = summary.finished[summary.finished["data"] == data]
     groups = dict(list(runs.groupby(["n_factors", "method"], sort=False)))
     rows = []
-    for p in sorted(set(runs["n_factors"])) if only is None else [only]:
+    for p in sorted(set(runs["n_factors"])):
         for method in (name for name in summary.methods if (p, name) in groups):
             values = [_cell(cells.get((p, method, one.name)), one, intervals) for one in metrics]
             done = groups[p, method]["converged"].astype(bool)
@@ -119,7 +118,7 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
             elif metric.name == "likelihood_gap":
                 _gap_scale(axes)
             elif metric.name == "false_discovery_rate":
-                axes.axhline(0.05, color="black", linewidth=0.6, linestyle=":")
+                axes.axhline(FALSE_DISCOVERY_RATE, color="black", linewidth=0.6, linestyle=":")
         shown = sorted(handles)
         names = [short(summary.methods[i], 40) for i in shown]
         across = 8 if max(map(len, names)) < 14 and len(metrics) > 2 else 4

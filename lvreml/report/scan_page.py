@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import chromosome_names
 from lvreml.harness.workflows.scanning import ScanRun
 from lvreml.model.arrays import Array
@@ -103,7 +104,7 @@ def _quantile_plot(axes: Any, run: ScanRun) -> None:
 
 def _map(axes: Any, run: ScanRun) -> None:
     pairs = run.result.table
-    pairs = pairs[pairs["q_value"] <= 0.05].head(_MOST_POINTS)[::-1]
+    pairs = pairs[pairs["q_value"] <= FALSE_DISCOVERY_RATE].head(_MOST_POINTS)[::-1]
     genes, placed = run.inputs.gene_positions, "position" in pairs
     axes.set_title("Gene position against variant position")
     if pairs.empty:

@@ -1,6 +1,5 @@
 """Run the paper's experiments on one data set, with its preparation and its literal model."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,6 +15,7 @@ from baselines import panama, peer
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.metrics import cosines
 from lvreml.harness.paper.design import KNOWN, Design
+from lvreml.harness.stopwatch import timed
 from lvreml.model.arrays import Array, falling_eigh
 from lvreml.model.decomposition import decompose_covariance
 from lvreml.model.errors import InputError
@@ -127,11 +127,11 @@ def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
     for kind, d in [("none", 0), *((kind, d) for kind in sample.known for d in KNOWN[1:])]:
         Z = sample.known.get(kind, C)[:, :d]
         for p in design.n_factors:
-            timings = [_timed(partial(lvreml.fit_covariance, C, Z, n_factors=p)) for _ in range(3)]
+            timings = [timed(partial(lvreml.fit_covariance, C, Z, n_factors=p)) for _ in range(3)]
             row = {"n": n, "kind": kind, "d": d, "p": p, "lvreml": timings[0][0].log_likelihood}
             row["lvreml_seconds"] = min(seconds for _, seconds in timings)
             if n < design.n_samples or (kind != "expression" and d in (0, 10) and p == design.n_factors[-1]):
-                found, seconds = _timed(partial(panama.fit, C, Z, p))
+                found, seconds = timed(partial(panama.fit, C, Z, p))
                 row |= {
                     "panama": found.log_likelihood,
                     "panama_seconds": seconds,
@@ -142,11 +142,6 @@ def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
                 row["panama_random"] = panama.fit(C, Z, p, start="random").log_likelihood
                 row["panama_loose"] = panama.fit(C, Z, p, tolerance=_LOOSE).log_likelihood
             yield row
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def _rounded(matrix: Array) -> list[list[float]]:

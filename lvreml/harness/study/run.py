@@ -2,7 +2,6 @@
 
 import ctypes
 import re
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +11,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from lvreml.harness.datasets import Prepared, prepare
-from lvreml.harness.methods import Estimate, Skip, resolve
+from lvreml.harness.methods import Skip, resolve
 from lvreml.harness.metrics import score
 from lvreml.harness.provenance import blas_threads
 from lvreml.harness.simulate import Simulation
+from lvreml.harness.stopwatch import timed
 from lvreml.harness.study.tasks import Task
 
 _REPEAT_BELOW = 0.1  # seconds; a run this short is timed three times, and the least counts
@@ -38,10 +38,10 @@ def run_task(task: Task, clock: Callable[[bool], None]) -> dict[str, Any]:
         with threadpool_limits(study.threads), warnings.catch_warnings(record=True) as caught:
             data = _prepared(task)
             resident = _reset_peak()
-            estimate, seconds = limited(lambda: _timed(method, data, task.n_factors))
+            estimate, seconds = limited(lambda: timed(method, data, task.n_factors))
             peak = None if resident is None else max(_memory("VmHWM") - resident, 0)
             for _ in range(2 if seconds < _REPEAT_BELOW else 0):
-                seconds = min(seconds, limited(lambda: _timed(method, data, task.n_factors))[1])
+                seconds = min(seconds, limited(lambda: timed(method, data, task.n_factors))[1])
             scores = score(
                 data, estimate, study.metrics, lambda some: limited(lambda: method(some, task.n_factors))
             )
@@ -71,11 +71,6 @@ def _prepared(task: Task) -> Prepared:
         dataset = task.source.draw(task.seed) if isinstance(task.source, Simulation) else task.source
         _latest[key] = prepare(dataset, task.study.center, task.study.scale)
     return _latest[key]
-
-
-def _timed(method: Callable[[Prepared, int], Estimate], data: Prepared, p: int) -> tuple[Estimate, float]:
-    start = time.perf_counter()
-    return method(data, p), time.perf_counter() - start
 
 
 def _memory(field: str) -> float:

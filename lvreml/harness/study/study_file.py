@@ -1,6 +1,5 @@
 """Read a study from TOML (docs/studies.md)."""
 
-import difflib
 import itertools
 import tomllib
 from collections import Counter
@@ -14,11 +13,12 @@ from lvreml.harness.metrics import METRICS
 from lvreml.harness.plugins import source_files
 from lvreml.harness.simulate import Simulation
 from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, MethodSpec, Study
+from lvreml.io.cells import DECIMAL_MARKS
 from lvreml.io.cleaning import Transforms
 from lvreml.io.files import lines_of
 from lvreml.io.inputs import Request
 from lvreml.model.data import CENTRINGS
-from lvreml.model.errors import InputError, LvremlError, listing
+from lvreml.model.errors import InputError, LvremlError, did_you_mean, listing
 
 EXAMPLES = Path(__file__).with_name("examples")
 
@@ -26,7 +26,7 @@ _SCALARS = {"title": str, "center": str, "scale": bool, "time_limit": float, "th
 _LISTS = {"n_factors": int, "seeds": int, "metrics": str}
 _FILE_PATHS = ("expression", "genotypes", "gene_positions", "variant_positions", "sample_map")
 _FILE_LISTS = ("covariates", "columns", "categorical", "obs")
-_FILE_WORDS = {"samples_in": ("rows", "columns"), "decimal": ("point", "comma"), "impute": ("mean",)}
+_FILE_WORDS = {"samples_in": ("rows", "columns"), "decimal": DECIMAL_MARKS, "impute": ("mean",)}
 _FILE_TRANSFORMS = {"log_cpm": bool, "inverse_normal": bool, "top_genes": int}
 _TYPE_WORDS = {str: "text", bool: "true or false", int: "a whole number", float: "a number", dict: "a table"}
 
@@ -142,7 +142,7 @@ def _files(entry: dict[str, Any], folder: Path) -> Files:
     variant_positions = given.pop("variant_positions", None)
     request = Request(
         samples_in=entry.get("samples_in"),
-        decimal={"point": ".", "comma": ","}.get(entry.get("decimal", "")),
+        decimal=DECIMAL_MARKS.get(entry.get("decimal", "")),
         transforms=Transforms(impute="impute" in entry, **transforms),
         **given,
     )
@@ -177,8 +177,5 @@ def _typed(value: Any, kind: Any, key: str) -> Any:
 def _require_known(given: Collection[str], known: Collection[str], what: str, extra: str = "") -> None:
     for name in given:
         if name not in known:
-            close = difflib.get_close_matches(name, list(known), 1)
-            advice = (
-                f"Did you mean {close[0]!r}?" if close else f"Choose from: {listing(known, 40) or 'none'}."
-            )
+            advice = did_you_mean(name, known, repr) or f"Choose from: {listing(known, 40) or 'none'}."
             raise InputError(f"unknown {what} {name!r}. {advice}{extra}")

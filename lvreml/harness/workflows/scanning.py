@@ -12,6 +12,7 @@ from lvreml.eqtl.association import cis_selector
 from lvreml.eqtl.background import background, kernel_root, known_of
 from lvreml.eqtl.engine import Scanner, ScanResult, ScanSettings
 from lvreml.eqtl.factor_genetics import canonical_blocks
+from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import Selector, chromosome_names
 from lvreml.io.atomic import read_json
 from lvreml.io.cleaning import densified
@@ -38,9 +39,9 @@ class ScanRun:
     def summary(self) -> dict[str, Any]:
         result, window = self.result, self.window
         kept, max_p = len(result.table), self.settings.max_p
-        found = result.table[result.table["q_value"] <= 0.05]
+        found = result.table[result.table["q_value"] <= FALSE_DISCOVERY_RATE]
         # Benjamini and Hochberg's threshold lies beyond max_p if the rate there is still below 5%.
-        cut_short = kept < result.n_tests and max_p * result.n_tests < 0.05 * kept
+        cut_short = kept < result.n_tests and max_p * result.n_tests < FALSE_DISCOVERY_RATE * kept
         words = {None: "all pairs", "nearest": "each gene's nearest variant"}
         return {
             "n_samples": self.inputs.expression.values.shape[0],

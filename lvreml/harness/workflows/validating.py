@@ -1,6 +1,5 @@
 """Outcomes of the claims as records to store, and failing cases as files to replay."""
 
-import difflib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, 
 from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
 from lvreml.harness.plugins import load_function
 from lvreml.io.atomic import read_json, write_json
-from lvreml.model.errors import InputError, listing
+from lvreml.model.errors import InputError, did_you_mean, listing
 
 OWN_EXAMPLES = 80  # for each of six solvers, which takes as long as the default for one function
 
@@ -29,8 +28,7 @@ def named_claims(names: Sequence[str]) -> list[Claim]:
     known = {claim.name: claim for claim in CLAIMS}
     for name in names:
         if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            advice = f"Did you mean {close[0]}?" if close else f"Choose from: {listing(known, 40)}."
+            advice = did_you_mean(name, known) or f"Choose from: {listing(known, 40)}."
             raise InputError(f"No claim is called {name}. {advice}")
     return [known[name] for name in dict.fromkeys(names or known)]
 
