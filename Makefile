@@ -22,6 +22,7 @@ lint: $(VENV)/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 gate: $(VENV)/core  ## Fail if any method got worse than the committed record
 	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --against .ci/record.json --out out/gate

@@ -9,7 +9,7 @@ from typing import Any
 
 from asv_benchmarks.benchmarks.contests import CONTESTS
 from asv_benchmarks.benchmarks.footprints import FOOTPRINTS
-from lvreml.harness.provenance import environment
+from lvreml.io.provenance import environment
 
 
 def main(pattern: str = "") -> None:

@@ -1,20 +1,34 @@
 """LVREML: hidden confounders of gene expression in closed form, given some known ones.
 
-Importing this package loads NumPy and SciPy only. `lvreml.eqtl` and `lvreml.compat` load on first use.
+`lvreml.reference` shows the algorithm on one screen. Every name here loads on first use, and fitting a model
+loads NumPy and SciPy only.
 """
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-from lvreml.io.model_file import load, save
-from lvreml.model.errors import ConvergenceError, InputError, LvremlError, LvremlWarning, TooLargeError
-from lvreml.model.fitting import fit, fit_covariance, fit_covariance_path, fit_path
-from lvreml.model.genotype_pcs import genotype_pcs
-from lvreml.model.lowrank import LowRankCovariance, log_likelihood
-from lvreml.model.result import Convergence, Fit, VarianceShares
-from lvreml.model.screening import Screening, screen
+from lvreml import aliases
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "base.errors": ("ConvergenceError", "InputError", "LvremlError", "LvremlWarning", "TooLargeError"),
+    "io.model_file": ("load", "save"),
+    "model.fitting": ("fit", "fit_covariance", "fit_covariance_path", "fit_path"),
+    "model.genotype_pcs": ("genotype_pcs",),
+    "model.lowrank": ("LowRankCovariance", "log_likelihood"),
+    "model.result": ("Convergence", "Fit", "VarianceShares"),
+    "model.screening": ("Screening", "screen"),
+}
+
+if TYPE_CHECKING:
+    from lvreml.base.errors import ConvergenceError, InputError, LvremlError, LvremlWarning, TooLargeError
+    from lvreml.io.model_file import load, save
+    from lvreml.model.fitting import fit, fit_covariance, fit_covariance_path, fit_path
+    from lvreml.model.genotype_pcs import genotype_pcs
+    from lvreml.model.lowrank import LowRankCovariance, log_likelihood
+    from lvreml.model.result import Convergence, Fit, VarianceShares
+    from lvreml.model.screening import Screening, screen
 
 __all__ = [
     "Convergence",
@@ -38,8 +52,15 @@ __all__ = [
     "screen",
 ]
 
+aliases.install()
 
-def __getattr__(name: str) -> ModuleType:
-    if name in ("compat", "eqtl"):
-        return import_module(f"lvreml.{name}")
-    raise AttributeError(f"module 'lvreml' has no attribute {name!r}")
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"lvreml.{home}"), name))
+    return aliases.submodules(__name__)(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

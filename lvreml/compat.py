@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.arrays import Array
-from lvreml.model.checks import as_columns, as_numbers
-from lvreml.model.errors import InputError
+from lvreml.base.checks import as_columns, as_numbers
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.data.sources import open_data
 from lvreml.model.fitting import fit_covariance
 from lvreml.model.lowrank import log_likelihood
 from lvreml.model.result import Fit
 from lvreml.model.screening import screen
-from lvreml.model.sources import open_data
 
 __all__ = ["data_prep", "initial_screen", "loglike", "lvreml"]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array
 
 QUICK = os.environ.get("LVREML_BENCH") == "quick"
 

@@ -1,12 +1,11 @@
 """Small array tools that the whole model shares."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from lvreml.base.types import Array
+
 EPS = float(np.finfo(np.float64).eps)
 
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lvreml.model.arrays import EPS, Array
-from lvreml.model.errors import InputError, listing
+from lvreml.base.arrays import EPS
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.base.wording import listing
 
 
 def as_numbers(value: Any, name: str) -> Array:

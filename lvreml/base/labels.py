@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, listing, warn
-
-Names = tuple[str, ...]
+from lvreml.base.errors import InputError, warn
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, listing
 
 
 @dataclass(frozen=True)

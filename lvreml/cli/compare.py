@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
+from lvreml.base.errors import InputError
+from lvreml.base.wording import counted
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, complain, progress, say, show, wrote
-from lvreml.model.errors import InputError, counted
 
 if TYPE_CHECKING:
     from lvreml.harness.study.definition import Study
@@ -74,10 +75,10 @@ def compare(
     given = dict(locals())
     import pandas as pd
 
-    from lvreml.harness.provenance import stamped
     from lvreml.harness.study import gate, runner, tasks
-    from lvreml.harness.workflows.validating import brief_check
+    from lvreml.harness.validating import brief_check
     from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.io.provenance import stamped
     from lvreml.io.writers import write_frame
     from lvreml.report.compare_page import compare_page
     from lvreml.report.html import write_html
@@ -94,7 +95,7 @@ def compare(
             runs, reused = runner.run_tasks(
                 plan.tasks, out / "cache", jobs=jobs, scheduler=scheduler, fresh=fresh, advance=advance
             )
-    results = stamped("compare", design.settings(), design.seeds[0]) | {
+    results: dict[str, Any] = stamped("compare", design.settings(), design.seeds[0]) | {
         "data": plan.data,
         "runs": runs,
         "claims": brief_check() if claims else [],

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.wording import listing
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, say, wrote
-from lvreml.model.errors import InputError, listing, warn
 from lvreml.model.selection import RULES
 
 _model = o.panel("Model")
@@ -59,10 +60,10 @@ def fit(
 ) -> None:
     """Learn hidden factors from your expression data, and write them for your eQTL tool."""
     request = o.request_from(locals())
-    from lvreml.harness.provenance import stamped
-    from lvreml.harness.workflows.fitting import FitSettings, Outputs, run_fit, write_tables
     from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
+    from lvreml.io.provenance import stamped
+    from lvreml.pipeline.fitting import FitSettings, Outputs, run_fit, write_tables
     from lvreml.report.fit_page import fit_findings, fit_page
     from lvreml.report.html import write_html
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from lvreml.model.errors import InputError
+from lvreml.base.errors import InputError
 
 if TYPE_CHECKING:
     from lvreml.io.inputs import Request
@@ -68,9 +68,9 @@ def counts(values: Iterable[str] | None, flag: str) -> tuple[int, ...]:
 
 def request_from(given: dict[str, Any]) -> "Request":
     """Build a request from whichever of the options above are among a command's arguments."""
-    from lvreml.io.cells import DECIMAL_MARKS
     from lvreml.io.cleaning import Transforms
     from lvreml.io.inputs import Request
+    from lvreml.io.tables.cells import DECIMAL_MARKS
 
     plain = ("genotypes", "gene_positions", "sample_map", "samples_in")
     switches = {name: bool(given.get(name)) for name in ("impute", "log_cpm", "inverse_normal")}

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from lvreml.base.errors import InputError
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, progress, say, wrote
-from lvreml.model.errors import InputError
 
 _tests = o.panel("Tests")
 
@@ -65,13 +65,13 @@ def scan(
     """Test genes against variants, adjusted for a fit's covariates and factors."""
     request = o.request_from(locals())
     from lvreml.eqtl.engine import ScanSettings
-    from lvreml.harness.provenance import stamped
-    from lvreml.harness.workflows.scanning import choose_window, following_fit, run_scan
     from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
     from lvreml.io.model_file import load
     from lvreml.io.positions import placed_variants
+    from lvreml.io.provenance import stamped
     from lvreml.io.writers import write_frame
+    from lvreml.pipeline.scanning import choose_window, following_fit, run_scan
     from lvreml.report.html import write_html
     from lvreml.report.scan_page import scan_findings, scan_page
 

@@ -12,7 +12,7 @@ import rich.table
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from lvreml.model.errors import LvremlWarning
+from lvreml.base.errors import LvremlWarning
 from lvreml.report.blocks import Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

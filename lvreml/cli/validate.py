@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from lvreml.base.errors import InputError
 from lvreml.cli import options as o
 from lvreml.cli.terminal import progress, say, show, wrote
-from lvreml.model.errors import InputError
 
 
 def validate(
@@ -30,11 +30,10 @@ def validate(
     replay: Annotated[Path | None, Option(help="Check one saved case again, and write nothing.")] = None,
 ) -> None:
     """Check the theorems against this project's solvers, or against any other implementation."""
-    from lvreml.harness import claims
+    from lvreml.harness import claims, validating
     from lvreml.harness.own_solvers import OWN_SOLVERS
-    from lvreml.harness.provenance import stamped
-    from lvreml.harness.workflows import validating
     from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.io.provenance import stamped
     from lvreml.report.claims import claims_table, write_junit
 
     tested = [validating.implementation(name, exact, rho) for name in dict.fromkeys(method or OWN_SOLVERS)]

@@ -6,8 +6,8 @@ import dask
 import dask.array as da
 import numpy as np
 
-from lvreml.model.arrays import Array
-from lvreml.model.data import Data
+from lvreml.base.types import Array
+from lvreml.data.dense import Data
 
 _SLOWER_THAN_MEMORY = 20  # a pass reads and decodes every chunk again
 _STRIP_BYTES = 2**25

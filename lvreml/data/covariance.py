@@ -5,9 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lvreml.model.arrays import Array, column_squares, rows_times
-from lvreml.model.checks import as_symmetric
-from lvreml.model.errors import InputError
+from lvreml.base.arrays import column_squares, rows_times
+from lvreml.base.checks import as_symmetric
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 
 
 class Covariance(Protocol):

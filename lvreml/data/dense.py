@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, column_squares, spans
-from lvreml.model.checks import not_finite
-from lvreml.model.errors import InputError, counted, warn
-from lvreml.model.memory import require_memory
+from lvreml.base.arrays import EPS, column_squares, spans
+from lvreml.base.checks import not_finite
+from lvreml.base.errors import InputError, warn
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.base.wording import counted
 
 CENTRINGS = ("both", "samples")
 _TILE = (256, 1024)  # 2 MiB, which stays in cache while it is prepared and used

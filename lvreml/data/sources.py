@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lvreml.model.checks import as_numbers, require_choice, require_real
-from lvreml.model.data import CENTRINGS, Data
-from lvreml.model.data_sparse import SparseData
-from lvreml.model.errors import InputError
+from lvreml.base.checks import as_numbers, require_choice, require_real
+from lvreml.base.errors import InputError
+from lvreml.data.dense import CENTRINGS, Data
+from lvreml.data.sparse import SparseData
 
 
 def open_data(Y: Any, center: str, scale: bool) -> Data:
@@ -18,7 +18,7 @@ def open_data(Y: Any, center: str, scale: bool) -> Data:
     if scipy.sparse.issparse(Y):
         kind = SparseData
     elif hasattr(Y, "__dask_graph__") and hasattr(Y, "chunks"):
-        from lvreml.model.data_dask import DaskData
+        from lvreml.data.chunked import DaskData
 
         kind = DaskData
         if np.isnan(Y.shape).any():

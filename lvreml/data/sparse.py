@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lvreml.model.arrays import Array, spans
-from lvreml.model.data import Data
+from lvreml.base.arrays import spans
+from lvreml.base.types import Array
+from lvreml.data.dense import Data
 
 _SLOWER_THAN_BLAS = 10  # per multiply-add
 _CHUNK = 2**20

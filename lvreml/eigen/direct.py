@@ -8,8 +8,9 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from lvreml.model.arrays import EPS, Array
-from lvreml.model.covariance import require_semidefinite
+from lvreml.base.arrays import EPS
+from lvreml.base.types import Array
+from lvreml.data.covariance import require_semidefinite
 
 
 def deflated(C: Array, U: Array) -> Array:

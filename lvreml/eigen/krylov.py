@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, column_squares, falling_eigh, rows_times
-from lvreml.model.covariance import Covariance
-from lvreml.model.memory import require_memory
+from lvreml.base.arrays import EPS, column_squares, falling_eigh, rows_times
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance
 
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
 _TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies

@@ -5,13 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from lvreml.model.arrays import Array, falling_eigh, symmetrised
-from lvreml.model.covariance import Covariance, Stored, require_semidefinite
-from lvreml.model.data import Data
-from lvreml.model.direct import DenseSpectrum, PartialSpectrum
-from lvreml.model.errors import ConvergenceError, InputError
-from lvreml.model.krylov import Lanczos
-from lvreml.model.memory import fits_in_memory, require_memory
+from lvreml.base.arrays import falling_eigh, symmetrised
+from lvreml.base.errors import ConvergenceError, InputError
+from lvreml.base.memory import fits_in_memory, require_memory
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance, Stored, require_semidefinite
+from lvreml.data.dense import Data
+from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
+from lvreml.eigen.krylov import Lanczos
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
 _TINY = 32  # up to this n, the reference solver has the least overhead

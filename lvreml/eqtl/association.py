@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 import scipy.sparse
 
+from lvreml.base.arrays import spans
+from lvreml.base.checks import per_sample
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, reorder, unwrap
+from lvreml.base.types import Array, Names
 from lvreml.eqtl.background import linear_background, mixed_background, traits
 from lvreml.eqtl.engine import Scanner, ScanSettings
 from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, within_window
-from lvreml.model.arrays import Array, spans
-from lvreml.model.checks import per_sample
-from lvreml.model.errors import InputError
-from lvreml.model.labels import Labelled, Names, reorder, unwrap
 
 
 def scan(

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lvreml.model.arrays import EPS, Array, column_squares, falling_eigh
-from lvreml.model.checks import as_columns, as_symmetric
+from lvreml.base.arrays import EPS, column_squares, falling_eigh
+from lvreml.base.checks import as_columns, as_symmetric
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, encode_covariates, reorder, unwrap
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array, Names
 from lvreml.model.covariates import independent_subset, unit_columns
-from lvreml.model.errors import InputError
-from lvreml.model.labels import Labelled, Names, encode_covariates, reorder, unwrap
 from lvreml.model.lowrank import LowRankCovariance
-from lvreml.model.memory import require_memory
 from lvreml.model.result import Fit
 
 

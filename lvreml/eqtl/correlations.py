@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lvreml.model.arrays import Array, column_squares, spans
+from lvreml.base.arrays import column_squares, spans
+from lvreml.base.types import Array
 
 _FEW = 1 / 400  # of a tile's pairs: beyond this, one product in double precision beats picking them out
 _SINGLE = float(np.finfo(np.float32).eps)

@@ -15,16 +15,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lvreml.base.arrays import EPS, column_squares, spans
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
 from lvreml.eqtl.background import Background, explained
 from lvreml.eqtl.correlations import Block, Correlations
 from lvreml.eqtl.p_values import log_beta_tail, log_chi2_tail, probability_columns
 from lvreml.eqtl.pairs import Selector
 from lvreml.eqtl.variances import fit_null
-from lvreml.model.arrays import EPS, Array, column_squares, spans
-from lvreml.model.checks import require_choice
-from lvreml.model.errors import InputError
 from lvreml.model.genotype_pcs import mean_filled
-from lvreml.model.memory import require_memory
 
 _TILE_PAIRS = 2**22
 _SAMPLE_PAIRS = 2**14  # of each tile, for the QQ plot

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvreml.base.arrays import EPS, column_squares
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, unwrap
+from lvreml.base.types import Array
 from lvreml.eqtl.association import column_ids, genotype_matrix, scan, variant_blocks
 from lvreml.eqtl.background import background, columns_of, design_of, factors_of, known_of
 from lvreml.eqtl.engine import ScanSettings, usable_variants
 from lvreml.eqtl.p_values import log_beta_tail, probability_columns
-from lvreml.model.arrays import EPS, Array, column_squares
-from lvreml.model.errors import InputError
-from lvreml.model.labels import Labelled, unwrap
 
 
 def scan_factors(

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from lvreml.model.arrays import Array
-from lvreml.model.errors import counted, warn
+from lvreml.base.errors import warn
+from lvreml.base.types import Array
+from lvreml.base.wording import counted
 
 FALSE_DISCOVERY_RATE = 0.05
 """At which the scan's summary and the comparison's metrics count discoveries."""

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, listing
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.base.wording import listing
 
 Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
 """Takes a block's variants and the number before them. Returns some genes, and a variants × genes mask."""

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from lvreml.base.labels import Labelled
+from lvreml.base.types import Array
 from lvreml.eqtl.background import linear_background, mixed_background, traits
 from lvreml.eqtl.variances import fit_null
-from lvreml.model.arrays import Array
-from lvreml.model.labels import Labelled
 
 
 def corrected_expression(Y: Any, fit: Any, *, method: str = "ml", covariates: Any = None) -> Any:

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.arrays import column_squares
+from lvreml.base.checks import require_choice
+from lvreml.base.types import Array
 from lvreml.eqtl.background import Background, explained, mixed_background, traits
-from lvreml.model.arrays import Array, column_squares
-from lvreml.model.checks import require_choice
 
 _STEP = 0.25  # of the grid in log λ, which finds the highest of several peaks
 _LEAST, _MOST = 1e-8, 1e12  # λ times the largest eigenvalue

@@ -1,1 +1,5 @@
-"""Simulators, the claims, method adapters, metrics and studies."""
+"""Judging methods: the claims, studies and the paper's experiments, with their methods, metrics and data."""
+
+from lvreml.aliases import submodules
+
+__getattr__ = submodules(__name__)

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 from lvreml.harness.plugins import load_function
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError
 
 
 @cache

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array, Names
+from lvreml.data.sources import open_data
 from lvreml.model.covariates import prepare_covariates
-from lvreml.model.labels import Names
-from lvreml.model.sources import open_data
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ import numpy as np
 
 import lvreml
 from baselines import panama, peer, ppca
+from lvreml.base.checks import as_columns, as_symmetric, require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.plugins import load_function
-from lvreml.model.arrays import Array
-from lvreml.model.checks import as_columns, as_symmetric, require_choice
-from lvreml.model.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
+from lvreml.base.types import Array
 from lvreml.eqtl import scan
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Estimate
-from lvreml.model.arrays import Array
 from lvreml.model.lowrank import log_likelihood
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.types import Array
 from lvreml.compat import Parameters, as_parameters
+from lvreml.eigen.solvers import SOLVERS
 from lvreml.harness.claims import Implementation
-from lvreml.model.arrays import Array
 from lvreml.model.fitting import fit, fit_covariance
-from lvreml.model.solvers import SOLVERS
 
 
 def own_solver(name: str) -> Implementation:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lvreml.model.errors import InputError
+from lvreml.base.errors import InputError
 
 
 def load_function(reference: str, folder: Path = Path()) -> Callable[..., Any]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
 from lvreml.harness.datasets import Dataset, Truth
-from lvreml.model.arrays import Array
-from lvreml.model.checks import require_choice
-from lvreml.model.errors import InputError
-from lvreml.model.memory import require_memory
 
 # The sixteen chromosomes of budding yeast, rounded to 10 kb, and roughly its rate of recombination.
 _CHROMOSOMES = 10_000 * np.array([23, 81, 32, 153, 58, 27, 109, 56, 44, 75, 67, 108, 92, 78, 109, 95])

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from lvreml.base.errors import InputError
+from lvreml.base.wording import did_you_mean, listing
 from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, validate
 from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
 from lvreml.harness.plugins import load_function
 from lvreml.io.atomic import read_json, write_json
-from lvreml.model.errors import InputError, did_you_mean, listing
 
 OWN_EXAMPLES = 80  # for each of six solvers, which takes as long as the default for one function
 

@@ -1,1 +1,5 @@
-"""Users' files in, the next tool's files out. Import the modules; this package itself loads nothing."""
+"""Users' files in, the next tool's files out. Formats live in `tables` and `genotypes`."""
+
+from lvreml.aliases import submodules
+
+__getattr__ = submodules(__name__)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.errors import InputError
+from lvreml.base.errors import InputError
 
 FORMAT = 1
 

@@ -8,11 +8,13 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from lvreml.model.arrays import Array, spans
-from lvreml.model.errors import InputError, counted, listing, warn
-from lvreml.model.labels import Labelled
-from lvreml.model.memory import require_memory
-from lvreml.model.sources import open_data
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import Labelled
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.base.wording import counted, listing
+from lvreml.data.sources import open_data
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import Labelled, encode_covariates, unwrap
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, did_you_mean, listing
 from lvreml.io.matching import overlap
 from lvreml.io.orientation import sheet_side
-from lvreml.io.sheets import Sheet
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, did_you_mean, listing, warn
-from lvreml.model.labels import Labelled, Names, encode_covariates, unwrap
+from lvreml.io.tables.sheets import Sheet
 
 
 def id_candidates(sheet: Sheet) -> list[Names]:

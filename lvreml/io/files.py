@@ -13,8 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
 
+from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.io import limits
-from lvreml.model.errors import InputError, LvremlError, warn
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91": bz2.open, b"\xfd7zXZ": lzma.open}
 _KINDS = {

@@ -6,19 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import Labelled, as_names, positions, require_unique
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, listing
 from lvreml.io import covariates as covariate_tables
 from lvreml.io.cleaning import Transforms, clean_expression
-from lvreml.io.genotype_tables import GenotypeTable
 from lvreml.io.genotypes import Genotypes, main_file, open_standard
+from lvreml.io.genotypes.plain import GenotypeTable
 from lvreml.io.matching import locate, no_match, read_sample_map
 from lvreml.io.orientation import expression_side
 from lvreml.io.positions import bed_positions, placed_genes
-from lvreml.io.sheets import Sheet, frame_sheet, read_sheet
-from lvreml.io.table import Table
 from lvreml.io.tables import read_table
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, listing, warn
-from lvreml.model.labels import Labelled, Names, as_names, positions, require_unique
+from lvreml.io.tables.sheets import Sheet, frame_sheet, read_sheet
+from lvreml.io.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from lvreml.model.errors import TooLargeError
-from lvreml.model.memory import require_memory
+from lvreml.base.errors import TooLargeError
+from lvreml.base.memory import require_memory
 
 LINE_CHARACTERS = 2**26
 COLUMNS = 2_000_000

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import positions, require_unique
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, listing
 from lvreml.io.tables import records_of
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, listing, warn
-from lvreml.model.labels import Names, positions, require_unique
 
 _PATTERNS: dict[str, Callable[[str], str]] = {
     "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),

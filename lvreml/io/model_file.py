@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.errors import InputError, LvremlError
 from lvreml.io.atomic import FORMAT, require_format, staged
-from lvreml.model.errors import InputError, LvremlError
 from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.result import Convergence, Fit, VarianceShares
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.types import Names
 from lvreml.io.matching import overlap
-from lvreml.io.sheets import Sheet
-from lvreml.io.table import Table
-from lvreml.model.errors import InputError, warn
-from lvreml.model.labels import Names
+from lvreml.io.tables.sheets import Sheet
+from lvreml.io.tables.table import Table
 
 _TOSS_UP = 1.1  # sides closer in length than this ratio say nothing
 _CORNERS = {"columns": re.compile(r"(?i)gene|probe|feature|phenotype"), "rows": re.compile(r"(?i)sample|iid")}

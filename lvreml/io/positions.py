@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.wording import counted, listing
 from lvreml.io.genotypes import Blocks, Genotypes
-from lvreml.io.sheets import read_sheet
-from lvreml.io.table import Table
-from lvreml.model.errors import InputError, counted, listing, warn
+from lvreml.io.tables.sheets import read_sheet
+from lvreml.io.tables.table import Table
 
 _HEADINGS = {
     "chromosome": re.compile(r"(?i)#?(chr(om\w*)?|seqnames?|contig)"),

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lvreml.io.cells import as_text, runs_as_formula
+from lvreml.base.errors import InputError, warn
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import listing
 from lvreml.io.covariates import distinct
 from lvreml.io.files import optional
 from lvreml.io.inputs import Inputs
-from lvreml.model.arrays import Array
+from lvreml.io.tables.cells import as_text, runs_as_formula
 from lvreml.model.covariates import independent_subset
-from lvreml.model.errors import InputError, listing, warn
-from lvreml.model.labels import Names
 from lvreml.model.result import Fit
 
 

@@ -1,1 +1,5 @@
-"""The mathematics: covariance, likelihood, eigensolvers, closed form, exact maximum, selection."""
+"""The statistics alone: the closed form, the choice of p and screening. `exact` climbs to the maximum."""
+
+from lvreml.aliases import submodules
+
+__getattr__ = submodules(__name__)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, column_signs, falling_eigh
+from lvreml.base.arrays import EPS, column_signs, falling_eigh
+from lvreml.base.types import Array
 from lvreml.model.problem import Problem
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, column_squares
-from lvreml.model.errors import InputError, counted, listing, warn
+from lvreml.base.arrays import EPS, column_squares
+from lvreml.base.errors import InputError, warn
+from lvreml.base.types import Array
+from lvreml.base.wording import counted, listing
 
 # A unit vector this close to the span of others counts as their combination: B would pass 1e18.
 COLLINEAR = 1e-9

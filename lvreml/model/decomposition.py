@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.arrays import Array, symmetrised
-from lvreml.model.checks import as_columns, as_count, as_share, require_choice
+from lvreml.base.arrays import symmetrised
+from lvreml.base.checks import as_columns, as_count, as_share, require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, align
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance, given_covariance
+from lvreml.data.sources import open_data
 from lvreml.model.closed_form import Solution, closed_form
-from lvreml.model.covariance import Covariance, given_covariance
 from lvreml.model.covariates import prepare_covariates
-from lvreml.model.errors import InputError
 from lvreml.model.exact import maximise
-from lvreml.model.labels import Labelled, align
 from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence, Fit, VarianceShares
 from lvreml.model.selection import RULES, count_by_rule, count_for_share
-from lvreml.model.sources import open_data
 
 Target = int | float | str
 """How to choose p: a count, a share of the variance, or the name of a rule."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from lvreml.base.errors import InputError
 from lvreml.model.decomposition import Target, as_target, decompose, decompose_covariance
-from lvreml.model.errors import InputError
 from lvreml.model.result import Fit
 
 

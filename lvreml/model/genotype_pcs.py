@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, column_signs, spans
-from lvreml.model.checks import as_count, as_numbers, require_choice
-from lvreml.model.covariance import Stored
-from lvreml.model.data import CENTRINGS
-from lvreml.model.errors import InputError
-from lvreml.model.memory import require_memory
-from lvreml.model.solvers import spectrum
+from lvreml.base.arrays import EPS, column_signs, spans
+from lvreml.base.checks import as_count, as_numbers, require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.data.covariance import Stored
+from lvreml.data.dense import CENTRINGS
+from lvreml.eigen.solvers import spectrum
 
 
 def genotype_pcs(G: Any, n_components: int | None = None, *, center: str = "both") -> Array:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from lvreml.model.arrays import EPS, Array, falling_eigh
-from lvreml.model.checks import as_symmetric
-from lvreml.model.errors import InputError
-from lvreml.model.memory import require_memory
+from lvreml.base.arrays import EPS, falling_eigh
+from lvreml.base.checks import as_symmetric
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
 
 
 @dataclass(frozen=True, eq=False)

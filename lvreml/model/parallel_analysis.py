@@ -3,8 +3,9 @@
 import numpy as np
 import scipy.optimize
 
-from lvreml.model.arrays import Array, column_squares
-from lvreml.model.memory import require_memory
+from lvreml.base.arrays import column_squares
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
 from lvreml.model.problem import Problem
 
 _TRACY_WIDOM_999 = 3.27  # the 99.9% point of the largest noise eigenvalue, in units of its spread

@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lvreml.model.arrays import EPS, Array, symmetrised
-from lvreml.model.checks import require_choice
-from lvreml.model.covariance import Covariance, Stored, require_semidefinite
+from lvreml.base.arrays import EPS, symmetrised
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance, Stored, require_semidefinite
+from lvreml.data.dense import Data
+from lvreml.eigen.solvers import SOLVERS, Spectrum, spectrum, worth_storing
 from lvreml.model.covariates import Covariates
-from lvreml.model.data import Data
-from lvreml.model.errors import InputError
-from lvreml.model.solvers import SOLVERS, Spectrum, spectrum, worth_storing
 
 
 class Problem:

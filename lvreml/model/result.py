@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array
 from lvreml.model.lowrank import LowRankCovariance
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from lvreml.model.arrays import EPS, Array, spans
-from lvreml.model.checks import as_count, not_finite, per_sample
-from lvreml.model.covariance import Covariance, Stored, given_covariance
+from lvreml.base.arrays import EPS, spans
+from lvreml.base.checks import as_count, not_finite, per_sample
+from lvreml.base.errors import InputError
+from lvreml.base.labels import align
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance, Stored, given_covariance
 from lvreml.model.covariates import independent_columns, unit_columns
-from lvreml.model.errors import InputError
-from lvreml.model.labels import align
 
 
 @dataclass(frozen=True, eq=False)

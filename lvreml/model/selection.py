@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lvreml.model.errors import InputError, warn
+from lvreml.base.errors import InputError, warn
 from lvreml.model.parallel_analysis import deterministic_count, permutation_count
 from lvreml.model.problem import Problem
 

@@ -1,1 +1,1 @@
-"""The whole jobs behind `lvreml fit`, `scan`, `simulate` and `validate`, without their printing."""
+"""Whole jobs, from a user's files to the next tool's, without their printing or their pages."""

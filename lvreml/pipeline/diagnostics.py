@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array
+from lvreml.eigen.solvers import spectrum
 from lvreml.model.covariates import unit_columns
 from lvreml.model.decomposition import Decomposition
 from lvreml.model.result import Fit
 from lvreml.model.screening import screen_against
 from lvreml.model.selection import gtex_count
-from lvreml.model.solvers import spectrum
 
 _PERMUTATION_WORK = 1e10  # n·m·min(n, m), up to which twenty permutations take seconds
 

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import Labelled
+from lvreml.base.memory import require_memory
+from lvreml.data.sources import open_data
 from lvreml.eqtl import corrected_expression, regression_residuals
-from lvreml.harness.workflows.diagnostics import Diagnostics, diagnose, is_large
 from lvreml.io.covariates import distinct
 from lvreml.io.inputs import Inputs
 from lvreml.io.model_file import save
@@ -21,13 +24,10 @@ from lvreml.io.writers import (
     write_matrix,
 )
 from lvreml.model.decomposition import as_target, decompose
-from lvreml.model.errors import InputError, warn
 from lvreml.model.genotype_pcs import genotype_axes
-from lvreml.model.labels import Labelled
-from lvreml.model.memory import require_memory
 from lvreml.model.result import Fit
 from lvreml.model.screening import screen_against
-from lvreml.model.sources import open_data
+from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large
 
 
 @dataclass(frozen=True)

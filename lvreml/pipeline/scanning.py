@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import positions
+from lvreml.base.types import Array
+from lvreml.base.wording import counted, listing
 from lvreml.eqtl.association import cis_selector
 from lvreml.eqtl.background import background, kernel_root, known_of
 from lvreml.eqtl.engine import Scanner, ScanResult, ScanSettings
@@ -18,9 +22,6 @@ from lvreml.io.atomic import read_json
 from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError, counted, listing, warn
-from lvreml.model.labels import positions
 from lvreml.model.result import Fit
 
 Progress = Callable[[int], None]

@@ -1,1 +1,1 @@
-"""Figures and pages, built from what the harness measured."""
+"""Figures and pages, built from what the harness and the pipelines measured."""

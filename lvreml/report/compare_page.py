@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from lvreml.base.wording import counted, listing
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.summary import Summary, findings, summarise, wins_and_losses
-from lvreml.model.errors import counted, listing
 from lvreml.report.blocks import (
     Block,
     Bullets,

@@ -10,7 +10,7 @@ import matplotlib.ticker
 import numpy as np
 from matplotlib.figure import Figure
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array
 from lvreml.report.blocks import Picture
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lvreml.harness.workflows.diagnostics import Diagnostics
-from lvreml.model.errors import counted
+from lvreml.base.wording import counted
 from lvreml.model.result import Fit
+from lvreml.pipeline.diagnostics import Diagnostics
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, heat_map, log_scale, whole_ticks
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvreml.base.types import Array
+from lvreml.base.wording import counted
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import chromosome_names
-from lvreml.harness.workflows.scanning import ScanRun
-from lvreml.model.arrays import Array
-from lvreml.model.errors import counted
+from lvreml.pipeline.scanning import ScanRun
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, short
 

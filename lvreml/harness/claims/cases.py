@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from lvreml.base.types import Array
 
 SPECTRA = ("decaying", "spiked", "sampled", "ties", "tiny gaps", "rank loss", "steep", "nearly flat", "flat")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.optimize
 
-from lvreml.harness.claims.cases import Array
+from lvreml.base.types import Array
 
 STEPS = (1e-1, 1e-2, 1e-3, 1e-4)
 

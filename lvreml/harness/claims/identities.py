@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lvreml.base.types import Array
 from lvreml.harness.claims import dense
-from lvreml.harness.claims.cases import Array, rotation
+from lvreml.harness.claims.cases import rotation
 from lvreml.harness.claims.trial import Measure, Trial
 
 Measures = Iterator[Measure]

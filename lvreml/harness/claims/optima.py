@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lvreml.base.types import Array
 from lvreml.harness.claims import dense
-from lvreml.harness.claims.cases import Array
 from lvreml.harness.claims.identities import Measures
 from lvreml.harness.claims.trial import Answer, Measure, Trial
 

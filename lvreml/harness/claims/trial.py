@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lvreml.base.types import Array
 from lvreml.harness.claims import dense
-from lvreml.harness.claims.cases import Array, Case
+from lvreml.harness.claims.cases import Case
 
 EPS = float(np.finfo(float).eps)
 

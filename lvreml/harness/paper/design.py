@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lvreml.base.errors import InputError
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.simulate import Simulation
-from lvreml.model.errors import InputError
 
 KNOWN = (0, 5, 10, 20)
 """The numbers of known covariates throughout the paper."""

@@ -12,13 +12,14 @@ from threadpoolctl import threadpool_limits
 
 import lvreml
 from baselines import panama, peer
+from lvreml.base.arrays import falling_eigh
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.metrics import cosines
 from lvreml.harness.paper.design import KNOWN, Design
 from lvreml.harness.stopwatch import timed
-from lvreml.model.arrays import Array, falling_eigh
 from lvreml.model.decomposition import decompose_covariance
-from lvreml.model.errors import InputError
 from lvreml.model.genotype_pcs import column_blocks, genotype_axes
 
 _SHARES = np.round(np.arange(0.05, 0.96, 0.025), 3)

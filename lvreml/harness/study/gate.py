@@ -5,9 +5,9 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+from lvreml.base.errors import InputError
 from lvreml.harness.metrics import METRICS
 from lvreml.io.atomic import read_json
-from lvreml.model.errors import InputError
 
 Row = dict[str, Any]
 _IDENTITY = ("data", "seed", "method", "n_factors")

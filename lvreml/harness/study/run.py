@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from lvreml.harness.datasets import Prepared, prepare
 from lvreml.harness.methods import Skip, resolve
 from lvreml.harness.metrics import score
-from lvreml.harness.provenance import blas_threads
 from lvreml.harness.simulate import Simulation
 from lvreml.harness.stopwatch import timed
 from lvreml.harness.study.tasks import Task
+from lvreml.io.provenance import blas_threads
 
 _REPEAT_BELOW = 0.1  # seconds; a run this short is timed three times, and the least counts
 _latest: dict[tuple[str, str, bool], Prepared] = {}

@@ -8,13 +8,13 @@ from typing import Any
 
 import joblib
 
+from lvreml.base.errors import InputError
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.isolation import run_isolated, stop_children
 from lvreml.harness.study.tasks import Task
 from lvreml.io.atomic import read_json, staged, write_json
-from lvreml.model.errors import InputError
 
 Row = dict[str, Any]
 _COLUMNS = ("status", "reason", *METRICS, "noise_variance", "converged", "threads")
@@ -103,8 +103,8 @@ def _with_gaps(rows: list[Row], tasks: list[Task]) -> list[Row]:
     best: dict[tuple[Any, ...], float] = {}
     cells = [(row["data"], row["seed"], row["n_factors"]) for row in rows]
     for cell, row, task in zip(cells, rows, tasks, strict=True):
-        if row["log_likelihood"] is not None and task.method.function not in CONTROLS:
-            best[cell] = max(best.get(cell, row["log_likelihood"]), row["log_likelihood"])
+        if (reached := row["log_likelihood"]) is not None and task.method.function not in CONTROLS:
+            best[cell] = max(best.get(cell, -float("inf")), reached)
     for cell, row in zip(cells, rows, strict=True):
         if row["log_likelihood"] is not None and cell in best:
             row["likelihood_gap"] = best[cell] - row["log_likelihood"]

@@ -8,17 +8,18 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from lvreml.base.errors import InputError, LvremlError
+from lvreml.base.wording import did_you_mean, listing
+from lvreml.data.dense import CENTRINGS
 from lvreml.harness.methods import METHODS, options_of
 from lvreml.harness.metrics import METRICS
 from lvreml.harness.plugins import source_files
 from lvreml.harness.simulate import Simulation
 from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, MethodSpec, Study
-from lvreml.io.cells import DECIMAL_MARKS
 from lvreml.io.cleaning import Transforms
 from lvreml.io.files import lines_of
 from lvreml.io.inputs import Request
-from lvreml.model.data import CENTRINGS
-from lvreml.model.errors import InputError, LvremlError, did_you_mean, listing
+from lvreml.io.tables.cells import DECIMAL_MARKS
 
 EXAMPLES = Path(__file__).with_name("examples")
 

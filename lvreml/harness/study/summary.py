@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from lvreml.base.wording import counted, listing
 from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.model.errors import counted, listing
 
 _COST_TIE = np.log(1.25)  # times and memory within 25% are a tie
 

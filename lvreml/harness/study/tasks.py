@@ -13,6 +13,10 @@ import scipy
 
 import baselines
 import lvreml
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.data.dense import CENTRINGS
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.methods import METHODS
 from lvreml.harness.plugins import source_files
@@ -21,11 +25,7 @@ from lvreml.harness.study.definition import Files, MethodSpec, Study
 from lvreml.io.cleaning import densified
 from lvreml.io.inputs import load_inputs
 from lvreml.io.positions import placed_variants
-from lvreml.model.checks import require_choice
 from lvreml.model.covariates import prepare_covariates
-from lvreml.model.data import CENTRINGS
-from lvreml.model.errors import InputError
-from lvreml.model.memory import require_memory
 
 _DEFAULT_FACTORS = (1, 2, 5, 10, 15, 20, 30)
 
@@ -141,8 +141,11 @@ def _code_digest(function: str, folder: Path) -> str:
     """Digest the method's code, and the code that makes the data and scores the result."""
     package = Path(lvreml.__file__).parent
     files: Iterable[Path] = [
-        *package.glob("model/*.py"),
-        *package.glob("eqtl/*.py"),
+        *(
+            file
+            for name in ("base", "data", "eigen", "model", "eqtl")
+            for file in (package / name).rglob("*.py")
+        ),
         *(
             package / "harness" / f"{name}.py"
             for name in ("datasets", "simulate", "methods", "metrics", "study/run")

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError
+from lvreml.base.labels import as_names
+from lvreml.base.types import Array, Names
 from lvreml.io.files import kind_of, lines_of, open_bytes, optional, reading
-from lvreml.model.arrays import Array, spans
-from lvreml.model.errors import InputError
-from lvreml.model.labels import Names, as_names
 
 Blocks = Iterator[tuple[pd.DataFrame, Array]]
 """Each block's variants (variant, and its place and alleles where known) and samples × variants dosages."""

@@ -7,17 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lvreml.io.delimited import open_records
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import as_names
+from lvreml.base.types import Array, Names
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes import BLOCK, Blocks, Genotypes
-from lvreml.io.layout import Layout, find_layout
 from lvreml.io.matching import overlap
-from lvreml.io.numbers import numeric_blocks
 from lvreml.io.tables import read_table
-from lvreml.io.text_tables import with_annotations
-from lvreml.model.arrays import Array, spans
-from lvreml.model.errors import InputError, warn
-from lvreml.model.labels import Names, as_names
+from lvreml.io.tables.delimited import open_records
+from lvreml.io.tables.layout import Layout, find_layout
+from lvreml.io.tables.numbers import numeric_blocks
+from lvreml.io.tables.text import with_annotations
 
 
 class GenotypeTable:

@@ -1,14 +1,14 @@
-"""The one door to every numeric table, whatever its format."""
+"""Tables in every container: text, Excel, Parquet, .npy and .h5ad. `read_table` is the one door to them."""
 
 from dataclasses import replace
 from pathlib import Path
 
-from lvreml.io.binary_tables import read_h5ad, read_npy, read_parquet, xlsx_records
-from lvreml.io.delimited import Records, open_records
+from lvreml.base.errors import InputError
 from lvreml.io.files import kind_of
-from lvreml.io.table import Table
-from lvreml.io.text_tables import read_records
-from lvreml.model.errors import InputError
+from lvreml.io.tables.binary import read_h5ad, read_npy, read_parquet, xlsx_records
+from lvreml.io.tables.delimited import Records, open_records
+from lvreml.io.tables.table import Table
+from lvreml.io.tables.text import read_records
 
 _BINARY = {"npy": read_npy, "h5ad": read_h5ad, "parquet": read_parquet}
 

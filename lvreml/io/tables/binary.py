@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import as_names
+from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.delimited import Records
 from lvreml.io.files import optional, reading
-from lvreml.io.layout import ID_WORD
-from lvreml.io.table import Table
-from lvreml.model.errors import InputError, listing, warn
-from lvreml.model.labels import as_names
+from lvreml.io.tables.delimited import Records
+from lvreml.io.tables.layout import ID_WORD
+from lvreml.io.tables.table import Table
 
 
 def read_npy(path: Path) -> Table:

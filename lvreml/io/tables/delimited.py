@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
+from lvreml.base.errors import InputError
 from lvreml.io import limits
-from lvreml.io.cells import clean, is_number, is_value
 from lvreml.io.files import lines_of
-from lvreml.model.errors import InputError
+from lvreml.io.tables.cells import clean, is_number, is_value
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|")

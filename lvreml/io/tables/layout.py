@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
+from lvreml.base.errors import InputError
+from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.cells import MISSING_TEXT, decimal_marks, is_number, is_value, is_whole
-from lvreml.io.delimited import WHITESPACE, Record, Records
-from lvreml.model.errors import InputError, listing
+from lvreml.io.tables.cells import MISSING_TEXT, decimal_marks, is_number, is_value, is_whole
+from lvreml.io.tables.delimited import WHITESPACE, Record, Records
 
 ID_WORD = re.compile(
     r"(?i)#?\s*(|.*[\W_]id|id|iid|fid|name|index|unnamed: 0|row\.?names?|id_ref|"

@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from lvreml.io.cells import MISSING_NUMBER, clean, number
-from lvreml.io.delimited import WHITESPACE, Record
-from lvreml.io.layout import Layout
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.io.tables.cells import MISSING_NUMBER, clean, number
+from lvreml.io.tables.delimited import WHITESPACE, Record
+from lvreml.io.tables.layout import Layout
 
 _BLOCK_CHARACTERS = 2**23
 _NULLS = sorted({spell(word) for word in MISSING_NUMBER for spell in (str.lower, str.upper, str.title)})

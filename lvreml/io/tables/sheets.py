@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lvreml.base.errors import InputError
+from lvreml.base.labels import as_names
+from lvreml.base.types import Array, Names
 from lvreml.io import limits
-from lvreml.io.binary_tables import has_ids, parquet_frame, read_npy
-from lvreml.io.cells import MISSING_TEXT, is_number, number
 from lvreml.io.files import kind_of
-from lvreml.io.layout import Layout, find_layout, with_decimal
 from lvreml.io.tables import records_of
-from lvreml.model.arrays import Array
-from lvreml.model.errors import InputError
-from lvreml.model.labels import Names, as_names
+from lvreml.io.tables.binary import has_ids, parquet_frame, read_npy
+from lvreml.io.tables.cells import MISSING_TEXT, is_number, number
+from lvreml.io.tables.layout import Layout, find_layout, with_decimal
 
 
 @dataclass(frozen=True)

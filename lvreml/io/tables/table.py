@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lvreml.model.labels import Labelled, Names
+from lvreml.base.labels import Labelled
+from lvreml.base.types import Names
 
 
 @dataclass(frozen=True)

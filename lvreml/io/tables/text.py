@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from lvreml.base.errors import InputError, warn
+from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.cells import is_number, is_value, is_whole
-from lvreml.io.delimited import Records
-from lvreml.io.layout import Layout, find_layout, with_decimal
-from lvreml.io.numbers import numeric_blocks
-from lvreml.io.table import Table
-from lvreml.model.errors import InputError, listing, warn
+from lvreml.io.tables.cells import is_number, is_value, is_whole
+from lvreml.io.tables.delimited import Records
+from lvreml.io.tables.layout import Layout, find_layout, with_decimal
+from lvreml.io.tables.numbers import numeric_blocks
+from lvreml.io.tables.table import Table
 
 _CHROMOSOME = re.compile(r"(?i)#?\s*chr(om|omosome)?")
 _ANNOTATION = re.compile(r"(?i)description|length|start|end|strand|chr(om|omosome)?|pos(ition)?|entrez.*")

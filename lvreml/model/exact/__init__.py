@@ -9,15 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lvreml.model.arrays import Array, column_squares, symmetrised
-from lvreml.model.ascent import Landscape, Point
-from lvreml.model.bounds import ppca_bound, schur_bound
+from lvreml.base.arrays import column_squares, symmetrised
+from lvreml.base.errors import warn
+from lvreml.base.types import Array
+from lvreml.eigen.krylov import Subspace
 from lvreml.model.closed_form import Solution, solve_given
-from lvreml.model.errors import warn
-from lvreml.model.krylov import Subspace
+from lvreml.model.exact.ascent import Landscape, Point
+from lvreml.model.exact.bounds import ppca_bound, schur_bound
+from lvreml.model.exact.starts import exchanges, first_starts
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence
-from lvreml.model.starts import exchanges, first_starts
 
 _ROUGH, _FINE, _CONVERGED = 1e-3, 1e-7, 1e-5  # gradient norms: to rank starts, to aim for, to accept
 _NEGLIGIBLE = 1e-10  # a gain in L

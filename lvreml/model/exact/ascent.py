@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
-from lvreml.model.arrays import EPS, Array, falling_eigh, symmetrised
+from lvreml.base.arrays import EPS, falling_eigh, symmetrised
+from lvreml.base.types import Array
 from lvreml.model.closed_form import SpanMaximum, pool, span_maximum
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lvreml.model.arrays import Array
+from lvreml.base.types import Array
+from lvreml.data.covariance import Covariance, Downdated
+from lvreml.eigen.solvers import spectrum
 from lvreml.model.closed_form import pool
-from lvreml.model.covariance import Covariance, Downdated
 from lvreml.model.problem import Problem
-from lvreml.model.solvers import spectrum
 
 
 def ppca_bound(problem: Problem, p: int) -> float:

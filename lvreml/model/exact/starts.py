@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lvreml.model.arrays import Array, falling_eigh
-from lvreml.model.ascent import Landscape, Point
+from lvreml.base.arrays import falling_eigh
+from lvreml.base.types import Array
+from lvreml.model.exact.ascent import Landscape, Point
 
 _RANDOM_STARTS = 2
 _EXCHANGES, _EXCHANGE_BUDGET = 3, 250  # a small problem can afford more

@@ -1,0 +1,1 @@
+"""What every package needs: errors, message wording, array types, checks, labels and the memory guard."""
