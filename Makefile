@@ -31,7 +31,7 @@ record: $(VENV)/core  ## Accept today's results as the record
 	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --out out/gate
 	cp out/gate/results.json .ci/record.json
 
-reports: $(VENV)/core authors  ## Remake reports/; needs the real data
+reports: $(VENV)/dev authors  ## Remake reports/
 	PATH="$(BIN):$$PATH" scripts/remake-reports
 
 # The authors' package has our import name, so it gets a folder of its own.

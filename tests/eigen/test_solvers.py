@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lvreml
-from lvreml.model import memory, solvers
+from lvreml.base import memory
+from lvreml.eigen import solvers
 from tests.helpers import assert_same_fit, covariance_of, planted, with_spectrum
 
 

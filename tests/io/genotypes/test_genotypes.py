@@ -5,8 +5,8 @@ from bed_reader import to_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lvreml import InputError
-from lvreml.io.genotype_tables import GenotypeTable
 from lvreml.io.genotypes import main_file, open_standard
+from lvreml.io.genotypes.plain import GenotypeTable
 
 HEADER = """##fileformat=VCFv4.2
 ##contig=<ID=1>
