@@ -31,7 +31,7 @@ def _orthogonal_to(U: Array, X: Array) -> Array:
 
 
 class DenseSpectrum:
-    """The readable reference: every eigenpair, from one call."""
+    """Every eigenpair, from one call."""
 
     solver = "dense"
 

@@ -15,7 +15,7 @@ from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
 from lvreml.eigen.krylov import Lanczos
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
-_TINY = 32  # up to this n, the reference solver has the least overhead
+_TINY = 32  # up to this n, the dense solver has the least overhead
 _SMALL = 500  # below this n, a direct solver always wins
 _MODERATE = 2000  # up to this n, a direct solver wins when the number of factors is still to be chosen
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
