@@ -2,13 +2,14 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 import lvreml
 from lvreml.cli import compare, fit, reproduce, scan, simulate, validate
+from lvreml.cli.command import Command
 from lvreml.cli.terminal import complain
 
 app = typer.Typer(
@@ -16,18 +17,20 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (
-    compare.compare,
-    validate.validate,
-    reproduce.reproduce,
-    fit.fit,
-    scan.scan,
-    simulate.simulate,
-):
-    app.command()(command)
+_EXAMPLES: dict[Callable[..., None], str] = {
+    fit.fit: "expression.bed.gz --covariates known.tsv --out fit",
+    scan.scan: "expression.bed.gz --genotypes chr22.vcf.gz --fit fit",
+    compare.compare: "--expression Y.csv --covariates Z.csv --n-factors 5,10,20",
+    validate.validate: "--method lvreml.reference:fit",
+    reproduce.reproduce: "--quick",
+    simulate.simulate: "--kind cross --samples 200",
+}
+for command, example in _EXAMPLES.items():
+    summary = (command.__doc__ or "").partition("\n")[0]
+    app.command(cls=Command, short_help=summary, epilog=f"lvreml {command.__name__} {example}")(command)
 
 
 def _print_version(asked: bool) -> None:

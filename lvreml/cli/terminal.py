@@ -5,15 +5,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
-
-import rich.box
-import rich.table
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from typing import TYPE_CHECKING
 
 from lvreml.base.errors import LvremlWarning
-from lvreml.report.blocks import Table
+
+if TYPE_CHECKING:  # rich loads when there is something to draw, which keeps --help quick
+    from rich.console import Console
+
+    from lvreml.report.blocks import Table
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -27,7 +26,10 @@ def complain(message: str, colour: str = "yellow") -> None:
     _console(stderr=True).print(_printable(message), style=colour, soft_wrap=True)
 
 
-def show(table: Table) -> None:
+def show(table: "Table") -> None:
+    import rich.box
+    import rich.table
+
     drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, numeric in zip(table.header, table.numeric, strict=True):
         drawn.add_column(name, justify="right" if numeric else "left", overflow="fold")
@@ -46,6 +48,8 @@ def wrote(folder: object, names: Iterable[str]) -> None:
 @contextmanager
 def progress(label: str, total: int | None) -> Iterator[Callable[..., None]]:
     """Show a bar, and yield the function that moves it on by one or by a count."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=_console(stderr=True), refresh_per_second=4) as bar:
         task = bar.add_task(label, total=total)
@@ -57,7 +61,7 @@ def collected_warnings() -> Iterator[list[str]]:
     """Print each distinct warning as it comes, and keep it for the stored results."""
     seen: list[str] = []
 
-    def keep(message: Warning | str, *_: Any, **__: Any) -> None:
+    def keep(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.append(str(message))
             complain(f"Warning: {message}")
@@ -68,8 +72,10 @@ def collected_warnings() -> Iterator[list[str]]:
         yield seen
 
 
-def _console(stderr: bool = False) -> Console:
+def _console(stderr: bool = False) -> "Console":
     """Users' text is never markup, and a terminal without Unicode gets question marks, not a crash."""
+    from rich.console import Console
+
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="replace")
