@@ -33,7 +33,9 @@ Covariates = Annotated[list[Path] | None, _input("A table of known covariates. M
 Columns = Annotated[list[str] | None, _input("Use only these covariates: a,b,c.")]
 Categorical = Annotated[list[str] | None, _input("Numeric covariates that are labels: a,b.")]
 Obs = Annotated[list[str] | None, _input("Covariates from an .h5ad file's .obs: a,b.")]
-Genotypes = Annotated[Path | None, _input("PLINK 1, PLINK 2, VCF or a table of dosages.")]
+_GENOTYPES = "PLINK 1, PLINK 2, VCF or a table of dosages. Several, such as chr*.vcf.gz, are read in turn."
+Genotypes = Annotated[list[Path] | None, _input(_GENOTYPES)]
+RequiredGenotypes = Annotated[list[Path], _input(_GENOTYPES)]
 GenePositions = Annotated[Path | None, _input("A table of gene, chromosome, start and optionally end.")]
 VariantPositions = Annotated[Path | None, _input("A table of variant, chromosome and position.")]
 SampleMap = Annotated[Path | None, _input("Two columns that link differing sample IDs.")]
@@ -69,10 +71,11 @@ def counts(values: Iterable[str] | None, flag: str) -> tuple[int, ...]:
 def request_from(given: dict[str, Any]) -> "Request":
     """Build a request from whichever of the options above are among a command's arguments."""
     from lvreml.io.cleaning import Transforms
+    from lvreml.io.genotypes.several import one_or_several
     from lvreml.io.inputs import Request
     from lvreml.io.tables.cells import DECIMAL_MARKS
 
-    plain = ("genotypes", "gene_positions", "sample_map", "samples_in")
+    plain = ("gene_positions", "sample_map", "samples_in")
     switches = {name: bool(given.get(name)) for name in ("impute", "log_cpm", "inverse_normal")}
     return Request(
         given["expression"],
@@ -80,6 +83,7 @@ def request_from(given: dict[str, Any]) -> "Request":
         words(given.get("columns")),
         words(given.get("categorical")),
         words(given.get("obs")),
+        genotypes=one_or_several(given.get("genotypes")),
         decimal=DECIMAL_MARKS.get(given.get("decimal") or ""),
         transforms=Transforms(top_genes=given.get("top_genes"), **switches),
         **{name: given.get(name) for name in plain},

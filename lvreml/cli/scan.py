@@ -15,9 +15,7 @@ _tests = o.panel("Tests")
 
 def scan(
     expression: o.ExpressionArgument,
-    genotypes: Annotated[
-        Path, Option(help="PLINK 1, PLINK 2, VCF or a table of dosages.", show_default=False)
-    ],
+    genotypes: o.RequiredGenotypes,
     fit: Annotated[
         Path | None, Option(help="The folder that `lvreml fit` wrote. Without it, no factors.")
     ] = None,

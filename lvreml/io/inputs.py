@@ -12,8 +12,8 @@ from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
 from lvreml.io import covariates as covariate_tables
 from lvreml.io.cleaning import Transforms, clean_expression
-from lvreml.io.genotypes import Genotypes, main_file, open_standard
-from lvreml.io.genotypes.plain import GenotypeTable
+from lvreml.io.genotypes import Genotypes
+from lvreml.io.genotypes.several import GenotypeFiles, each_path
 from lvreml.io.matching import locate, no_match, read_sample_map
 from lvreml.io.orientation import expression_side
 from lvreml.io.positions import bed_positions, placed_genes
@@ -31,7 +31,8 @@ class Request:
     columns: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
     obs: tuple[str, ...] = ()
-    genotypes: Path | None = None
+    genotypes: Path | tuple[Path, ...] | None = None
+    """One file, or several with the same samples, such as one for each chromosome."""
     gene_positions: Path | None = None
     sample_map: Path | None = None
     samples_in: str | None = None
@@ -42,7 +43,8 @@ class Request:
 
     @property
     def paths(self) -> list[Path | None]:
-        return [self.expression, *self.covariates, self.genotypes, self.gene_positions, self.sample_map]
+        genotypes = each_path(self.genotypes)
+        return [self.expression, *self.covariates, *genotypes, self.gene_positions, self.sample_map]
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,12 @@ def load_inputs(request: Request) -> Inputs:
     table = read_table(request.expression, request.decimal)
     sheets = [read_sheet(path, request.decimal) for path in request.covariates]
     links = read_sample_map(request.sample_map)
-    source: Genotypes | GenotypeTable | None = None
+    source = None
     elsewhere = [ids for sheet in sheets for ids in covariate_tables.id_candidates(sheet)]
-    if request.genotypes is not None:
-        path, ids = main_file(request.genotypes), {*(table.rows or ()), *(table.columns or ()), *links.ids()}
-        source = open_standard(path) or GenotypeTable(path, ids, request.decimal)
-        sides = [source.samples] if isinstance(source, Genotypes) else [source.rows, source.columns]
-        elsewhere += filter(None, sides)
+    if request.genotypes:
+        named = {*(table.rows or ()), *(table.columns or ()), *links.ids()}
+        source = GenotypeFiles(each_path(request.genotypes), named, request.decimal)
+        elsewhere += source.id_candidates()
     elsewhere += filter(None, [tuple(links.ids()), request.only_samples])
 
     sizes = [max(sheet.cells.shape) for sheet in sheets]
@@ -103,7 +104,7 @@ def load_inputs(request: Request) -> Inputs:
             raise _unmatched(sheet, matrix, table, guessed=table.samples_in is None)
         notes.append(f"{sheet.path}: {len(turned[0].cells):,} samples in {turned[1]}.")
         joined.append((turned[0], find(turned[0].rows, len(turned[0].cells), sheet.path)))
-    genotypes = source.genotypes(known, n) if isinstance(source, GenotypeTable) else source
+    genotypes = source.genotypes(known, n) if source else None
     genotype_rows = (
         find(genotypes.samples, genotypes.n_samples, genotypes.path) if genotypes else np.arange(n)
     )

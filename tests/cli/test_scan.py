@@ -58,10 +58,21 @@ def test_samples_without_genotypes_are_left_out_of_the_fit_s_factors(
 ):
     (Y, G), fit = frames(cross), lvreml.load(fitted)
     G[:4:-1].to_csv(tmp_path / "g.csv")
-    finished = lvreml_command(*command, "--genotypes", tmp_path / "g.csv")
+    finished = lvreml_command(*command[:3], tmp_path / "g.csv", *command[4:])
     expected = lvreml.eqtl.scan(Y[5:], G[5:], fit.factors[5:], covariates=fit.covariates[5:])
     assert "55 of the fit's 60 samples" in finished.err
     assert_allclose(finished.table("associations.tsv")["p_value"], expected["p_value"])
+
+
+def test_several_genotype_files_in_any_order_of_samples_scan_as_one(lvreml_command, command, cross, tmp_path):
+    G = frames(cross)[1]
+    G.iloc[::-1, :20].T.to_csv(tmp_path / "chr2.csv")
+    G.iloc[:, 20:].sample(frac=1, random_state=0).to_csv(tmp_path / "chr10.csv")
+    expected = lvreml_command(*command).table("associations.tsv")
+    for files in ([tmp_path / "chr2.csv", "--genotypes", tmp_path / "chr10.csv"], [tmp_path / "chr*.csv"]):
+        finished = lvreml_command(*command[:3], *files, *command[4:])
+        assert finished.json()["n_tests"] == 200 * 64
+        pd.testing.assert_frame_equal(finished.table("associations.tsv"), expected)
 
 
 def test_a_scan_that_finds_nothing_still_writes_its_files(lvreml_command, command):
@@ -72,7 +83,7 @@ def test_a_scan_that_finds_nothing_still_writes_its_files(lvreml_command, comman
 def test_refusals(lvreml_command, command, cross, fitted, tmp_path):
     frames(cross)[0].add_prefix("other", axis=0).to_csv(tmp_path / "other.csv")
     other_fit = lvreml_command("fit", tmp_path / "other.csv").folder
-    assert "The fit is of other samples" in lvreml_command(*command, "--fit", other_fit, code=2).err
+    assert "The fit is of other samples" in lvreml_command(*command[:5], other_fit, code=2).err
     assert (
         "Pass --gene-positions and --variant-positions" in lvreml_command(*command, "--nearest", code=2).err
     )

@@ -1,0 +1,98 @@
+"""Several genotype files, such as one for each chromosome, read as one."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import positions, require_unique
+from lvreml.base.types import Names
+from lvreml.base.wording import counted, listing
+from lvreml.io.genotypes import Genotypes, main_file, open_standard
+from lvreml.io.genotypes.plain import GenotypeTable
+
+
+def each_path(given: Path | Iterable[Path] | None) -> tuple[Path, ...]:
+    return (given,) if isinstance(given, Path) else tuple(given or ())
+
+
+def one_or_several(given: Path | Iterable[Path] | None) -> Path | tuple[Path, ...] | None:
+    """Return a lone path as itself, which is how stored settings have it."""
+    paths = each_path(given)
+    return paths[0] if len(paths) == 1 else paths or None
+
+
+class GenotypeFiles:
+    """Opened files, whose sample side may still be open. `known` is every ID of the expression file."""
+
+    def __init__(self, paths: Sequence[Path], known: set[str], decimal: str | None) -> None:
+        self.sources = [
+            open_standard(path) or GenotypeTable(path, known, decimal) for path in _distinct_files(paths)
+        ]
+
+    def id_candidates(self) -> list[Names]:
+        """Return each list of labels that may be the samples."""
+        first = self.sources[0]
+        sides = [first.samples] if isinstance(first, Genotypes) else [first.rows, first.columns]
+        return [side for side in sides if side]
+
+    def genotypes(self, known: set[str] | None, n: int) -> Genotypes:
+        """Return the variants of all files in turn. `known` and `n` are the expression file's samples."""
+        parts = [one if isinstance(one, Genotypes) else one.genotypes(known, n) for one in self.sources]
+        return parts[0] if len(parts) == 1 else _in_turn(_on_shared_samples(parts))
+
+
+def _distinct_files(paths: Sequence[Path]) -> list[Path]:
+    """Expand patterns that no shell has. A PLINK set counts once, whichever of its files are named."""
+    named = [file for path in paths for file in _matches(path)]
+    indexes = {Path(f"{file}{ending}") for file in named for ending in (".tbi", ".csi")}
+    files = [main_file(file) for file in named if file not in indexes]
+    return list({file.resolve(): file for file in files}.values())
+
+
+def _matches(path: Path) -> list[Path]:
+    if path.exists() or not set("*?[") & set(path.name):
+        return [path]
+    if not (found := list(path.parent.glob(path.name))):
+        raise InputError(f"No file matches {path}. Check the pattern given to --genotypes.")
+    return sorted(found, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(9), file.name))
+
+
+def _on_shared_samples(parts: list[Genotypes]) -> list[Genotypes]:
+    first = parts[0]
+    if unnamed := [part.path for part in parts if part.samples is None]:
+        if len(unnamed) < len(parts) or any(part.n_samples != first.n_samples for part in parts):
+            raise InputError(
+                f"{unnamed[0]} has no sample IDs, so it cannot be joined to the other genotypes. Add them."
+            )
+        return parts
+    shared = first.samples or ()
+    for part in parts:
+        theirs = part.samples or ()
+        require_unique(theirs, str(part.path))
+        if not (shared := tuple(filter(set(theirs).__contains__, shared))):
+            raise InputError(
+                f"{part.path} shares no sample with the files before it: it has {listing(theirs, 3)}, and "
+                f"{first.path} has {listing(first.samples or (), 3)}. Each --genotypes file holds other "
+                "variants of the same samples. Merge files of different samples first."
+            )
+    everyone = {sample for part in parts for sample in part.samples or ()}
+    if dropped := sorted(everyone.difference(shared)):
+        short = [part.path for part in parts if part.n_samples < len(everyone)]
+        warn(
+            f"Dropped {counted(len(dropped), 'sample')} that some genotype files lack: {listing(dropped)}. "
+            f"To keep them, leave out {listing(short, 3)}."
+        )
+    return [part.take(positions(shared, part.samples or ())) for part in parts]
+
+
+def _in_turn(parts: list[Genotypes]) -> Genotypes:
+    sizes = [part.n_variants for part in parts]
+    return replace(
+        parts[0],
+        blocks=lambda: (block for part in parts for block in part.blocks()),
+        n_variants=None if None in sizes else sum(filter(None, sizes)),
+        ploidy=max(part.ploidy for part in parts),
+        has_positions=all(part.has_positions for part in parts),
+    )
