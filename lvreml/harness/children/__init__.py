@@ -1,0 +1,10 @@
+"""Users' code in long-lived child processes, where a hang or a crash costs one call and not the run.
+
+A `Worker` calls Python functions. A `Command` is a program in any language that answers JSON lines.
+"""
+
+from lvreml.harness.children.command import Command, Reply
+from lvreml.harness.children.failures import ChildError, Died, Raised, TimedOut
+from lvreml.harness.children.worker import Worker, restart_clock
+
+__all__ = ["ChildError", "Command", "Died", "Raised", "Reply", "TimedOut", "Worker", "restart_clock"]
