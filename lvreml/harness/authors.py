@@ -7,6 +7,7 @@ export LVREML_AUTHORS=FOLDER
 import contextlib
 import io
 import os
+import runpy
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,6 @@ import numpy as np
 
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
-from lvreml.harness.plugins import load_function
 
 
 @cache
@@ -25,10 +25,10 @@ def function(name: str) -> Callable[..., Any]:
     path = Path(os.environ.get("LVREML_AUTHORS", ".authors")) / "lvreml" / f"{name}.py"
     if not path.is_file():
         raise InputError("The authors' package was not found. Run `make authors`, or set LVREML_AUTHORS.")
-    return load_function(f"{path}:{name}")
+    return runpy.run_path(str(path))[name]  # not as a plug-in, whose folder would go on the import path
 
 
-def lvreml(C: Array, Z: Array, target: int | float) -> Any:
+def lvreml(C: Array, Z: Array, target: int | float) -> tuple[object, ...]:
     """Call their solver quietly, with the NumPy scalar that it insists on."""
     with contextlib.redirect_stdout(io.StringIO()):
         return function("lvreml")(C, Z, np.float64(target) if isinstance(target, float) else np.int32(target))
