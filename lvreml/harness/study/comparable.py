@@ -1,0 +1,92 @@
+"""Scores say nothing about the code unless the data and the settings are those of the record."""
+
+from collections.abc import Iterator, Mapping
+
+from lvreml.base.errors import InputError
+from lvreml.base.wording import listing
+from lvreml.harness.study.record import DataInfo, Json, Record
+
+_SIZES = ("n_samples", "n_genes", "n_covariates")
+_PATHS = ("expression", "covariates", "genotypes", "gene_positions", "sample_map")
+
+
+def require_comparable(now: Record, record: Record, timed: bool = False) -> list[str]:
+    """Refuse a study that differs from the record in more than its code. Return what cannot be checked.
+
+    `now` needs no runs yet. `timed` says that times will be compared, which the thread count changes.
+    """
+    if found := list(differences(now, record, timed)):
+        raise InputError(
+            f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
+            "record."
+        )
+    if record.data and all(info.digests for info in record.data):
+        return []
+    return [
+        "The record predates digests and the yardstick, so it cannot show that data files still hold the "
+        "same values, and times count only beside other methods'. Make a new record to check both."
+    ]
+
+
+def differences(now: Record, record: Record, timed: bool = False) -> Iterator[str]:
+    ours, theirs = now.settings, record.settings
+    for name in ("center", "scale", *["threads"] * timed):
+        if getattr(theirs, name) is not None:
+            yield from _changes({name: getattr(theirs, name)}, {name: getattr(ours, name)})
+
+    # Runs that the record has and the study lacks are regressions, unless the two share none at all.
+    grids = {
+        "seeds": (theirs.seeds, ours.seeds),
+        "n_factors": (theirs.n_factors, ours.n_factors),
+        "data": ([info.name for info in record.data], [info.name for info in now.data]),
+    }
+    for name, (old, new) in grids.items():
+        if old and new and set(old).isdisjoint(new):
+            yield from _changes({name: list(old)}, {name: list(new)})
+
+    methods = {method.name: method for method in ours.methods}
+    for was in theirs.methods:
+        if method := methods.get(was.name):
+            yield from _changes({"function": was.function}, {"function": method.function}, f"{was.name}: ")
+            yield from _changes(was.options, method.options, f"{was.name}: option ")
+
+    for name, metric in now.metrics.items():
+        yield from _changes(
+            {"better": record.metrics.get(name, metric).better}, {"better": metric.better}, f"{name}: "
+        )
+
+    infos = {info.name: info for info in now.data}
+    for info in record.data:
+        if info.name in infos:
+            yield from _data_changes(info, infos[info.name], _recipe(record, info), _recipe(now, info))
+
+
+def _data_changes(old: DataInfo, new: DataInfo, old_recipe: Json, new_recipe: Json) -> list[str]:
+    """The digests decide. Sizes and recipes name the cause, and stand in where there is no digest."""
+    same = [digest == new.digests[seed] for seed, digest in old.digests.items() if seed in new.digests]
+    if same and all(same):
+        return []
+    shared = [name for name in old_recipe if name in new_recipe]
+    before, after = (
+        {name: recipe[name] for name in shared}
+        | {name: getattr(info, name) for name in (*_SIZES, "simulated")}
+        for info, recipe in ((old, old_recipe), (new, new_recipe))
+    )
+    causes = list(_changes(before, after, f"{old.name}: "))
+    return causes or [f"{old.name}: the data have other values (their digest differs)"] * bool(same)
+
+
+def _recipe(record: Record, info: DataInfo) -> Json:
+    """Return a simulation's settings, or how files were read. Where the files lie does not matter."""
+    source = next((spec.source for spec in record.settings.data if spec.name == info.name), {})
+    if "request" not in source:
+        return source
+    request = {name: value for name, value in source["request"].items() if name not in _PATHS}
+    return request.pop("transforms") | request
+
+
+def _changes(old: Mapping[str, object], new: Mapping[str, object], owner: str = "") -> Iterator[str]:
+    for name in {**old, **new}:
+        before, after = (repr(values[name]) if name in values else "unset" for values in (old, new))
+        if (name in old) != (name in new) or old[name] != new[name]:
+            yield f"{owner}{name} was {before} and is {after}"

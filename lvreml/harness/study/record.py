@@ -1,0 +1,174 @@
+"""A run, and the record of a comparison, as types. pydantic checks both when they are read from JSON."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from lvreml.base.errors import InputError
+from lvreml.harness.metrics import METRICS, Metric
+
+Json = dict[str, Any]
+"""An object of results.json: the whole file, or a run as one flat row."""
+
+Status = Literal["ok", "skipped", "failed", "timeout"]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One method on one data set, under one seed, at one number of factors."""
+
+    data: str
+    seed: int
+    method: str
+    n_factors: int | None
+    """The number asked for. None leaves the choice to the method."""
+    status: Status = "ok"
+    reason: str = ""
+    """Why there is no result, or the warnings that came with one."""
+    scores: dict[str, float] = field(default_factory=dict)
+    factors_returned: int | None = None
+    noise_variance: float | None = None
+    converged: bool | None = None
+    threads: int | None = None
+    yardstick_seconds: float | None = None
+    """The time of a fixed piece of work, in the same process just after the fit."""
+    parts: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """For some scores, the folds that they are the mean of."""
+    skipped: dict[str, str] = field(default_factory=dict)
+    """Why each metric without a score does not apply."""
+    traceback: str = ""
+    details: dict[str, object] = field(default_factory=dict)
+
+    @property
+    def key(self) -> tuple[str, int, str, int | None]:
+        return self.data, self.seed, self.method, self.n_factors
+
+    @property
+    def crashed(self) -> bool:
+        return self.status in ("failed", "timeout")
+
+    def __str__(self) -> str:
+        p = "its own p" if self.n_factors is None else f"p = {self.n_factors}"
+        return f"{self.method} on {self.data} ({p}, seed {self.seed})"
+
+    def row(self, metrics: Iterable[str] = METRICS) -> Json:
+        """Return the run as it is stored, with a column for each metric. No detail displaces a column."""
+        row: Json = {}
+        for name, value in vars(self).items():
+            row |= dict.fromkeys(metrics) | value if name == "scores" else {name: value}
+        return row | {
+            name: value for name, value in row.pop("details").items() if name not in COLUMNS | {*row}
+        }
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, object], metrics: Collection[str] = METRICS) -> "Run":
+        return _adapter(cls).validate_python(_nested(row, metrics))
+
+
+COLUMNS = frozenset(one.name for one in fields(Run))
+
+
+@dataclass(frozen=True)
+class RecordedMethod:
+    name: str
+    function: str
+    options: Json = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RecordedSource:
+    name: str
+    source: Json
+    """A simulation's recipe, or how files were read."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    title: str = ""
+    methods: tuple[RecordedMethod, ...] = ()
+    data: tuple[RecordedSource, ...] = ()
+    n_factors: tuple[int, ...] | None = None
+    seeds: tuple[int, ...] = ()
+    metrics: tuple[str, ...] = ()
+    center: str | None = None
+    scale: bool | None = None
+    threads: int | None = None
+    rank_by: str | None = None
+
+
+@dataclass(frozen=True)
+class DataInfo:
+    name: str
+    simulated: bool
+    n_samples: int
+    n_genes: int
+    n_covariates: int
+    digests: dict[int, str] = field(default_factory=dict)
+    """Of the data under each seed. Records of version 0.1.0 have none."""
+    credit: str = ""
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the gate and the summary need of a results.json."""
+
+    runs: list[Run]
+    settings: Settings = Settings()
+    data: tuple[DataInfo, ...] = ()
+    metrics: dict[str, Metric] = field(default_factory=lambda: dict(METRICS))
+    """The built-in metrics and the study's own, by name."""
+
+    @property
+    def finished(self) -> list[Run]:
+        return [run for run in self.runs if run.status == "ok"]
+
+    @classmethod
+    def from_results(cls, results: Json, what: str = "The record") -> "Record":
+        try:
+            theirs = _adapter(list[_RecordedMetric]).validate_python(results.get("metrics", []))
+            metrics = {one.name: Metric(**vars(one)) for one in theirs} | METRICS
+            rows = _adapter(list[Json])
+            runs = rows.validate_python(results.get("runs")) + rows.validate_python(
+                results.get("own_choice_runs", [])
+            )
+            return cls(
+                [Run.from_row(row, metrics) for row in runs],
+                _adapter(Settings).validate_python(results.get("settings", {})),
+                _adapter(tuple[DataInfo, ...]).validate_python(results.get("data", [])),
+                metrics,
+            )
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(
+                f"{what} has no valid list of runs with their settings ({'.'.join(map(str, first['loc']))}: "
+                f"{first['msg']}). Pass the results.json of an earlier comparison."
+            ) from None
+
+
+@dataclass(frozen=True)
+class _RecordedMetric:
+    name: str
+    label: str
+    better: Literal["higher", "lower"]
+    tolerance: float | None
+    meaning: str
+
+
+def stored_metric(metric: Metric) -> Json:
+    """Return what a record keeps of a metric: enough to rank and gate by it without its code."""
+    return {one.name: getattr(metric, one.name) for one in fields(_RecordedMetric)}
+
+
+def _nested(row: Mapping[str, object], metrics: Collection[str]) -> Json:
+    given = {name: value for name, value in row.items() if value is not None or name == "n_factors"}
+    return {name: value for name, value in given.items() if name in COLUMNS} | {
+        "status": row.get("status"),
+        "scores": {name: value for name, value in given.items() if name in metrics},
+        "details": {name: value for name, value in given.items() if name not in {*COLUMNS, *metrics}},
+    }
+
+
+_adapter = cache(TypeAdapter)
