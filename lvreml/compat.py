@@ -5,13 +5,12 @@ selected, a repeated covariate gets zeros in B and D, p is always honoured, and 
 """
 
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
 from lvreml.base.checks import as_columns, as_numbers
 from lvreml.base.errors import InputError
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 from lvreml.data.sources import open_data
 from lvreml.model.fitting import fit_covariance
 from lvreml.model.lowrank import log_likelihood
@@ -23,7 +22,7 @@ __all__ = ["data_prep", "initial_screen", "loglike", "lvreml"]
 Parameters = tuple[Array, Array, Array, Array, float, Array]
 
 
-def data_prep(Y: Any, Z: Any = None) -> tuple[Array, Array, Array]:
+def data_prep(Y: MatrixLike, Z: MatrixLike | None = None) -> tuple[Array, Array, Array]:
     """Return ``(C, Zn, Yn)``: the covariance, Z at unit norm, and Y with each sample centred.
 
     Y and Z are both transposed if only their numbers of columns agree.
@@ -39,21 +38,23 @@ def data_prep(Y: Any, Z: Any = None) -> tuple[Array, Array, Array]:
     return Yn @ Yn.T / Yn.shape[1], Z / np.where(norms > 0, norms, 1), Yn
 
 
-def initial_screen(C: Any, Z: Any, vcut: float = 0, verbose: bool = False) -> tuple[Array, Array, Array]:
+def initial_screen(
+    C: MatrixLike, Z: MatrixLike, vcut: float = 0, verbose: bool = False
+) -> tuple[Array, Array, Array]:
     """Return ``(beta2, varexpl, idx)``. `vcut` is θ below 1, a count from 1 up, and 0 selects nothing."""
     count = _count(vcut, "vcut")
     result = screen(C, Z, theta=vcut) if count is None else screen(C, Z, top=count)
     return result.variances, result.shares, result.selected
 
 
-def lvreml(C: Any, Z: Any, targetX: float) -> Parameters:
+def lvreml(C: MatrixLike, Z: MatrixLike | None, targetX: float) -> Parameters:
     """Return ``(X, alpha2, B, D, sigma2, K)``. `targetX` is ρ below 1, and otherwise p."""
     count = _count(targetX, "targetX")
     model = fit_covariance(C, Z, rho=targetX) if count is None else fit_covariance(C, Z, n_factors=count)
     return as_parameters(model)
 
 
-def loglike(K: Any, C: Any) -> float:
+def loglike(K: MatrixLike, C: MatrixLike) -> float:
     """Return −log det K − tr(K⁻¹C)."""
     return log_likelihood(K, C)
 
@@ -70,7 +71,7 @@ def as_parameters(model: Fit) -> Parameters:
     )
 
 
-def _count(value: Any, name: str) -> int | None:
+def _count(value: object, name: str) -> int | None:
     """Return a whole number as an int, and None for a share."""
     if isinstance(value, Real) and not isinstance(value, bool):
         if 0 < float(value) < 1:

@@ -36,7 +36,9 @@ def from_covariance(n: int, m: int, target: int | float, d: int = 10) -> Result:
     target = target if isinstance(target, float) else count(target)
     choice: dict[str, Any] = {"rho" if isinstance(target, float) else "n_factors": target}
     ours, theirs = partial(lvreml.fit_covariance, C, Z, **choice), partial(authors.lvreml, C, Z, target)
-    return Result(race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(theirs()[5], C))
+    return Result(
+        race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(np.asarray(theirs()[5]), C)
+    )
 
 
 def from_data() -> Result:

@@ -2,23 +2,22 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from lvreml.base.arrays import EPS
 from lvreml.base.errors import InputError
-from lvreml.base.types import Array
+from lvreml.base.types import Array, Matrix, MatrixLike
 from lvreml.base.wording import listing
 
 
-def as_numbers(value: Any, name: str) -> Array:
+def as_numbers(value: MatrixLike, name: str) -> Array:
     """Return an array of real numbers, without a copy where `value` is one already."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked values. Fill them or drop them first.")
     try:
-        array = value.toarray() if scipy.sparse.issparse(value) else np.asarray(value)
+        array = scipy.sparse.coo_array(value).toarray() if scipy.sparse.issparse(value) else np.asarray(value)
         if array.dtype.kind == "O":
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -27,7 +26,7 @@ def as_numbers(value: Any, name: str) -> Array:
     return array
 
 
-def require_real(array: Any, name: str) -> None:
+def require_real(array: Matrix, name: str) -> None:
     """Refuse text, dates and complex numbers."""
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}. Convert or encode it first.")
@@ -49,7 +48,7 @@ def require_finite(array: Array, name: str) -> None:
         raise not_finite(name, int(row), int(column))
 
 
-def per_sample(value: Any, n: int, name: str) -> Array:
+def per_sample(value: MatrixLike | None, n: int, name: str) -> Array:
     """Return `value` as a matrix with n rows, in its own dtype. None is n × 0 and a vector is n × 1."""
     array = np.empty((n, 0)) if value is None else as_numbers(value, name)
     if array.size == 0:
@@ -62,14 +61,14 @@ def per_sample(value: Any, n: int, name: str) -> Array:
     return array
 
 
-def as_columns(value: Any, n: int, name: str = "Z") -> Array:
+def as_columns(value: MatrixLike | None, n: int, name: str = "Z") -> Array:
     """Return `per_sample` as finite float64 values."""
     array = per_sample(value, n, name).astype(np.float64, copy=False)
     require_finite(array, name)
     return array
 
 
-def as_symmetric(value: Any, name: str) -> Array:
+def as_symmetric(value: MatrixLike, name: str) -> Array:
     """Return a finite, square and symmetric float64 matrix.
 
     Two products with one random vector reveal NaN, infinity and asymmetry at a fraction of the cost of
@@ -97,21 +96,21 @@ def as_symmetric(value: Any, name: str) -> Array:
     return (M + M.T) / 2
 
 
-def as_count(value: Any, name: str) -> int:
+def as_count(value: object, name: str) -> int:
     """Return a whole number that is not negative."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}.")
     return int(value)
 
 
-def as_share(value: Any, name: str) -> float:
+def as_share(value: object, name: str) -> float:
     """Return a number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, such as 0.5 for 50%, not {value!r}.")
     return float(value)
 
 
-def require_choice(value: Any, choices: Collection[str], name: str) -> None:
+def require_choice(value: object, choices: Collection[str], name: str) -> None:
     """Refuse a word that is not one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {listing(map(repr, choices), 20)}, not {value!r}.")

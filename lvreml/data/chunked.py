@@ -1,7 +1,5 @@
 """Expression data as a Dask array: every pass runs chunk by chunk on the current scheduler."""
 
-from typing import Any
-
 import dask
 import dask.array as da
 import numpy as np
@@ -16,6 +14,8 @@ _STRIP_BYTES = 2**25
 class DaskData(Data):
     """A Dask array Y. Only results with a side of n, m or a few columns reach the client."""
 
+    Y: da.Array
+
     @property
     def cost(self) -> float:
         return super().cost * _SLOWER_THAN_MEMORY
@@ -26,13 +26,14 @@ class DaskData(Data):
     def combine(self, W: Array) -> Array:
         return da.tensordot(self._lazy(), self._chunked(W, 1), axes=(1, 0)).compute()
 
-    def _chunked(self, values: Array, axis: int) -> Any:
+    def _chunked(self, values: Array, axis: int) -> da.Array:
         """Cut an array's rows as Y is cut along `axis`."""
         return da.from_array(values, chunks=(self.Y.chunks[axis], *values.shape[1:]))
 
-    def _lazy(self) -> Any:
-        operands = [self.Y, "ij", self._chunked(self.offset, 1), "j", self._chunked(self.weight, 1), "j"]
-        return da.blockwise(_prepare, "ij", *operands, self._chunked(self.sample_mean, 0), "i", dtype=float)
+    def _lazy(self) -> da.Array:
+        genes = self._chunked(np.c_[self.offset, self.weight, self.emphasis], 1)
+        operands = self.Y, "ij", genes, "jk", self._chunked(self.sample_mean, 0), "i"
+        return da.blockwise(_prepare, "ij", *operands, concatenate=True, dtype=float)
 
     def _multiplies_in_place(self) -> bool:
         return False
@@ -45,7 +46,7 @@ class DaskData(Data):
 
     def _sums(self) -> tuple[Array, Array]:
         Y = self._lazy()
-        return dask.compute((Y**2).sum(axis=0), Y.sum(axis=1))
+        return dask.compute((Y**2).sum(axis=0), (Y * self._chunked(self.emphasis, 1)).sum(axis=1))
 
     def _sample_gram(self) -> Array:
         return _gram_of_rows(self._lazy())
@@ -57,15 +58,15 @@ class DaskData(Data):
         return _gram_of_rows(Y.T)
 
 
-def _prepare(chunk: Array, offset: Array, weight: Array, sample_mean: Array) -> Array:
+def _prepare(chunk: Array, genes: Array, sample_mean: Array) -> Array:
+    offset, weight, emphasis = genes.T
     block = np.subtract(chunk, offset, dtype=np.float64)
     block *= weight
-    block -= sample_mean[:, None]
-    block[:, weight == 0] = 0
+    block -= np.outer(sample_mean, emphasis)
     return block
 
 
-def _gram_of_rows(M: Any) -> Array:
+def _gram_of_rows(M: da.Array) -> Array:
     """Return MMᵀ as a sum over strips of whole columns."""
     n = M.shape[0]
     width = min(M.chunksize[1], max(_STRIP_BYTES // (8 * n), 64))

@@ -1,14 +1,14 @@
 """The sample covariance C as the solvers see it: something to multiply by, with a known trace."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from lvreml.base.arrays import column_squares, rows_times
 from lvreml.base.checks import as_symmetric
 from lvreml.base.errors import InputError
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 
 
 class Covariance(Protocol):
@@ -94,7 +94,7 @@ class Downdated:
         return self.whole.dense() - self.F @ self.F.T
 
 
-def given_covariance(C: Any) -> Stored:
+def given_covariance(C: MatrixLike) -> Stored:
     """Check a caller's C, and wrap it."""
     matrix = as_symmetric(C, "C")
     diagonal = np.diagonal(matrix)

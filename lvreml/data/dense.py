@@ -1,10 +1,12 @@
 """Expression data, centred and scaled without a copy, as the covariance C = ỸỸᵀ/m.
 
-The prepared matrix is Ỹᵢⱼ = (Yᵢⱼ − offsetⱼ) · weightⱼ − sample_meanᵢ. It exists only a tile at a time.
+The prepared matrix is Ỹᵢⱼ = (Yᵢⱼ − offsetⱼ) · weightⱼ − sample_meanᵢ · emphasisⱼ. It exists only a tile at a
+time. A gene's emphasis is 1, or 0 if it is left out, until `Data.emphasised` changes it.
 """
 
+import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from lvreml.base.arrays import EPS, column_squares, spans
 from lvreml.base.checks import not_finite
 from lvreml.base.errors import InputError, warn
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array
+from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
 
 CENTRINGS = ("both", "samples")
@@ -26,20 +28,30 @@ _ALL = slice(None)
 class Data:
     """A dense or memory-mapped Y of any real dtype. `center=None` takes Y as it is."""
 
-    def __init__(self, Y: Any, center: str | None, scale: bool = False) -> None:
-        self.Y = Y
+    def __init__(self, Y: Matrix, center: str | None, scale: bool = False) -> None:
+        self.Y, self.center = Y, center
         self.n, self.width = map(int, Y.shape)
         self.offset = np.zeros(self.width)
         self.weight = np.ones(self.width)
+        self.emphasis = np.ones(self.width)
         self.sample_mean = np.zeros(self.n)
         self.implicit = self._multiplies_in_place()
 
         means = self._finite_means()
         if scale:
             self._scale_genes(means)
-        self.used = (self.weight > 0).astype(np.float64)
+        self.used = self.emphasis = (self.weight > 0).astype(np.float64)
         self.m = int(self.used.sum())
-        self._centre(center, means)
+        self.offset = means if center == "both" else np.zeros(self.width)
+        self._centre()
+
+    def emphasised(self, factors: Array) -> Self:
+        """Return these data with each gene multiplied by a factor, and the samples' means weighted alike."""
+        other = copy.copy(self)
+        other.weight, other.emphasis = self.weight * factors, self.emphasis * factors
+        other.sample_mean, other.implicit = np.zeros(self.n), self._multiplies_in_place()
+        other._centre()
+        return other
 
     @property
     def cost(self) -> float:
@@ -52,7 +64,7 @@ class Data:
         """Return ỸᵀV, genes × k."""
         if self.implicit:
             raw = (V.T @ self.Y).T - np.outer(self.offset, V.sum(axis=0))
-            return raw * self.weight[:, None] - np.outer(self.used, self.sample_mean @ V)
+            return raw * self.weight[:, None] - np.outer(self.emphasis, self.sample_mean @ V)
         result = np.zeros((self.width, V.shape[1]))
         for rows, genes, tile in self._tiles():
             result[genes] += tile.T @ V[rows]
@@ -62,7 +74,7 @@ class Data:
         """Return ỸW, samples × k."""
         if self.implicit:
             weighted = W * self.weight[:, None]
-            return self.Y @ weighted - self.offset @ weighted - np.outer(self.sample_mean, self.used @ W)
+            return self.Y @ weighted - self.offset @ weighted - np.outer(self.sample_mean, self.emphasis @ W)
         result = np.zeros((self.n, W.shape[1]))
         for rows, genes, tile in self._tiles():
             result[rows] += tile @ W[genes]
@@ -91,8 +103,8 @@ class Data:
 
     def gene_variances(self) -> Array:
         """Return each gene's mean square about its offset, as it is before the samples are centred."""
-        r = self.sample_mean
-        return (self.gene_squares() + 2 * self.project(r[:, None])[:, 0] + self.used * (r @ r)) / self.n
+        r, e = self.sample_mean, self.emphasis
+        return (self.gene_squares() + 2 * e * self.project(r[:, None])[:, 0] + e**2 * (r @ r)) / self.n
 
     def _finite_means(self) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -113,12 +125,11 @@ class Data:
             warn(f"Left out {counted(int((~varies).sum()), 'constant gene')}, which cannot be scaled.")
         self.weight = np.divide(1, spread, out=np.zeros(self.width), where=varies)
 
-    def _centre(self, center: str | None, means: Array) -> None:
-        self.offset = means if center == "both" else np.zeros(self.width)
-        squares, sample_sums = self._sums()
-        if center is not None:
-            self.sample_mean = sample_sums / self.m
-        total = squares.sum() - self.m * (self.sample_mean @ self.sample_mean)
+    def _centre(self) -> None:
+        (squares, sample_sums), mass = self._sums(), self.emphasis @ self.emphasis
+        if self.center is not None:
+            self.sample_mean = sample_sums / mass
+        total = squares.sum() - mass * (self.sample_mean @ self.sample_mean)
         if not np.isfinite(total):
             raise InputError("Y has values whose squares overflow. Divide it by a constant.")
         raw_total = squares.sum() + self.n * np.sum((self.offset * self.weight) ** 2)
@@ -146,8 +157,8 @@ class Data:
         if (weight != 1).any():
             block *= weight
         if self.sample_mean.any():
-            block -= self.sample_mean[rows, None]
-            block[:, weight == 0] = 0
+            emphasis = self.emphasis[genes]
+            block -= self.sample_mean[rows, None] * (1 if (emphasis == 1).all() else emphasis)
         return block
 
     def _tiles(self) -> Iterator[tuple[slice, slice, Array]]:
@@ -156,12 +167,12 @@ class Data:
                 yield rows, genes, self._block(rows, genes)
 
     def _sums(self) -> tuple[Array, Array]:
-        """Return the genes' sums of squares and the samples' sums, of Ỹ as it is defined so far."""
+        """Return the genes' sums of squares and the samples' emphasised sums, of Ỹ as it stands."""
         squares, sample_sums = np.zeros(self.width), np.zeros(self.n)
         with np.errstate(over="ignore"):
             for rows, genes, tile in self._tiles():
                 squares[genes] += column_squares(tile)
-                sample_sums[rows] += np.einsum("ij->i", tile)
+                sample_sums[rows] += tile @ self.emphasis[genes]
         return squares, sample_sums
 
     def _sample_gram(self) -> Array:
@@ -170,6 +181,7 @@ class Data:
             and self.roundoff < 2
             and isinstance(self.Y, np.ndarray)
             and (self.weight == 1).all()
+            and (self.emphasis == 1).all()
         ):
             shift = (
                 self.Y @ self.offset - self.offset @ self.offset / 2

@@ -1,17 +1,16 @@
 """Pick the representation that suits a caller's Y."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
 from lvreml.base.checks import as_numbers, require_choice, require_real
 from lvreml.base.errors import InputError
+from lvreml.base.types import Matrix
 from lvreml.data.dense import CENTRINGS, Data
 from lvreml.data.sparse import SparseData
 
 
-def open_data(Y: Any, center: str, scale: bool) -> Data:
+def open_data(Y: Matrix, center: str, scale: bool) -> Data:
     """Check Y, and wrap it for implicit centring and scaling."""
     require_choice(center, CENTRINGS, "center")
     kind: type[Data] = Data

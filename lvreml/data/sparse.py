@@ -1,6 +1,6 @@
 """Sparse expression data: products and moments touch the stored values only."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse
@@ -16,7 +16,9 @@ _CHUNK = 2**20
 class SparseData(Data):
     """A SciPy sparse Y. Its index arrays are shared with the caller's, and never written to."""
 
-    def __init__(self, Y: Any, center: str | None, scale: bool = False) -> None:
+    Y: scipy.sparse.csr_array
+
+    def __init__(self, Y: scipy.sparse.sparray, center: str | None, scale: bool = False) -> None:
         Y = scipy.sparse.csr_array(Y)
         if not Y.has_canonical_format:
             Y = Y.astype(np.float64, copy=True)
@@ -38,7 +40,7 @@ class SparseData(Data):
         if shift.any() and np.isfinite(shift).all():
             self.Y.data = self.Y.data - shift[self.Y.indices]
 
-    def _per_gene(self, term: Any) -> Array:
+    def _per_gene(self, term: Callable[[Array, Array], Array]) -> Array:
         """Sum `term(values, their genes)` within each gene."""
         total = np.zeros(self.Y.shape[1])
         for part in spans(self.Y.nnz, _CHUNK):
@@ -58,9 +60,9 @@ class SparseData(Data):
     def _sums(self) -> tuple[Array, Array]:
         if not self.implicit:
             return super()._sums()
-        offset, weight, r = self.offset, self.weight, self.sample_mean
+        offset, weight, r, e = self.offset, self.weight, self.sample_mean, self.emphasis
         about_offset = self._per_gene(lambda values, genes: (values - offset[genes]) ** 2)
         about_offset += (self.n - self.stored) * offset**2
         with_r = weight * (r @ self.Y - offset * r.sum())
-        squares = weight**2 * about_offset - 2 * with_r + (weight > 0) * (r @ r)
-        return squares, self.Y @ weight - offset @ weight - r * np.count_nonzero(weight)
+        squares = weight**2 * about_offset - 2 * e * with_r + e**2 * (r @ r)
+        return squares, self.Y @ (weight * e) - offset @ (weight * e) - r * (e @ e)

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +11,9 @@ from scipy.linalg import blas, lapack
 from lvreml.base.arrays import EPS
 from lvreml.base.types import Array
 from lvreml.data.covariance import require_semidefinite
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 
 def deflated(C: Array, U: Array) -> Array:
@@ -90,7 +93,7 @@ class PartialSpectrum:
         return scipy.linalg.eigh_tridiagonal(*self._bands, lapack_driver="stevd")[1][:, ::-1][:, :k]
 
 
-def _scipy_threads(n: int) -> AbstractContextManager[Any]:
+def _scipy_threads(n: int) -> AbstractContextManager[object]:
     """Keep SciPy's BLAS to one thread for a job of under about 0.1 s.
 
     NumPy's and SciPy's wheels each have a thread pool that spins for that long after a call. Short calls
@@ -100,7 +103,7 @@ def _scipy_threads(n: int) -> AbstractContextManager[Any]:
 
 
 @cache
-def _scipy_pool() -> Any:
+def _scipy_pool() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     pools = ThreadpoolController()

@@ -20,7 +20,9 @@ _LABELS = ("sample_ids", "gene_ids", "covariate_names")
 def save(model: Fit, path: str | os.PathLike[str]) -> None:
     """Write a fit, atomically, so that `load` returns it whole."""
     path = Path(path)
-    values = {field.name: getattr(model, field.name) for field in fields(model) if field.name != "kernel"}
+    values = {field.name: getattr(model, field.name) for field in fields(Fit) if field.name != "kernel"}
+    if model.gene_scales is None:  # so that the release without them can read the file
+        del values["gene_scales"]
     arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     header = {"format": FORMAT, **{name: value for name, value in values.items() if name not in arrays}}
     with staged(path.parent) as scratch, open(scratch / path.name, "wb") as file:

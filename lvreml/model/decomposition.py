@@ -1,7 +1,7 @@
 """One decomposition of the data, from which any number of fits can be taken."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from lvreml.base.arrays import symmetrised
 from lvreml.base.checks import as_columns, as_count, as_share, require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, align
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Covariance, given_covariance
 from lvreml.data.sources import open_data
 from lvreml.model.closed_form import Solution, closed_form
 from lvreml.model.covariates import prepare_covariates
 from lvreml.model.exact import maximise
+from lvreml.model.gene_noise import NOISES, fit_levels
 from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence, Fit, VarianceShares
@@ -24,7 +25,7 @@ Target = int | float | str
 """How to choose p: a count, a share of the variance, or the name of a rule."""
 
 
-def as_target(n_factors: Any, rho: Any, default: str) -> Target:
+def as_target(n_factors: object, rho: object, default: str) -> Target:
     """Check the two arguments that choose p, and fold them into one."""
     if n_factors is not None and rho is not None:
         raise InputError("Both n_factors and rho choose the number of factors. Pass only one of them.")
@@ -45,6 +46,7 @@ class Decomposition:
     covariates: Labelled
     center: str | None = None
     scale: bool = False
+    gene_scales: Array | None = None
 
     def count(self, target: Target, seed: int = 0) -> int:
         """Return the number of factors for a target."""
@@ -65,16 +67,25 @@ class Decomposition:
         self.problem.require_usable(max(given, default=0))  # the largest first, so that one solve serves all
         counts = [self.count(target, seed) for target in targets]
         self.problem.spectrum.vectors(max(counts, default=0))
-        fits = []
-        for target, p in zip(targets, counts, strict=True):
-            solution, convergence = closed_form(self.problem, p), None
-            if exact:
-                solution, convergence = maximise(self.problem, solution)
-            rule = target if isinstance(target, str) else "rho" if isinstance(target, float) else "given"
-            fits.append(self._result(solution, rule, convergence))
-        return fits
+        return [self.solve(p, target, exact) for target, p in zip(targets, counts, strict=True)]
 
-    def _result(self, solution: Solution, rule: str, convergence: Convergence | None) -> Fit:
+    def solve(self, p: int, target: Target, exact: bool = False) -> Fit:
+        """Fit the p factors that a target led to."""
+        solution, convergence = closed_form(self.problem, p), None
+        if exact:
+            solution, convergence = maximise(self.problem, solution)
+        return self.result(solution, target, convergence)
+
+    def with_gene_noise(self, p: int, clip: float) -> "Decomposition":
+        """Return the decomposition of standardised genes again, at the noise levels that suit p factors."""
+        problem = fit_levels(self.problem, p, clip).problem
+        assert problem.data is not None
+        weight = problem.data.weight
+        scales = np.divide(1, weight, out=np.zeros_like(weight), where=weight > 0)
+        return replace(self, problem=problem, gene_scales=scales)
+
+    def result(self, solution: Solution, target: Target, convergence: Convergence | None = None) -> Fit:
+        """Express a solution in the units and labels of the input."""
         problem, known, psi = self.problem, self.problem.covariates, solution.psi
         d, noise = len(known.kept), solution.noise_variance
         to_units = np.zeros((known.Z.shape[1], d))  # Z[:, kept] = UR, so effects on U map through R⁻¹
@@ -96,23 +107,39 @@ class Decomposition:
             center=self.center,
             scale=self.scale,
             n_genes=problem.data.m if problem.data else None,
-            rule=rule,
+            rule=target if isinstance(target, str) else "rho" if isinstance(target, float) else "given",
             solver=problem.spectrum.solver,
             convergence=convergence,
             sample_ids=self.expression.samples or self.covariates.samples,
             gene_ids=self.expression.columns if problem.data else None,
             covariate_names=self.covariates.columns,
+            gene_scales=self.gene_scales,
         )
 
 
-def decompose(Y: Any, Z: Any, center: str, scale: bool, solver: str, k: int | None) -> Decomposition:
+def has_gene_noise(noise: str, clip: float) -> bool:
+    """Check the two arguments about noise, and say whether each gene is to have its own."""
+    require_choice(noise, NOISES, "noise")
+    if not isinstance(clip, Real) or not 1 <= clip <= 1e6:
+        raise InputError(f"clip is a ratio of noise levels, from 1 to a million, not {clip!r}.")
+    return noise == "gene"
+
+
+def decompose(
+    Y: MatrixLike | Labelled,
+    Z: MatrixLike | Labelled | None,
+    center: str,
+    scale: bool,
+    solver: str,
+    k: int | None,
+) -> Decomposition:
     """Prepare expression data. `k` is the most factors that will be asked for, if that is known."""
     expression, covariates, _ = align(Y, Z)
     problem = _problem(open_data(expression.values, center, scale), covariates, center == "both", solver, k)
     return Decomposition(problem, expression, covariates, center, bool(scale))
 
 
-def decompose_covariance(C: Any, Z: Any, solver: str, k: int | None) -> Decomposition:
+def decompose_covariance(C: MatrixLike, Z: MatrixLike | None, solver: str, k: int | None) -> Decomposition:
     """Prepare a covariance as it is given."""
     labelled, covariates, kept = align(C, Z, "C")
     matrix = labelled.values if kept is None else labelled.values[:, kept]

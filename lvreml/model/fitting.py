@@ -1,16 +1,17 @@
 """The public ways to fit the model."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from lvreml.base.errors import InputError
-from lvreml.model.decomposition import Target, as_target, decompose, decompose_covariance
+from lvreml.base.types import MatrixLike
+from lvreml.model.decomposition import Target, as_target, decompose, decompose_covariance, has_gene_noise
+from lvreml.model.gene_noise import CLIP
 from lvreml.model.result import Fit
 
 
 def fit(
-    Y: Any,
-    Z: Any = None,
+    Y: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
     n_factors: int | str | None = None,
     rho: float | None = None,
@@ -19,6 +20,8 @@ def fit(
     exact: bool = False,
     solver: str = "auto",
     seed: int = 0,
+    noise: str = "shared",
+    clip: float = CLIP,
 ) -> Fit:
     """Learn hidden factors that are orthogonal to the known covariates.
 
@@ -44,6 +47,11 @@ def fit(
         The eigensolver. All give the same answer.
     seed : int
         Used by the "permutation" rule only.
+    noise : {"shared", "gene"}
+        "shared" is the paper's model, with one noise level. "gene" standardises the genes, chooses p on them,
+        and fits a level for each: see ``Fit.gene_scales``.
+    clip : float
+        With ``noise="gene"``, the most that the levels of two standardised genes may differ, as a ratio.
 
     Returns
     -------
@@ -58,13 +66,14 @@ def fit(
     >>> fit(Y, Z).factors.shape
     (60, 3)
     """
-    target = as_target(n_factors, rho, "auto")
-    return decompose(Y, Z, center, scale, solver, _most([target])).fit(target, exact, seed)
+    return _fits(Y, Z, [as_target(n_factors, rho, "auto")], center, scale, exact, solver, seed, noise, clip)[
+        0
+    ]
 
 
 def fit_covariance(
-    C: Any,
-    Z: Any = None,
+    C: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
     n_factors: int | str | None = None,
     rho: float | None = None,
@@ -87,8 +96,8 @@ def fit_covariance(
 
 
 def fit_path(
-    Y: Any,
-    Z: Any = None,
+    Y: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
     n_factors: Iterable[int | str] | None = None,
     rho: Iterable[float] | None = None,
@@ -97,15 +106,16 @@ def fit_path(
     exact: bool = False,
     solver: str = "auto",
     seed: int = 0,
+    noise: str = "shared",
+    clip: float = CLIP,
 ) -> list[Fit]:
     """Return what `fit` gives for each of several `n_factors` or `rho`, from one decomposition."""
-    targets = _targets(n_factors, rho)
-    return decompose(Y, Z, center, scale, solver, _most(targets)).path(targets, exact, seed)
+    return _fits(Y, Z, _targets(n_factors, rho), center, scale, exact, solver, seed, noise, clip)
 
 
 def fit_covariance_path(
-    C: Any,
-    Z: Any = None,
+    C: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
     n_factors: Iterable[int | str] | None = None,
     rho: Iterable[float] | None = None,
@@ -115,6 +125,29 @@ def fit_covariance_path(
     """Return what `fit_covariance` gives for each of several `n_factors` or `rho`, from one decomposition."""
     targets = _targets(n_factors, rho)
     return decompose_covariance(C, Z, solver, _most(targets)).path(targets, exact)
+
+
+def _fits(
+    Y: MatrixLike,
+    Z: MatrixLike | None,
+    targets: list[Target],
+    center: str,
+    scale: bool,
+    exact: bool,
+    solver: str,
+    seed: int,
+    noise: str,
+    clip: float,
+) -> list[Fit]:
+    by_gene = has_gene_noise(noise, clip)
+    whole = decompose(Y, Z, center, scale or by_gene, solver, _most(targets))
+    if not by_gene:
+        return whole.path(targets, exact, seed)
+    counts = [whole.count(target, seed) for target in targets]
+    return [
+        whole.with_gene_noise(p, clip).solve(p, target, exact)
+        for p, target in zip(counts, targets, strict=True)
+    ]
 
 
 def _targets(n_factors: Iterable[int | str] | None, rho: Iterable[float] | None) -> list[Target]:

@@ -1,7 +1,6 @@
 """Principal components of genotypes, the paper's candidates for known covariates."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,13 +8,13 @@ from lvreml.base.arrays import EPS, column_signs, spans
 from lvreml.base.checks import as_count, as_numbers, require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Stored
 from lvreml.data.dense import CENTRINGS
 from lvreml.eigen.solvers import spectrum
 
 
-def genotype_pcs(G: Any, n_components: int | None = None, *, center: str = "both") -> Array:
+def genotype_pcs(G: MatrixLike, n_components: int | None = None, *, center: str = "both") -> Array:
     """Return the leading principal components of a genotype matrix, at unit norm.
 
     Parameters

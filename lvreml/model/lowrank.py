@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +10,7 @@ from lvreml.base.arrays import EPS, falling_eigh
 from lvreml.base.checks import as_symmetric
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +62,7 @@ class LowRankCovariance:
         return float(len(self.basis) * np.log(self.noise_variance) + extra)
 
 
-def log_likelihood(K: Any, C: Any) -> float:
+def log_likelihood(K: MatrixLike | LowRankCovariance, C: MatrixLike) -> float:
     """Return L = −log det K − tr(K⁻¹C) over all n dimensions. Higher is better.
 
     A fit with ``center="both"`` leaves out the constant direction, so its own ``log_likelihood`` is this

@@ -1,10 +1,13 @@
 """What a fit returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from lvreml.base.types import Array
 from lvreml.model.lowrank import LowRankCovariance
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,10 @@ class Fit:
         Set when ``exact=True``.
     sample_ids, gene_ids, covariate_names : tuple of str, or None
         The labels of labelled input.
+    gene_scales : (m,) array or None
+        With ``noise="gene"``, gene j has the covariance gene_scales[j]² · K, in the units of Y. A constant
+        gene, which is left out, has 0. `log_likelihood` is then that of the standardised genes, and so
+        compares with the one of ``scale=True``.
     """
 
     factors: Array
@@ -99,6 +106,12 @@ class Fit:
     sample_ids: tuple[str, ...] | None = None
     gene_ids: tuple[str, ...] | None = None
     covariate_names: tuple[str, ...] | None = None
+    gene_scales: Array | None = None
+
+    @property
+    def noise(self) -> str:
+        """The noise model: "gene" if each gene has its own level, else "shared"."""
+        return "shared" if self.gene_scales is None else "gene"
 
     @property
     def n_samples(self) -> int:
@@ -121,7 +134,7 @@ class Fit:
         """Build the dense K, n × n."""
         return self.kernel.dense()
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
         """Return the factors as a pandas DataFrame, indexed by sample."""
         import pandas as pd
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -12,7 +11,7 @@ from lvreml.base.arrays import EPS, spans
 from lvreml.base.checks import as_count, not_finite, per_sample
 from lvreml.base.errors import InputError
 from lvreml.base.labels import align
-from lvreml.base.types import Array
+from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Covariance, Stored, given_covariance
 from lvreml.model.covariates import independent_columns, unit_columns
 
@@ -37,7 +36,7 @@ class Screening:
 
 
 def screen(
-    C: Any, Z: Any, *, theta: float | None = None, top: int | None = None, center: bool = False
+    C: MatrixLike, Z: MatrixLike, *, theta: float | None = None, top: int | None = None, center: bool = False
 ) -> Screening:
     """Fit K = β²zzᵀ + σ²I for each candidate z, and keep the best independent ones.
 
