@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from typer.core import TyperCommand, TyperOption
 
 from lvreml.base.errors import InputError
+from lvreml.cli.globs import one_flag_each
 
 _PLACEHOLDERS = {Path: "FILE", int: "N", float: "X", str: "TEXT"}
 
@@ -15,6 +16,14 @@ class Command(TyperCommand):
     """Its epilog is an example. Contexts and formatters are Click's, which Typer keeps private."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        valued = {
+            flag
+            for one in self.params
+            if isinstance(one, TyperOption) and not one.is_flag
+            for flag in one.opts
+        }
+        bare = ["" if one.required else ".toml" for one in self.params if not isinstance(one, TyperOption)]
+        args = one_flag_each(args, valued, next(iter(bare), None))
         given = self.make_parser(ctx).parse_args(list(args))[2]
         for option, times in Counter(given).items():
             if times > 1 and isinstance(option, TyperOption) and not option.multiple and not _switch(option):
