@@ -2,21 +2,23 @@
 
 import bz2
 import codecs
-import gzip
 import importlib
 import io
 import lzma
+import re
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import IO, Any
+from typing import IO, cast
+
+from isal import igzip, isal_zlib
 
 from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.io import limits
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91": bz2.open, b"\xfd7zXZ": lzma.open}
 _KINDS = {
     b"PAR1": "parquet",
     b"PK\x03\x04": "xlsx",
@@ -26,7 +28,14 @@ _KINDS = {
     b"\x6c\x1b": "plink2",
     b"##fileformat=VCF": "vcf",
     b"BCF\x02": "vcf",
-    b"\xd0\xcf\x11\xe0": "xls",
+}
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "is in Excel's old binary format. Save it as .xlsx or CSV.",
+    rb"RD[XA]\d\n|X\n\0\0\0": "holds R objects. Export the table with write.csv.",
+    rb"%%MatrixMarket": "is a Matrix Market file, which has no IDs. Save the data as .h5ad.",
+    rb"ARROW1": "is a Feather file. Save it as Parquet.",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "is a web page or XML, not a table. Download the file itself.",
+    rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull`.",
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -61,6 +70,28 @@ def optional(module: str, path: Path) -> ModuleType:
         ) from None
 
 
+def _open_zstd(path: Path) -> IO[bytes]:
+    import pyarrow
+
+    return io.BufferedReader(pyarrow.input_stream(str(path), compression="zstd"))
+
+
+def _open_zip(path: Path) -> IO[bytes]:
+    """Open an archive's only file. One with several may be a workbook, and is left as it is."""
+    with reading(path, "a zip archive"), zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
+        return archive.open(names[0]) if len(names) == 1 else open(path, "rb")
+
+
+_COMPRESSED: dict[bytes, Callable[[Path], object]] = {
+    rb"\x1f\x8b": igzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": _open_zstd,
+    rb"PK\x03\x04": _open_zip,
+}
+
+
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, decompressed if its first bytes say that it is compressed."""
@@ -69,10 +100,11 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path} {problem}. Pass the path of a file.")
     try:
         with open(path, "rb") as raw:
-            start = raw.peek(8)
-            opener = next((opener for magic, opener in _COMPRESSED.items() if start.startswith(magic)), None)
-            yield opener(raw) if opener else raw
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            start = raw.read(8)
+        opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, start)), None)
+        with cast(IO[bytes], opener(path)) if opener else open(path, "rb") as stream:
+            yield stream
+    except (OSError, EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(
             f"Cannot read {path}: {error}. Check that the file is complete and readable."
         ) from None
@@ -81,25 +113,27 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 def kind_of(path: Path) -> str:
     """Return the binary format that a file starts like, or "text"."""
     with open_bytes(path) as stream:
-        start = stream.read(16)
-    kind = next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
-    if kind == "xls":
-        raise InputError(f"{path} is in Excel's old binary format. Save it as .xlsx or CSV.")
-    return kind
+        start = stream.read(32)
+    for magic, problem in _FOREIGN.items():
+        if re.match(magic, start):
+            raise InputError(f"{path} {problem}")
+    return next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
 
 
 def lines_of(path: Path) -> Iterator[tuple[int, str]]:
     """Yield (number, line) without line ends. Text that is not Unicode is taken for Windows-1252."""
     with open_bytes(path) as stream:
         encoding = _encoding(stream.read(4096))
-        stream.seek(0)
+    with open_bytes(path) as stream:
         text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
         number, warned = 0, False
         try:
             while line := text.readline(limits.LINE_CHARACTERS + 1):
                 number += 1
-                remedy = "Check that it is a table with line ends."
-                limits.require_within(len(line), limits.LINE_CHARACTERS, path, "characters in a line", remedy)
+                if len(line) > limits.LINE_CHARACTERS:
+                    remedy = "Check that it is a table with line ends."
+                    what = f"characters in line {number}"
+                    limits.require_within(len(line), limits.LINE_CHARACTERS, path, what, remedy)
                 if "\0" in line:
                     raise InputError(f"{path}, line {number}: this is binary data, not text. Export a table.")
                 if not line.isascii() and (decoded := line.translate(_LEGACY)) != line:

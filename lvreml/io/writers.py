@@ -1,10 +1,7 @@
 """Tables for the next tool."""
 
-import csv
-import gzip
-import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,41 +14,12 @@ from lvreml.base.wording import listing
 from lvreml.io.covariates import distinct
 from lvreml.io.files import optional
 from lvreml.io.inputs import Inputs
-from lvreml.io.tables.cells import as_text, runs_as_formula
+from lvreml.io.tables.cells import runs_as_formula
+from lvreml.io.text_output import write_frame as write_frame
+from lvreml.io.text_output import write_frames as write_frames
+from lvreml.io.text_output import write_matrix
 from lvreml.model.covariates import independent_subset
 from lvreml.model.result import Fit
-
-
-def write_matrix(
-    path: Path,
-    header: Sequence[str],
-    labels: Iterable[Sequence[str]],
-    values: Array,
-    separator: str = "\t",
-    preamble: str = "",
-) -> None:
-    """Write rows of text cells and numbers, with every digit. A name that ends in .gz is compressed."""
-    with open(path, "wb") as file:
-        stream: Any = gzip.GzipFile("", "wb", 1, file, mtime=0) if path.suffix == ".gz" else file
-        with io.TextIOWrapper(stream, "utf-8", newline="") as text:
-            text.write(preamble)
-            writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-            writer.writerow(map(as_text, header))
-            writer.writerows(
-                [*map(as_text, cells), *row.tolist()] for cells, row in zip(labels, values, strict=True)
-            )
-
-
-def write_frame(path: Path, frame: pd.DataFrame) -> None:
-    """Write Parquet, CSV or TSV, by the name's ending."""
-    if path.suffix == ".parquet":
-        frame.to_parquet(path, index=False)
-        return
-    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
-    safe = {
-        name: frame[name].map(lambda cell: as_text(cell) if isinstance(cell, str) else cell) for name in text
-    }
-    frame.assign(**safe).to_csv(path, sep="," if path.suffix == ".csv" else "\t", index=False, na_rep="NA")
 
 
 def one_each(names: Iterable[str]) -> Iterable[tuple[str]]:

@@ -16,7 +16,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'’ \xa0\u202f]\d{3})+(?:,\d+)?", re.ASCII),
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_FORMULA = re.compile(r"[=@]|[+-].", re.DOTALL)
+_FORMULA = re.compile(r"\s*([=@]|[+-].)", re.DOTALL)
+_SIGNED_WORD = re.compile(r"[+-][\w.-]*")  # with no call, link or operator in it
 
 
 def clean(cell: str) -> str:
@@ -24,11 +25,12 @@ def clean(cell: str) -> str:
     cell = cell.strip().strip("\ufeff\u200b")
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
-    return cell[1:] if cell.startswith("'") and runs_as_formula(cell[1:]) else cell
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
 
 
 def runs_as_formula(text: str) -> bool:
-    return bool(_FORMULA.match(text)) and not _PLAIN.fullmatch(text)
+    """Tell what a spreadsheet could act on, such as =A1 or -2+cmd|…, from a name such as -80C_1."""
+    return bool(_FORMULA.match(text)) and not _SIGNED_WORD.fullmatch(text) and not _PLAIN.fullmatch(text)
 
 
 def as_text(text: str) -> str:

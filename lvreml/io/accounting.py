@@ -1,0 +1,36 @@
+"""What a command left out, in one form for every stored result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from lvreml.base.types import Names
+
+_NAMED = 100
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Things of one kind that were left out for one reason."""
+
+    what: str
+    """A noun in the singular, such as "sample", "gene", "row" or "column"."""
+    reason: str
+    names: Names
+    path: Path | None = None
+    """The file that has them."""
+
+
+def stored(left_out: Iterable[LeftOut]) -> list[dict[str, object]]:
+    """Return the value of a stored result's "left_out". Counts are whole, and long lists are cut."""
+    return [
+        {
+            "what": one.what,
+            "reason": one.reason,
+            "file": one.path and str(one.path),
+            "count": len(one.names),
+            "names": list(one.names[:_NAMED]),
+        }
+        for one in left_out
+        if one.names
+    ]

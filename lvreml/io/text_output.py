@@ -1,0 +1,158 @@
+"""Write tables as text, a block at a time, with the fewest digits that read back exactly.
+
+orjson turns an array into such digits about ten times as fast as Arrow or Python does, and a JSON list of
+numbers is a row of CSV between brackets.
+"""
+
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import orjson
+import pandas as pd
+import pyarrow as pa
+from isal import isal_zlib
+
+from lvreml.base.arrays import spans
+from lvreml.base.types import Array
+from lvreml.io.tables.cells import as_text
+
+_MATRIX_VALUES = 2**13  # small enough that one thread can format while another compresses
+_FRAME_ROWS = 2**15
+_COMMA = ord(",")
+_MEMBER_BYTES = 60_000  # even data that do not shrink must fit in 64 KiB
+_MEMBER_START = bytes.fromhex("1f8b08040000000000ff060042430200")
+
+
+def write_matrix(
+    path: Path,
+    header: Sequence[str],
+    labels: Iterable[Sequence[str]],
+    values: Array | Iterator[Array],
+    separator: str = "\t",
+    preamble: str = "",
+) -> None:
+    """Write rows of text cells and numbers. `values` may come in blocks of rows. .gz is compressed."""
+    labels = iter(labels)
+    with _writing(path) as write:
+        write(f"{preamble}{_line(header, separator)}\n".encode())
+        for block in values if isinstance(values, Iterator) else [values]:
+            for rows in spans(len(block), _MATRIX_VALUES // max(block.shape[1], 1)):
+                numbers = _number_rows(block[rows], separator)
+                parts: list[bytes | memoryview] = []
+                for cells, row in zip(islice(labels, len(numbers)), numbers, strict=True):
+                    start = _line(cells, separator) + separator * bool(cells and row)
+                    parts += start.encode(), row, b"\n"
+                write(b"".join(parts))
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    """Write Parquet, CSV or TSV, by the name's ending."""
+    write_frames(path, [frame])
+
+
+def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
+    """Write one or more frames with the same columns as one table, without holding them all."""
+    frames = iter(frames)
+    first = next(frames)
+    if path.suffix == ".parquet":
+        _write_parquet(path, first, frames)
+        return
+    separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
+    ends = separator * (first.shape[1] - 1) + "\n"
+    with _writing(path) as write:
+        write(f"{_line(map(str, first.columns), separator)}\n".encode())
+        for frame in chain([first], frames):
+            for rows in spans(len(frame), _FRAME_ROWS):
+                columns = zip(frame.iloc[rows].items(), ends, strict=True)
+                write(_joined([_cells(column, separator, end) for (_, column), end in columns]))
+
+
+def _write_parquet(path: Path, first: pd.DataFrame, rest: Iterable[pd.DataFrame]) -> None:
+    from pyarrow.parquet import ParquetWriter
+
+    table = pa.Table.from_pandas(first, preserve_index=False)
+    with ParquetWriter(path, table.schema) as writer:
+        writer.write_table(table)
+        for frame in rest:
+            writer.write_table(pa.Table.from_pandas(frame, table.schema, preserve_index=False))
+
+
+def _line(cells: Iterable[str], separator: str) -> str:
+    return separator.join([_quoted(as_text(cell), separator) for cell in cells])
+
+
+def _quoted(cell: str, separator: str) -> str:
+    if separator in cell or '"' in cell or "\n" in cell or "\r" in cell:
+        return '"' + cell.replace('"', '""') + '"'
+    return cell
+
+
+def _digits(values: Array) -> bytes:
+    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
+    if block.dtype.kind not in "iuf" or not np.isfinite(block).all():  # JSON has no NaN
+        return [separator.join(map(str, row)).encode() for row in block.tolist()]
+    text = _digits(block.astype(float, copy=False) if block.dtype.kind == "f" else block)
+    codes = np.frombuffer(text, np.uint8)
+    separated = (codes ^ (codes == _COMMA) * np.uint8(_COMMA ^ ord(separator))).data
+    rows, start = [], 2
+    for _ in block:
+        stop = text.index(b"]", start)
+        rows.append(separated[start:stop])
+        start = stop + len("],[")
+    return rows
+
+
+def _cells(column: pd.Series, separator: str, end: str) -> pa.Array:
+    """Return a column's cells as text, each with the character that follows it."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
+        return _spelled(column, separator, end)
+    values = column.to_numpy(getattr(column.dtype, "numpy_dtype", None), na_value=0)
+    codes = np.frombuffer(_digits(values), np.uint8)[1:].copy()
+    ends = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1)
+    codes[ends] = ord(end)
+    offsets = np.append(0, ends + 1).astype(np.int64)
+    cells = pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(codes))
+    if (odd := column.isna().to_numpy() | np.isinf(values)).any():
+        from pyarrow.compute import replace_with_mask
+
+        return replace_with_mask(cells, pa.array(odd), _spelled(column[odd], separator, end))
+    return cells
+
+
+def _spelled(column: pd.Series, separator: str, end: str) -> pa.Array:
+    """Spell each distinct value once."""
+    codes, distinct = pd.factorize(column)
+    texts = [_quoted(as_text(one) if isinstance(one, str) else str(one), separator) for one in distinct]
+    return pa.array([text + end for text in ("NA", *texts)], pa.large_string()).take(codes + 1)
+
+
+def _joined(columns: list[pa.Array]) -> memoryview:
+    from pyarrow.compute import binary_join_element_wise
+
+    lines = binary_join_element_wise(*columns, pa.scalar("", pa.large_string()))
+    _, offsets, text = lines.buffers()
+    return memoryview(text)[: np.frombuffer(offsets, np.int64)[len(lines)]]
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Callable[[bytes | memoryview], object]]:
+    """Yield a file's `write`. A .gz is BGZF: small gzip members, which gzip reads and tabix can index."""
+    with open(path, "wb") as file:
+        if path.suffix != ".gz":
+            yield file.write
+            return
+        yield lambda data: file.writelines(_member(data[part]) for part in spans(len(data), _MEMBER_BYTES))
+        file.write(_MEMBER_START + bytes.fromhex("1b0003000000000000000000"))  # the empty one that ends it
+
+
+def _member(data: bytes | memoryview) -> bytes:
+    packed = isal_zlib.compress(data, 1, -15)
+    size, check = struct.pack("<H", len(packed) + 25), struct.pack("<II", isal_zlib.crc32(data), len(data))
+    return b"".join((_MEMBER_START, size, packed, check))
