@@ -12,6 +12,11 @@ import pytest
 
 from lvreml.cli.main import main
 
+SHARED = Path(os.environ.get("LVREML_SHARED", Path(__file__).parents[2] / "shared")).resolve()
+os.environ["LVREML_DATA"] = str(
+    SHARED / "data/upstream"
+)  # with a folder, named data sets are never downloaded
+
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(hypothesis.HealthCheck)}
 hypothesis.settings.register_profile("quick", max_examples=50, derandomize=True, **_COMMON)
 hypothesis.settings.register_profile("thorough", max_examples=1000, derandomize=False, **_COMMON)
@@ -20,12 +25,11 @@ hypothesis.settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(os.environ.get("LVREML_SHARED", Path(__file__).parents[2] / "shared")).resolve()
-    if not (folder / "data").is_dir():
+    if not (SHARED / "data").is_dir():
         pytest.skip(
             "the real data are absent: set LVREML_SHARED to the folder that holds data/ and reference/"
         )
-    return folder
+    return SHARED
 
 
 @pytest.fixture(scope="session")
