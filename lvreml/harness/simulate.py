@@ -1,6 +1,6 @@
 """Data with known truth: the paper's model, a yeast-like cross, and ways to break their assumptions."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
-from lvreml.harness.datasets import Dataset, Truth
+from lvreml.harness.datasets import Dataset, Truth, digest_of
 
 # The sixteen chromosomes of budding yeast, rounded to 10 kb, and roughly its rate of recombination.
 _CHROMOSOMES = 10_000 * np.array([23, 81, 32, 153, 58, 27, 109, 56, 44, 75, 67, 108, 92, 78, 109, 95])
@@ -69,8 +69,12 @@ class Simulation:
     def _own_share(self) -> float:
         return 1 - self.covariate_correlation**2 - self.genotype_correlation**2
 
+    def digest(self, seed: int) -> str:
+        """Identify a draw by its recipe, since another BLAS may change the last bits of its numbers."""
+        return digest_of([asdict(self), seed])
+
     def draw(self, seed: int) -> Dataset:
-        """Return the data set for a seed. It is the same on every machine."""
+        """Return the data set for a seed. It is the same on every machine, up to round-off."""
         rng = np.random.default_rng(seed)
         n, m, d, p = self.samples, self.genes, self.covariates, self.factors
         G = variants = genes = effects = None
@@ -99,7 +103,7 @@ class Simulation:
         if self.counts:
             depth, level = rng.normal(0, 0.3, (n, 1)), rng.normal(4, 1.5, m)
             Y = rng.poisson(np.exp(np.minimum(depth + level + 0.3 * Y, 20))).astype(float)
-        return Dataset(Y, Z, G, variants, genes, Truth(X, None if self.counts else K, effects))
+        return Dataset(Y, Z, G, variants, genes, Truth(X, None if self.counts else K, effects, 1.0))
 
     def _noise(self, rng: np.random.Generator) -> Array:
         shape, df = (self.samples, self.genes), self.tail_df

@@ -8,7 +8,7 @@ from lvreml.io.writers import one_each, write_frame, write_matrix
 
 def write_dataset(folder: Path, data: Dataset) -> None:
     """Write expression and genotypes with samples in columns, and the rest with samples in rows."""
-    assert data.truth is not None
+    assert data.truth is not None and data.truth.factors is not None
     samples, genes = _names("sample", len(data.Y)), _names("gene", data.Y.shape[1])
     write_matrix(folder / "expression.tsv", ("gene", *samples), one_each(genes), data.Y.T)
     per_sample = {

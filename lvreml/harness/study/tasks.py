@@ -146,10 +146,7 @@ def _code_digest(function: str, folder: Path) -> str:
             for name in ("base", "data", "eigen", "model", "eqtl")
             for file in (package / name).rglob("*.py")
         ),
-        *(
-            package / "harness" / f"{name}.py"
-            for name in ("datasets", "simulate", "methods", "metrics", "study/run")
-        ),
+        *(package / "harness").rglob("*.py"),
         *(
             Path(baselines.__file__).parent.glob("*.py")
             if function in METHODS

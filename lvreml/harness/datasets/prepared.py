@@ -1,36 +1,14 @@
-"""A data set, with its truth where that is known, and the one preparation that every method gets."""
+"""The one preparation that every method gets."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from lvreml.base.types import Array, Names
+from lvreml.base.types import Array
 from lvreml.data.sources import open_data
+from lvreml.harness.datasets.dataset import Dataset
 from lvreml.model.covariates import prepare_covariates
-
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    factors: Array
-    covariance: Array | None
-    """The expected YYᵀ/m, where the data are linear in their parts."""
-    effects: pd.DataFrame | None = None
-    """The causal pairs: gene and variant as positions, kind ("cis" or "trans"), and beta."""
-
-
-@dataclass(frozen=True, eq=False)
-class Dataset:
-    """Samples are in rows. `variants` has chromosome and position, and `genes` chromosome and start."""
-
-    Y: Array
-    Z: Array
-    G: Array | None = None
-    variants: pd.DataFrame | None = None
-    genes: pd.DataFrame | None = None
-    truth: Truth | None = None
-    covariate_names: Names | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,212 @@
+"""A data set, with whatever truth is known about it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from lvreml.base.checks import as_columns, as_numbers, as_symmetric, per_sample, require_finite
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, align, as_names, positions, reorder, unwrap
+from lvreml.base.types import Array, MatrixLike, Names
+from lvreml.base.wording import listing
+from lvreml.eqtl.pairs import aligned_positions
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What is known about how the data arose. Any part may be missing."""
+
+    factors: Array | None = None
+    covariance: Array | None = None
+    """The expected YYᵀ/m, where the data are linear in their parts."""
+    effects: pd.DataFrame | None = None
+    """The causal pairs: gene and variant, by position or by label, and kind ("cis" or "trans")."""
+    noise_variance: float | None = None
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Dataset:
+    """Expression, and what else is known about its samples. DataFrames are joined by label, then unwrapped.
+
+    Parameters
+    ----------
+    Y : (n, m) array, DataFrame or AnnData
+    Z : (n, d) array or DataFrame, optional
+        Known covariates. Text columns become dummies.
+    G : (n, v) array or DataFrame, optional
+        Genotype dosages. NaN is a missing call.
+    variants, genes : DataFrame, optional
+        With the columns chromosome and position; and chromosome and start.
+    truth : Truth, optional
+    covariate_names : tuple of str, optional
+    replicate : (n, m) array or DataFrame, optional
+        The same samples and genes in a second condition.
+    extras : dict, optional
+        Anything else that a metric of your own needs. It is kept as given.
+    credit : str
+        Who made the data, for the report.
+
+    Examples
+    --------
+    >>> Y = pd.DataFrame(np.eye(4), index=list("abcd"))
+    >>> data = Dataset(Y, pd.DataFrame({"batch": list("xxyy")}, index=list("dcba")))
+    >>> data.covariate_names, data.Z.ravel().tolist()
+    (('batch_y',), [1.0, 1.0, 0.0, 0.0])
+    """
+
+    Y: Array
+    Z: Array
+    G: Array | None = None
+    variants: pd.DataFrame | None = None
+    genes: pd.DataFrame | None = None
+    truth: Truth | None = None
+    covariate_names: Names | None = None
+    replicate: Array | None = None
+    extras: Mapping[str, object] = field(default_factory=dict)
+    credit: str = ""
+
+    def __init__(
+        self,
+        Y: MatrixLike,
+        Z: MatrixLike | None = None,
+        G: MatrixLike | None = None,
+        variants: pd.DataFrame | None = None,
+        genes: pd.DataFrame | None = None,
+        truth: Truth | None = None,
+        covariate_names: Names | None = None,
+        replicate: MatrixLike | None = None,
+        extras: Mapping[str, object] | None = None,
+        credit: str = "",
+    ) -> None:
+        expression, known, kept = align(Y, Z)
+        values = _expression(expression.values, "Y")
+        rows = _Rows(len(values), expression.samples, kept)
+        covariates = as_columns(known.values, rows.n)
+        names = known.columns if covariate_names is None else as_names(covariate_names)
+        if names is not None and len(names) != covariates.shape[1]:
+            raise InputError(
+                f"covariate_names has {len(names)} names for {covariates.shape[1]} columns of Z."
+            )
+        gene_ids = _ids(replace(expression, values=values))
+        dosages = None if G is None else rows.of(G, "G")
+        if variants is not None:
+            if dosages is None:
+                raise InputError("variants places the columns of G. Pass G too.")
+            variants = aligned_positions(variants, _ids(dosages), "variants", "position")
+        vars(self).update(
+            Y=values,
+            Z=covariates,
+            G=None if dosages is None else dosages.values,
+            variants=variants,
+            genes=None if genes is None else aligned_positions(genes, gene_ids, "genes", "start"),
+            truth=None if truth is None else _truth(truth, rows, gene_ids, dosages),
+            covariate_names=names,
+            replicate=None if replicate is None else _replicate(rows.of(replicate, "replicate"), gene_ids),
+            extras=dict(extras or {}),
+            credit=credit,
+        )
+
+    def __repr__(self) -> str:
+        (n, m), v = self.Y.shape, 0 if self.G is None else self.G.shape[1]
+        return f"Dataset(samples={n}, genes={m}, covariates={self.Z.shape[1]}, variants={v})"
+
+    def digest(self) -> str:
+        """Identify everything in the data that a score can depend on."""
+        truth = self.truth or Truth()
+        arrays = self.Y, self.Z, self.G, self.replicate, truth.factors, truth.covariance
+        frames = self.variants, self.genes, truth.effects
+        return digest_of(
+            [
+                *(None if array is None else [array.shape, _hashed(array)] for array in arrays),
+                *(None if frame is None else frame.to_csv(lineterminator="\n") for frame in frames),
+                joblib.hash(self.extras) if self.extras else None,
+            ]
+        )
+
+
+def digest_of(value: object) -> str:
+    """Return a short digest of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+def _hashed(array: Array) -> str:
+    """Equal numbers give an equal hash, whatever their type and their order in memory."""
+    running = hashlib.sha256()
+    for row in array:
+        running.update(row.astype("<f8").tobytes())
+    return running.hexdigest()
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Y's samples. `kept` says which of those given remain, if some had no covariates."""
+
+    n: int
+    labels: Names | None
+    kept: Array | None
+
+    def of(self, value: MatrixLike, name: str) -> Labelled:
+        """Return a matrix with a row for each of these samples."""
+        table = reorder(unwrap(value, name), self.labels, name)
+        if table.samples is None and self.kept is not None:
+            raise InputError(f"Some samples have no covariates, and {name} has no labels to drop them by.")
+        return replace(table, values=per_sample(table.values, self.n, name))
+
+
+def _expression(values: MatrixLike, name: str) -> Array:
+    Y = as_numbers(values, name)
+    if Y.ndim != 2 or min(Y.shape) < 2:
+        raise InputError(f"{name} must be samples × genes, with at least two of each, not {Y.shape}.")
+    require_finite(Y, name)
+    return Y
+
+
+def _ids(table: Labelled) -> pd.Index:
+    return pd.RangeIndex(table.values.shape[1]) if table.columns is None else pd.Index(table.columns)
+
+
+def _places(labels: pd.Index | pd.Series, ids: pd.Index, name: str) -> Array:
+    """Return where each label is among the IDs. Whole numbers are positions already."""
+    if labels.dtype.kind in "iu":
+        found = np.where(labels < len(ids), labels, -1)
+    else:
+        found = positions(as_names(labels), as_names(ids))
+    if (found < 0).any():
+        raise InputError(f"{name} lacks {listing(labels[found < 0])}. Use the same IDs throughout.")
+    return found
+
+
+def _replicate(table: Labelled, genes: pd.Index) -> Array:
+    Y, theirs = _expression(table.values, "replicate"), _ids(table)
+    if table.columns is not None and not isinstance(genes, pd.RangeIndex) and not theirs.equals(genes):
+        return Y[:, _places(genes, theirs, "replicate")]
+    if len(theirs) != len(genes):
+        raise InputError(f"replicate has {len(theirs)} genes, and Y has {len(genes)}. Pass the same genes.")
+    return Y
+
+
+def _truth(truth: Truth, rows: _Rows, genes: pd.Index, dosages: Labelled | None) -> Truth:
+    if not isinstance(truth, Truth):
+        raise InputError("truth must be a lvreml.harness.Truth, such as Truth(factors=X).")
+    factors, K, effects = truth.factors, truth.covariance, truth.effects
+    if factors is not None:
+        factors = as_columns(rows.of(factors, "truth.factors").values, rows.n, "truth.factors")
+    if K is not None:
+        table = rows.of(K, "truth.covariance")
+        labelled = table.columns is not None and rows.labels is not None
+        order = _places(pd.Index(rows.labels), _ids(table), "truth.covariance") if labelled else slice(None)
+        K = as_symmetric(table.values[:, order], "truth.covariance")
+    if effects is not None:
+        if dosages is None or not {"gene", "variant", "kind"} <= set(getattr(effects, "columns", ())):
+            raise InputError("truth.effects needs G, and must be a DataFrame with gene, variant and kind.")
+        if other := set(effects["kind"]) - {"cis", "trans"}:
+            raise InputError(f"An effect's kind must be 'cis' or 'trans', not {listing(map(repr, other))}.")
+        effects = effects.assign(
+            gene=_places(effects["gene"], genes, "Y"), variant=_places(effects["variant"], _ids(dosages), "G")
+        )
+    return replace(truth, factors=factors, covariance=K, effects=effects)

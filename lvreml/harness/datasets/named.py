@@ -1,0 +1,126 @@
+"""Public data sets by name, each from files at a pinned commit."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.checks import require_choice
+from lvreml.harness.datasets.dataset import Dataset, digest_of
+from lvreml.harness.datasets.download import Published, extra, fetch
+from lvreml.model.genotype_pcs import genotype_pcs
+
+_PEER = partial(Published, "PMBio/peer", "40bc4b2cd92459ce42f44dfe279717436395f3f6")
+_BREM = (
+    _PEER(
+        "examples/brem_data/expression.csv",
+        "5dfa7831f611217ece407ee476e428378721cd71e97c7725edace27ac44f1b66",
+    ),
+    _PEER(
+        "examples/brem_data/genotype.csv",
+        "fe6d99047433c8417091ffecfc892613b6aa7b1574777d4381ab28fefa6aa29e",
+    ),
+)
+_SMITH = Published(
+    "StoreyLab/fFDR",
+    "62ff9b3de14e5ff2708d23c793ab6208d9c8a54f",
+    "data/yeast.RData",
+    "8fa99e15339b093a7346750c08da409dbd117984deafaa434b8369b1ae611983",
+)
+_SMITH_CREDIT = "Smith and Kruglyak (2008), as published in the repository StoreyLab/fFDR"
+_GENOTYPE_PCS = 5
+
+
+@dataclass(frozen=True)
+class NamedData:
+    description: str
+    credit: str
+    files: tuple[Published, ...]
+    read: Callable[..., Dataset]
+    """Takes the path of each file."""
+
+    @property
+    def digest(self) -> str:
+        """Identify the data by their source, since another BLAS may change the last bits of genotype PCs."""
+        return digest_of([self.description, *(file.sha256 for file in self.files)])
+
+
+def load_named(name: str, folder: Path | str | None = None) -> Dataset:
+    """Return a public data set, downloaded once and then cached.
+
+    Parameters
+    ----------
+    name : {"brem", "smith-glucose", "smith-ethanol"}
+    folder : path, optional
+        Holds the published files, and stands in for the download. The default is $LVREML_DATA.
+
+    Raises
+    ------
+    Unavailable
+        Saying which file to put where.
+    """
+    require_choice(name, NAMED, "The data set")
+    named = NAMED[name]
+    return replace(named.read(*fetch(named.files, folder)), credit=named.credit)
+
+
+def _brem(expression: Path, genotypes: Path) -> Dataset:
+    """IDs hold the positions. Two rows under the genotypes' header repeat them."""
+    Y = pd.read_csv(expression, index_col=0)
+    G = pd.read_csv(genotypes, index_col=0, skiprows=[1, 2]).loc[Y.index]
+    return Dataset(
+        Y.to_numpy(float),
+        genotype_pcs(G.to_numpy(float), _GENOTYPE_PCS, center="samples"),
+        G.to_numpy(np.float32),
+        _places_in(G.columns, ["position"]),
+        _places_in(Y.columns, ["start", "end"]),
+        covariate_names=tuple(f"PC{k + 1}" for k in range(_GENOTYPE_PCS)),
+    )
+
+
+def _places_in(ids: pd.Index, coordinates: list[str]) -> pd.DataFrame:
+    """Split IDs such as 10_627333_628319. pandas has told repeats apart by a suffix, such as .1."""
+    parts = [name.partition(".")[0].split("_") for name in ids]
+    return pd.DataFrame(parts, columns=["chromosome", *coordinates]).astype(dict.fromkeys(coordinates, int))
+
+
+def _smith(condition: str, other: str, path: Path) -> Dataset:
+    """All the tables have the strains, and the genes, in one order. Of a repeated gene the first is kept."""
+    with warnings.catch_warnings(action="ignore"):  # rdata remarks that the file names no encoding
+        tables = extra("rdata").read_rda(path)
+    first = ~tables["exp.pos"].to_pandas().index.duplicated()
+    genes = pd.DataFrame(tables["exp.pos"].values[first], columns=["chromosome", "start", "end"])
+    variants = pd.DataFrame(tables["marker.pos"].values, columns=["chromosome", "position"])
+    return Dataset(
+        tables[condition].values[first].T,
+        G=tables["marker"].values.T.astype(np.int8),
+        variants=variants.astype({"chromosome": str}),
+        genes=genes.astype({"chromosome": str}),
+        replicate=tables[other].values[first].T,
+    )
+
+
+NAMED = {
+    "brem": NamedData(
+        "109 yeast segregants, 5,493 genes and 2,954 markers, with five genotype PCs as covariates",
+        "Brem and Kruglyak, as published in the repository PMBio/peer",
+        _BREM,
+        _brem,
+    ),
+    "smith-glucose": NamedData(
+        "109 yeast segregants on glucose, 4,478 genes and 2,820 markers; ethanol is the second condition",
+        _SMITH_CREDIT,
+        (_SMITH,),
+        partial(_smith, "exp.g", "exp.e"),
+    ),
+    "smith-ethanol": NamedData(
+        "109 yeast segregants on ethanol, 4,478 genes and 2,820 markers; glucose is the second condition",
+        _SMITH_CREDIT,
+        (_SMITH,),
+        partial(_smith, "exp.e", "exp.g"),
+    ),
+}

@@ -1,0 +1,40 @@
+"""The methods that studies compare: the built-in ones, and a user's own (docs/methods.md)."""
+
+from lvreml.harness.methods.built_in import (
+    CONTROLS,
+    IGNORE_P,
+    METHODS,
+    OWN_RULES,
+    closed_form,
+    exact,
+    known_only,
+    options_of,
+    pca,
+    run_panama,
+    run_peer,
+    run_ppca,
+    true_factors,
+)
+from lvreml.harness.methods.calling import Method, resolve
+from lvreml.harness.methods.estimate import Estimate, PairTest, Skip
+
+__all__ = [
+    "CONTROLS",
+    "IGNORE_P",
+    "METHODS",
+    "OWN_RULES",
+    "Estimate",
+    "Method",
+    "PairTest",
+    "Skip",
+    "closed_form",
+    "exact",
+    "known_only",
+    "options_of",
+    "pca",
+    "resolve",
+    "run_panama",
+    "run_peer",
+    "run_ppca",
+    "true_factors",
+]

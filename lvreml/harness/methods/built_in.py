@@ -1,0 +1,140 @@
+"""Each method as one small function from prepared data to an estimate. p = None is its own choice."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import lvreml
+from baselines import panama, peer, ppca
+from lvreml.base.checks import require_choice
+from lvreml.base.types import Array
+from lvreml.harness.datasets import Prepared
+from lvreml.harness.methods.estimate import Detail, Estimate, Skip
+from lvreml.model.selection import gtex_count
+
+
+def closed_form(data: Prepared, p: int | None, *, solver: str = "auto") -> Estimate:
+    return _from_fit(data, lvreml.fit(data.Y, data.Z, n_factors=p, center=data.center, solver=solver))
+
+
+def exact(data: Prepared, p: int | None) -> Estimate:
+    return _from_fit(data, lvreml.fit(data.Y, data.Z, n_factors=p, center=data.center, exact=True))
+
+
+def run_panama(
+    data: Prepared, p: int, *, start: str = "pca", restarts: int = 0, max_iterations: int = 5000
+) -> Estimate:
+    C, Z = _covariance(data), data.reduce(data.Z)
+    fit = panama.fit(C, Z, p, start=start, restarts=restarts, max_iterations=max_iterations)
+    details = {name: getattr(fit, name) for name in ("iterations", "gradient_norm", "stop_reason")}
+    return Estimate(data.lift(fit.factors), fit.covariance, fit.noise_variance, fit.converged, details)
+
+
+def run_ppca(data: Prepared, p: int | None) -> Estimate:
+    if p is None:
+        p = lvreml.fit(data.Y, center=data.center).n_factors
+    fit = ppca.fit(_covariance(data), p)
+    return Estimate(data.lift(fit.factors), fit.covariance, fit.noise_variance)
+
+
+def run_peer(data: Prepared, p: int | None, *, defaults: str = "library") -> Estimate:
+    """PEER's priors suit covariates of unit variance, as its users pass them, and not of unit norm."""
+    settings = {"library": peer.LIBRARY, "command-line": peer.COMMAND_LINE}
+    require_choice(defaults, settings, "defaults")
+    if p is None:
+        p = min(gtex_count(len(data.Y)), _room(data) // 2)
+    fit = peer.fit(data.Y, data.Z * np.sqrt(len(data.Z)), p, settings=settings[defaults])
+    return Estimate(
+        fit.factors,
+        converged=fit.converged,
+        details={"iterations": fit.sweeps, "stop_reason": fit.stop_reason},
+    )
+
+
+def pca(data: Prepared, p: int | None) -> Estimate:
+    """PCA as practised: components of the scaled genes, with the covariates added only downstream."""
+    Y = data.Y - data.Y.mean(axis=0)
+    spread = Y.std(axis=0)
+    Y /= np.where(spread > 0, spread, 1)
+    if p is None:
+        p = lvreml.fit(Y, n_factors="permutation").n_factors
+    return Estimate(ppca.fit(Y @ Y.T, p).factors)
+
+
+def known_only(data: Prepared, p: int | None) -> Estimate:
+    """A negative control: no factors, whatever p is."""
+    return closed_form(data, 0)
+
+
+def random_factors(data: Prepared, p: int, *, seed: int = 0) -> Estimate:
+    """A negative control: factors that cost their degrees of freedom and explain nothing."""
+    # A stream of its own: from the bare seed it would draw the very factors of a simulation.
+    rng = np.random.default_rng([seed, *b"random factors"])
+    return Estimate(rng.standard_normal((len(data.Y), p)))
+
+
+def true_factors(data: Prepared, p: int | None) -> Estimate:
+    """The positive control: the true factors and covariance, whatever p is."""
+    truth = data.source.truth
+    if truth is None or truth.factors is None:
+        raise Skip("the true factors are not known")
+    if truth.covariance is None or data.scale:
+        return Estimate(truth.factors)
+    return Estimate(truth.factors, partial(data.restrict, truth.covariance), truth.noise_variance)
+
+
+METHODS: dict[str, Callable[..., Estimate]] = {
+    "lvreml": closed_form,
+    "lvreml-exact": exact,
+    "panama": run_panama,
+    "ppca": run_ppca,
+    "peer": run_peer,
+    "pca": pca,
+    "known-only": known_only,
+    "random": random_factors,
+    "truth": true_factors,
+}
+CONTROLS = ("known-only", "truth", "random")
+IGNORE_P = ("known-only", "truth")
+OWN_RULES = {
+    "lvreml": "deterministic parallel analysis",
+    "lvreml-exact": "deterministic parallel analysis",
+    "ppca": "deterministic parallel analysis, without the covariates",
+    "peer": "the number that GTEx uses for this many samples",
+    "pca": "Buja and Eyuboglu's permutation test",
+    "known-only": "none",
+    "truth": "the true number",
+}
+"""How each method that can choose p does so."""
+
+
+def options_of(name: str) -> dict[str, Detail]:
+    """Return a built-in method's options with their defaults. The seed is the study's to give."""
+    parameters = inspect.signature(METHODS[name]).parameters.values()
+    return {
+        one.name: one.default for one in parameters if one.kind is one.KEYWORD_ONLY and one.name != "seed"
+    }
+
+
+def _room(data: Prepared) -> int:
+    """Return the number of dimensions that the covariates leave."""
+    n, m = data.Y.shape
+    return min(n - 1 - data.Z.shape[1], m)
+
+
+def _covariance(data: Prepared) -> Array:
+    """Form C within the method's own time, as LVREML has to."""
+    return data.restrict(data.Y @ data.Y.T / data.Y.shape[1])
+
+
+def _from_fit(data: Prepared, fit: lvreml.Fit) -> Estimate:
+    details: dict[str, Detail] = {"on_boundary": fit.on_boundary}
+    if fit.convergence:
+        names = ("iterations", "gradient_norm", "stop_reason", "upper_bound")
+        details |= {name: getattr(fit.convergence, name) for name in names}
+    converged = fit.convergence.converged if fit.convergence else True
+    return Estimate(
+        fit.factors, lambda: data.restrict(fit.covariance()), fit.noise_variance, converged, details
+    )

@@ -1,0 +1,36 @@
+"""What a method gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from lvreml.base.types import Array
+
+Detail: TypeAlias = str | float | bool | None
+
+PairTest: TypeAlias = Callable[[Array, Array, Array], tuple[Array, Array]]
+"""Takes dosages G, and pairs as the positions of their genes and variants. Returns effects and p-values."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a method learnt."""
+
+    factors: Array
+    covariance: Callable[[], Array] | None = None
+    """Builds K in the model's space, outside the timing. None if the method has no K that genes share."""
+    noise_variance: float | None = None
+    converged: bool = True
+    details: Mapping[str, Detail] = field(default_factory=dict)
+    test: PairTest | None = None
+    """For a correction that is no matrix of covariates. It replaces the linear test with Z and X."""
+    uses_genotypes: bool = False
+    """If so, the method is run again on shuffled genotypes, and not only its test."""
+
+    @property
+    def n_factors(self) -> int:
+        return self.factors.shape[1]
+
+
+class Skip(Exception):
+    """A method or a metric does not apply here. The message says why."""

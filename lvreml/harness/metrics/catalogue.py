@@ -1,0 +1,51 @@
+"""The built-in metrics."""
+
+from collections.abc import Collection
+from functools import partial
+
+from lvreml.harness.datasets import Prepared
+from lvreml.harness.methods import Estimate
+from lvreml.harness.metrics import discoveries, likelihood, recovery
+from lvreml.harness.metrics.metric import Metric, Outcome, Refit
+from lvreml.harness.metrics.scoring import evaluate
+
+# fmt: off
+METRICS = {metric.name: metric for metric in (
+    likelihood.LOG_LIKELIHOOD,
+    Metric("likelihood_gap", "Gap to the best L", "lower", 1e-4, "the best L at the same p, less this one"),
+    Metric("cv_likelihood", "Held-out likelihood", "higher", 1e-2,
+           "L on each fifth of the genes, from a fit to the others; the mean of the five",
+           likelihood.all_folds),
+    Metric("held_out_likelihood", "Held-out likelihood, first fold", "higher", 1e-2,
+           "the first of those five alone, which is too noisy to rank by",
+           partial(Outcome.shared, work=likelihood.first_fold), ranked=False),
+    Metric("covariance_error", "Error in K", "lower", 1e-3, "‖K − true K‖ / ‖true K‖",
+           recovery.covariance_error),
+    Metric("span_recovery", "Span recovered", "higher", 1e-3,
+           "mean cos² of the angles from the true factors to the method's, beyond the covariates",
+           recovery.span_recovered),
+    Metric("max_abs_cosine", "Overlap with covariates", "lower", 1e-2,
+           "the largest |cosine| of a factor and a covariate",
+           recovery.overlap),
+    Metric("cis_power", "Cis power", "higher", 1e-2, "share of true cis effects found, at a 5% nominal rate",
+           partial(discoveries.rate, "cis_power")),
+    Metric("trans_power", "Trans power", "higher", 1e-2, "share of true hotspot effects found, likewise",
+           partial(discoveries.rate, "trans_power")),
+    Metric("false_discovery_rate", "False discovery rate", "lower", 1e-2,
+           "share of the pairs found whose gene has no true effect on that chromosome",
+           partial(discoveries.rate, "false_discovery_rate")),
+    Metric("cis_genes", "Cis genes found", "higher", 2,
+           "genes associated with their nearest marker at 5%, where the truth is unknown",
+           discoveries.cis_genes),
+    Metric("seconds", "Seconds", "lower", None, "time to fit, from prepared Y"),
+    Metric("peak_memory_mib", "Peak memory (MiB)", "lower", None,
+           "rise of resident memory during the fit; Linux only"),
+)}
+# fmt: on
+FIELD_METRICS: tuple[str, ...] = ()
+DEFAULT_METRICS = tuple(name for name in METRICS if name not in FIELD_METRICS)
+
+
+def score(data: Prepared, estimate: Estimate, wanted: Collection[str], refit: Refit) -> dict[str, float]:
+    """Return the values of the wanted built-in metrics that apply."""
+    return evaluate(data, estimate, (METRICS[name] for name in METRICS if name in wanted), refit).values

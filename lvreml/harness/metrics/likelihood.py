@@ -1,0 +1,60 @@
+"""The likelihood of a method's K, on the genes that it saw and on others."""
+
+import numpy as np
+
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.harness.datasets import Prepared
+from lvreml.harness.methods import Skip
+from lvreml.harness.metrics.metric import Metric, Outcome, Refit
+from lvreml.model.lowrank import log_likelihood
+
+_FOLDS = 5
+
+
+def covariance(outcome: Outcome) -> Array:
+    """Return the method's K in the model's space."""
+    outcome.require("covariance")
+    assert outcome.estimate.covariance is not None
+    return outcome.estimate.covariance()
+
+
+def fitted(outcome: Outcome) -> float:
+    return log_likelihood(outcome.shared(covariance), outcome.data.C)
+
+
+def first_fold(outcome: Outcome) -> float:
+    outcome.require("covariance")
+    return _fold(outcome.data, outcome.refit, 0)
+
+
+def all_folds(outcome: Outcome) -> list[float]:
+    first = outcome.shared(first_fold)
+    return [first, *(_fold(outcome.data, outcome.refit, fold) for fold in range(1, _FOLDS))]
+
+
+def held_out(data: Prepared, refit: Refit) -> dict[str, float]:
+    """Return both held-out scores of a method, with no fit to all the genes."""
+    folds = [_fold(data, refit, fold) for fold in range(_FOLDS)]
+    return {"held_out_likelihood": folds[0], "cv_likelihood": float(np.mean(folds))}
+
+
+def _fold(data: Prepared, refit: Refit, fold: int) -> float:
+    n, m = data.Y.shape
+    if m < _FOLDS:
+        raise Skip(f"{m} genes do not make {_FOLDS} folds")
+    unseen = np.random.default_rng(0).permutation(m) % _FOLDS == fold
+    try:
+        build = refit(data.with_genes(~unseen)).covariance
+    except ValueError as error:
+        if np.sum(~unseen) > n:  # the rank is what it was, so the fault is the method's
+            raise
+        raise Skip(f"four fifths of the genes are too few for this fit: {error}") from None
+    if build is None:
+        raise InputError("the method returned a K for all the genes, and none for four fifths of them.")
+    return log_likelihood(build(), data.with_genes(unseen).C)
+
+
+LOG_LIKELIHOOD = Metric(
+    "log_likelihood", "Log-likelihood", "higher", 1e-4, "L of the method's K on the fitted genes", fitted
+)

@@ -1,0 +1,148 @@
+"""What a metric is, and how a user makes one."""
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.harness.datasets import Dataset, Prepared, Truth
+from lvreml.harness.methods import Estimate, Skip
+
+T = TypeVar("T")
+Refit: TypeAlias = Callable[[Prepared], Estimate]
+Value: TypeAlias = float | Sequence[float] | Array
+"""A score, or parts whose mean is the score, such as one for each fold."""
+
+_NEEDS = {
+    "truth.factors": "the true factors are not known",
+    "truth.covariance": "the true covariance is not known",
+    "truth.effects": "the true effects are not known",
+    "G": "the data have no genotypes",
+    "variants": "the variants have no positions",
+    "genes": "the genes have no positions",
+    "replicate": "the data have no second condition",
+    "covariance": "the method has no covariance that genes share",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's estimate on some data, and the means to run the method again on other data."""
+
+    data: Prepared
+    estimate: Estimate
+    refit: Refit
+    _done: dict[object, object] = field(default_factory=dict)
+
+    def shared(self, work: Callable[["Outcome"], T]) -> T:
+        """Return work(self), done once for all the metrics that draw on it."""
+        if work not in self._done:
+            self._done[work] = work(self)
+        return self._done[work]  # type: ignore[return-value]
+
+    def require(self, *needs: str) -> None:
+        """Skip the metric, with the reason, unless all of these are known."""
+        for need in needs:
+            owner, _, name = need.rpartition(".")
+            holder = self.data.source.truth if owner else self.data.source
+            if getattr(self.estimate if need == "covariance" else holder, name, None) is None:
+                raise Skip(_NEEDS[need])
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    label: str
+    better: str
+    """"higher" or "lower"."""
+    tolerance: float | None
+    """A difference this small is a tie, in the report and in the gate. None for a cost, which is noisy."""
+    meaning: str
+    compute: Callable[[Outcome], Value] | None = None
+    """None for what the study itself measures, such as time."""
+    ranked: bool = True
+    """False for a figure that is shown and gated, but gives no verdict."""
+
+    def __post_init__(self) -> None:
+        require_choice(self.better, ("higher", "lower"), "better")
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.better == "higher" else -1
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[[Dataset, Estimate], Value | None],
+        name: str | None = None,
+        better: str = "higher",
+        *,
+        needs: str | Iterable[str] = (),
+        tolerance: float = 1e-6,
+        label: str | None = None,
+        meaning: str | None = None,
+    ) -> "Metric":
+        """Make a metric of ``function(data, estimate)``.
+
+        Parameters
+        ----------
+        function : callable
+            Gets copies of the `Dataset` as it was given and of the `Estimate`, whose ``covariance()`` is
+            n × n. Returns a number, or several whose mean is the score. To be skipped it returns None, or
+            raises `Skip`.
+        name : str, optional
+            The column in the results. The default is the function's own name.
+        better : {"higher", "lower"}
+        needs : str or list of str
+            Skip the metric without these: "truth.factors", "truth.covariance", "truth.effects", "G",
+            "variants", "genes", "replicate", or the method's "covariance".
+        tolerance : float
+            A difference this small is a tie, and passes the gate.
+        label, meaning : str, optional
+            For the report. The defaults are the name, and the first line of the function's docstring.
+
+        Examples
+        --------
+        >>> Metric.from_function(lambda data, estimate: estimate.n_factors, name="size", better="lower").sign
+        -1
+        """
+        if not callable(function):
+            raise InputError(f"A metric is made from a function f(data, estimate), not from {function!r}.")
+        name = getattr(function, "__name__", "") if name is None else name
+        if not isinstance(name, str) or name in ("", "<lambda>"):
+            raise InputError('The metric needs a name for its column. Pass one, such as name="my_score".')
+        needs = (needs,) if isinstance(needs, str) else tuple(needs)
+        for need in needs:
+            require_choice(need, _NEEDS, "needs")
+        if not 0 <= tolerance < np.inf:
+            raise InputError(f"tolerance must be 0 or more, and finite, not {tolerance!r}.")
+        described = "" if isinstance(function, partial) else (function.__doc__ or "").strip().split("\n")[0]
+        compute = partial(_users_score, function, needs)
+        return cls(name, label or name, better, tolerance, meaning or described or "your own metric", compute)
+
+
+def _users_score(
+    function: Callable[[Dataset, Estimate], Value | None], needs: tuple[str, ...], outcome: Outcome
+) -> Value:
+    outcome.require(*needs)
+    data, build = outcome.data, outcome.estimate.covariance
+    estimate = replace(
+        outcome.estimate,
+        factors=outcome.estimate.factors.copy(),
+        covariance=None if build is None else lambda: data.lift(data.lift(build()).T).copy(),
+    )
+    try:
+        value = function(copy.deepcopy(data.source), estimate)
+    except AttributeError as error:
+        if data.source.truth is None and error.obj is None and error.name in Truth.__annotations__:
+            raise Skip("the truth is not known") from None
+        raise
+    if value is None:
+        raise Skip("the metric returned None")
+    return value
