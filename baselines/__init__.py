@@ -2,3 +2,9 @@
 
 Nothing here imports from `lvreml`: agreement between the two is evidence only while they share no code.
 """
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]

@@ -6,15 +6,13 @@ SciPy's BLAS, as L-BFGS-B's own do, because alternating with NumPy's thread pool
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
-from numpy.typing import NDArray
 from scipy.linalg.blas import dgemm
 
-Array = NDArray[Any]
+from baselines import Array
 
 _FLAT = 1e-2  # a slope above this, in the scaled problem, is no optimum
 
@@ -116,7 +114,7 @@ def fit(
 
     rng = np.random.default_rng(seed)
     options = {"maxiter": max_iterations, "maxfun": 3 * max_iterations, "ftol": tolerance, "gtol": 1e-8}
-    runs: list[Any] = []
+    runs: list[scipy.optimize.OptimizeResult] = []
     for kind in [start] + ["random"] * restarts:
         X = _principal_start(scaled[0], p) if kind == "pca" else rng.standard_normal((n, p)) / np.sqrt(p or 1)
         first = np.r_[0.0, np.ones(1 + d), X.T.ravel()]
@@ -139,7 +137,9 @@ def fit(
     )
 
 
-def _descend(start: Array, C: Array, Z: Array, options: dict[str, Any]) -> list[Any]:
+def _descend(
+    start: Array, C: Array, Z: Array, options: dict[str, float]
+) -> list[scipy.optimize.OptimizeResult]:
     """Run L-BFGS, and go on from a false stop: on a slope, or with a₀ at 0, where X has no gradient."""
     runs, d = [], Z.shape[1]
     for _ in range(5):

@@ -5,13 +5,11 @@ own noise level, so there is no shared K and no likelihood on the scale of the o
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import digamma, gammaln
 
-Array = NDArray[Any]
+from baselines import Array
 
 _COVARIATE_PRECISION = 100.0
 _OBSERVATION_VARIANCE = 0.01

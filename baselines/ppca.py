@@ -1,13 +1,11 @@
 """Probabilistic PCA in closed form (Tipping and Bishop): K = X diag(α²) Xᵀ + σ²I."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from baselines import Array
 
 
 @dataclass(frozen=True, eq=False)
