@@ -6,14 +6,17 @@ n × n covariance, or an object with ``factors`` or ``covariance()``.
 
 from lvreml.eqtl.association import scan
 from lvreml.eqtl.factor_genetics import canonical_test, scan_factors
+from lvreml.eqtl.hotspots import ProtectedFit, protect_hotspots
 from lvreml.eqtl.residuals import corrected_expression, regression_residuals
 from lvreml.eqtl.variances import GeneVariances, gene_variances
 
 __all__ = [
     "GeneVariances",
+    "ProtectedFit",
     "canonical_test",
     "corrected_expression",
     "gene_variances",
+    "protect_hotspots",
     "regression_residuals",
     "scan",
     "scan_factors",
