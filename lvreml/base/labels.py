@@ -106,6 +106,56 @@ def reorder(table: Labelled, samples: Names | None, name: str) -> Labelled:
     return table.take(rows)
 
 
+def one_order(fit: object, **inputs: Any) -> tuple[Names | None, list[Any]]:
+    """Return the order of samples to work in, and the inputs with the unlabelled ones put in it.
+
+    The order is that of the fit's sample IDs, or else of the first labels. The rows of an unlabelled input
+    are those of the first input as it was passed. If that has no labels either, the others must agree.
+    """
+    fitted = getattr(fit, "sample_ids", None) or _samples_of(fit)
+    orders = {name: labels for name, value in inputs.items() if (labels := _samples_of(value))}
+    bare = [name for name, value in inputs.items() if name not in orders and value is not None]
+    first = next(iter(inputs))
+    if first not in orders:
+        samples = fitted or next(iter(orders.values()), None)
+        for name, labels in orders.items():
+            _require_same_order(positions(samples or (), labels), name, first)
+        return samples, list(inputs.values())
+    if getattr(fit, "sample_ids", None) is None:
+        return orders[first], list(inputs.values())
+    rows = positions(fitted or (), orders[first])
+    for name in bare if (rows >= 0).all() else ():  # `reorder` names the samples that are lacking
+        table = unwrap(inputs[name], name)
+        values = table.values if hasattr(table.values, "shape") else _as_array(table.values)
+        if values.shape[:1] == (len(orders[first]),):
+            inputs[name] = replace(table, values=values).take(rows)
+        else:
+            _require_same_order(rows, first, name)
+    return fitted, list(inputs.values())
+
+
+def _samples_of(value: object) -> Names | None:
+    if isinstance(value, Labelled):
+        return value.samples
+    labels = getattr(value, "index" if hasattr(value, "iloc") else "obs_names", None)
+    return None if labels is None else as_names(labels)
+
+
+def _as_array(values: object) -> Array:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError("An input has rows of differing lengths. Pass a row for each sample.") from None
+
+
+def _require_same_order(rows: Array, labelled: str, bare: str) -> None:
+    if (np.diff(rows[rows >= 0]) < 0).any():
+        raise InputError(
+            f"{bare} has no sample labels, and {labelled} lists its samples in another order than the fit or "
+            f"the other inputs do, so the order of {bare} is unknown. Pass it as a DataFrame."
+        )
+
+
 def align(Y: Any, Z: Any, name: str = "Y") -> tuple[Labelled, Labelled, Array | None]:
     """Unwrap Y and Z, and join them by label where both have labels.
 

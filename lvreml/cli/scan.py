@@ -11,38 +11,42 @@ from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, progress, say, wrote
 
 _tests = o.panel("Tests")
+_input = o.panel("Input")
+
+Ending = Annotated[Literal["tsv", "parquet"], Option("--format", help="The tables' format.")]
+Window = Annotated[
+    int | None,
+    _tests(
+        "The cis window in bases; 1,000,000 where both positions are known.",
+        "--window",
+        "--cis-window",
+        min=0,
+    ),
+]
+Nearest = Annotated[bool, _tests("Test only the variant nearest to each gene's TSS.", "--nearest")]
+MinMaf = Annotated[
+    float, _tests("Skip variants with a rarer minor allele.", "--min-maf", "--maf", min=0, max=0.5)
+]
 
 
 def scan(
     expression: o.ExpressionArgument,
     genotypes: o.RequiredGenotypes,
     fit: Annotated[
-        Path | None, Option(help="The folder that `lvreml fit` wrote. Without it, no factors.")
+        Path | None, _input("The folder that `lvreml fit` wrote. Without it, no factors.", metavar="DIR")
     ] = None,
     out: o.Out = Path("out/scan"),
-    ending: Annotated[Literal["tsv", "parquet"], Option("--format", help="The tables' format.")] = "tsv",
+    ending: Ending = "tsv",
     model: Annotated[
         Literal["linear", "mixed"], _tests("Factors as covariates, or K as a random effect.")
     ] = "linear",
-    window: Annotated[
-        int | None,
-        _tests(
-            "The cis window in bases; 1,000,000 where both positions are known.",
-            "--window",
-            "--cis-window",
-            min=0,
-        ),
-    ] = None,
-    nearest: Annotated[
-        bool, _tests("Test only the variant nearest to each gene's start.", "--nearest")
-    ] = False,
+    window: Window = None,
+    nearest: Nearest = False,
     all_pairs: Annotated[bool, _tests("Test every pair, though positions are known.", "--all-pairs")] = False,
     max_p: Annotated[
         float | None, _tests("Keep pairs up to this p-value: 1e-5, or 1 with --nearest.")
     ] = None,
-    min_maf: Annotated[
-        float, _tests("Skip variants with a rarer minor allele.", "--min-maf", "--maf")
-    ] = 0.01,
+    min_maf: MinMaf = 0.01,
     reml: Annotated[bool, _tests("Fit the mixed model's variances by REML.", "--reml")] = False,
     factor_genetics: Annotated[bool, _tests("Also test the factors as traits.", "--factor-genetics")] = False,
     covariates: o.Covariates = None,
@@ -66,9 +70,9 @@ def scan(
     from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
     from lvreml.io.model_file import load
-    from lvreml.io.positions import placed_variants
     from lvreml.io.provenance import stamped
-    from lvreml.io.writers import write_frame
+    from lvreml.io.text_output import write_frame
+    from lvreml.pipeline.pairing import placed_genotypes
     from lvreml.pipeline.scanning import choose_window, following_fit, run_scan
     from lvreml.report.html import write_html
     from lvreml.report.scan_page import scan_findings, scan_page
@@ -76,23 +80,23 @@ def scan(
     if nearest + all_pairs + (window is not None) > 1:
         raise InputError("--window, --nearest and --all-pairs each choose the pairs to test. Pass only one.")
     max_p = (1.0 if nearest else 1e-5) if max_p is None else max_p
+    if not 0 < max_p <= 1:
+        raise InputError(f"--max-p must be above 0 and at most 1, not {max_p:g}.")
     settings = ScanSettings(model, max_p, min_maf, method="reml" if reml else "ml")
     tables = ["associations", *["factor_associations", "canonical"] * factor_genetics]
     names = [*(f"{name}.{ending}" for name in tables), "results.json", "report.html"]
-    notes: list[str] = []
-    fitted, protected = None, [*request.paths, variant_positions]
-    if fit is not None:
-        fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
-        request, notes = following_fit(request, fitted, folder, as_is)
-        protected.append(folder / "report.html")
-    check_destination(out, names, protected)
-
     with collected_warnings() as warned:
+        fitted, protected, notes = None, [variant_positions], list[str]()
+        if fit is not None:
+            fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
+            request, notes = following_fit(request, fitted, folder, as_is)
+            protected.append(folder / "report.html")
+        check_destination(out, names, [*request.paths, *protected])
         inputs = load_inputs(request)
-        notes += inputs.notes
-        say(*notes)
-        assert inputs.genotypes is not None
-        variants = placed_variants(inputs.genotypes, variant_positions)
+        say(*notes, *inputs.notes)
+        variants = placed_genotypes(inputs, variant_positions, min_maf)
+        say(*(further := [note for note in variants.notes if note not in inputs.notes]))
+        notes += [*inputs.notes, *further]
         pairs = choose_window(inputs, variants, "nearest" if nearest else window, all_pairs)
         settings = replace(settings, ploidy=variants.ploidy)
         with progress("Variants", variants.n_variants and variants.n_variants * len(tables)) as advance:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
 
 import pandas as pd
 import scipy.sparse
@@ -10,23 +9,23 @@ import scipy.sparse
 from lvreml.base.arrays import spans
 from lvreml.base.checks import per_sample
 from lvreml.base.errors import InputError
-from lvreml.base.labels import Labelled, reorder, unwrap
-from lvreml.base.types import Array, Names
+from lvreml.base.labels import Labelled, one_order, reorder, unwrap
+from lvreml.base.types import Array, Matrix, MatrixLike, Names
 from lvreml.eqtl.background import linear_background, mixed_background, traits
 from lvreml.eqtl.engine import Scanner, ScanSettings
 from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, within_window
 
 
 def scan(
-    Y: Any,
-    G: Any,
-    fit: Any = None,
+    Y: MatrixLike | Labelled,
+    G: MatrixLike | Labelled,
+    fit: object = None,
     *,
     model: str = "linear",
     max_p: float = 1e-5,
-    covariates: Any = None,
-    gene_positions: Any = None,
-    variant_positions: Any = None,
+    covariates: MatrixLike | None = None,
+    gene_positions: pd.DataFrame | None = None,
+    variant_positions: pd.DataFrame | None = None,
     window: float | str = 1_000_000,
     min_maf: float = 0.0,
     ploidy: int = 2,
@@ -39,7 +38,8 @@ def scan(
     ----------
     Y : (n, m) array, DataFrame or AnnData
     G : (n, v) array or DataFrame
-        Dosages of any numeric type. NaN is replaced by the variant's mean.
+        Dosages of any numeric type. NaN is replaced by the variant's mean. Without labels, its rows are
+        those of Y as it is passed, as are those of `covariates`.
     fit : Fit, factors, covariance or None
     model : {"linear", "mixed"}
         "linear" is a t test with an intercept, Z and X as covariates. "mixed" is the likelihood-ratio test
@@ -49,10 +49,10 @@ def scan(
     covariates : (n, c) array or DataFrame, optional
         Further fixed effects, such as the Z that goes with another method's factors.
     gene_positions, variant_positions : DataFrame, optional
-        With the columns chromosome, start and optionally end; and chromosome and position. Given both, only
-        cis pairs are tested.
+        With the columns chromosome, start and optionally end and strand; and chromosome and position. Given
+        both, only cis pairs are tested.
     window : float or "nearest"
-        The greatest distance from a gene in bases, or only the variant nearest to its start.
+        The greatest distance from a gene in bases, or only the variant nearest to its TSS.
     min_maf : float
         Skip variants whose minor allele is rarer than this.
     ploidy : {1, 2}
@@ -78,8 +78,9 @@ def scan(
     [[7, 3]]
     """
     settings = ScanSettings(model, max_p, min_maf, ploidy, method, refit_scale)
+    samples, (Y, G, covariates) = one_order(fit, Y=Y, G=G, covariates=covariates)
     table = traits(Y, fit)
-    n, samples = len(table.values), table.samples or getattr(fit, "sample_ids", None)
+    n = len(table.values)
     dosages = genotype_matrix(G, n, samples)
     genes, variants = column_ids(table), pd.DataFrame({"variant": column_ids(dosages)})
     select: Selector | None = None
@@ -105,7 +106,7 @@ def cis_selector(genes: pd.DataFrame, variants: pd.DataFrame, window: float | st
     return within_window(genes, float(window))
 
 
-def genotype_matrix(G: Any, n: int, samples: Names | None) -> Labelled:
+def genotype_matrix(G: MatrixLike | Labelled, n: int, samples: Names | None) -> Labelled:
     """Check G without copying it."""
     table = reorder(unwrap(G, "G"), samples, "G")
     if scipy.sparse.issparse(table.values) and table.values.shape[0] == n:
@@ -113,7 +114,7 @@ def genotype_matrix(G: Any, n: int, samples: Names | None) -> Labelled:
     return Labelled(per_sample(table.values, n, "G"), table.samples, table.columns)
 
 
-def variant_blocks(G: Any, variants: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
+def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
     for part in spans(len(variants), 1024):
         yield variants.iloc[part], G[:, part].toarray() if scipy.sparse.issparse(G) else G[:, part]
 

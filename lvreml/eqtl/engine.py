@@ -6,9 +6,9 @@ the mixed one it is ‖g outside the axes‖² + Σ aₖ²/(1 + λsₖ), a produ
 rise with r², so only the pairs above one threshold get a p-value.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
@@ -63,6 +63,7 @@ class ScanResult:
     skipped: dict[str, int]
     quantiles: tuple[Array, Array]
     """Expected and observed −log₁₀ p, from an even sample of all tests."""
+    tests_per_gene: Array = field(default_factory=lambda: np.empty(0, int))
 
 
 def usable_variants(
@@ -102,8 +103,7 @@ class Scanner:
         """Scan blocks of (variants, samples × variants dosages)."""
         skipped = Counter(constant=0, rare=0, explained=0, genes=int((~self.testable).sum()))
         histogram = np.zeros(len(_QQ_EDGES) + 1)
-        found: list[pd.DataFrame] = []
-        n_variants = n_tests = n_kept = 0
+        per_gene, kept_pairs, n_variants = np.zeros(len(self.testable), int), _Kept(), 0
         for variants, dosages in blocks:
             kept, frequency, along, rest = usable_variants(
                 dosages, self.base, self.settings.min_maf, self.settings.ploidy, skipped
@@ -112,13 +112,12 @@ class Scanner:
             n_variants += len(variants)
             block = Block(along, rest, self.base.axes)
             for genes, allowed in self._tiles(len(kept), chosen, None if mask is None else mask[kept]):
-                rows, pairs, tested = self._test(block, genes, allowed, histogram)
-                n_tests, n_kept = n_tests + tested, n_kept + len(rows)
-                require_memory(60 * n_kept, f"Keeping {n_kept:,} associations", "Lower max_p.")
-                found.append(variants.iloc[kept[rows]].assign(allele_frequency=frequency[rows], **pairs))
-        return ScanResult(
-            self._table(found, n_tests), n_tests, n_variants, dict(skipped), _quantiles(histogram)
-        )
+                per_gene[genes] += len(kept) if allowed is None else allowed.sum(axis=0)
+                rows, pairs = self._test(block, genes, allowed, histogram)
+                kept_pairs.add(variants, kept[rows], {"allele_frequency": frequency[rows], **pairs})
+        n_tests = int(per_gene.sum())
+        table = self._table(kept_pairs, n_tests)
+        return ScanResult(table, n_tests, n_variants, dict(skipped), _quantiles(histogram), per_gene)
 
     def _tiles(
         self, size: int, chosen: Array | None, mask: Array | None
@@ -131,8 +130,8 @@ class Scanner:
 
     def _test(
         self, block: Block, genes: Array, allowed: Array | None, histogram: Array
-    ) -> tuple[Array, dict[str, Array], int]:
-        """Return the variant rows and the statistics of the pairs that pass, and the number tested."""
+    ) -> tuple[Array, dict[str, Array]]:
+        """Return the variant rows and the statistics of the pairs that pass, and sample all tests."""
         i, j, products, lengths, r2_tested = self.correlations.passing(block, genes, allowed)
         sample = r2_tested[:: _stride(len(r2_tested), len(genes))]
         if sample.size:
@@ -148,7 +147,7 @@ class Scanner:
         left = unexplained if self.settings.model == "linear" or self.settings.refit_scale else 1.0
         size = self.lengths[genes[j]]
         pairs = {"gene": genes[j], "beta": slope * size, "se": size * np.sqrt(left / self.N / lengths)}
-        return i, pairs | self._significance(r2, unexplained), len(r2_tested)
+        return i, pairs | self._significance(r2, unexplained)
 
     def _significance(self, r2: Array, unexplained: Array) -> dict[str, Array]:
         if self.settings.model == "linear":
@@ -162,17 +161,40 @@ class Scanner:
         share = special.chdtri(1, p) / self.N
         return -np.expm1(-share) if self.settings.refit_scale else share
 
-    def _table(self, found: list[pd.DataFrame], n_tests: int) -> pd.DataFrame:
-        nothing = np.empty(0)
-        names = ["variant", "allele_frequency", "gene", "beta", "se", *self._significance(nothing, nothing)]
-        table = (
-            pd.concat(found) if found else pd.DataFrame(dict.fromkeys(names, nothing)).astype({"gene": int})
-        )
-        table = table[table["log_p"] <= np.log(self.settings.max_p)]
-        table = table.sort_values(["log_p", "gene"], kind="stable", ignore_index=True)
-        table = table.assign(**probability_columns(table.pop("log_p").to_numpy(), n_tests))
+    def _table(self, kept: "_Kept", n_tests: int) -> pd.DataFrame:
+        if not kept.variants:
+            nothing = np.empty(0)
+            pairs = dict.fromkeys(("allele_frequency", "beta", "se"), nothing) | {"gene": np.empty(0, int)}
+            pairs |= self._significance(nothing, nothing)
+            kept.add(pd.DataFrame({"variant": nothing}), np.empty(0, int), pairs)
+        pairs = {name: np.concatenate(kept.pairs.pop(name)) for name in list(kept.pairs)}
+        order = np.lexsort((pairs["gene"], pairs["log_p"]))
+        order = order[pairs["log_p"][order] <= np.log(self.settings.max_p)]
+        variants, rows = pd.concat(kept.variants), pairs.pop("row")[order]
+        columns = {name: variants[name].array.take(rows) for name in variants}
+        columns |= {name: pairs.pop(name)[order] for name in list(pairs)}
+        columns |= probability_columns(columns.pop("log_p"), n_tests)
         first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
-        return table[first + [name for name in table.columns if name not in first]]
+        return pd.DataFrame({name: columns[name] for name in first} | columns, copy=False)
+
+
+class _Kept:
+    """The pairs that passed so far. A variant's description is held once a tile, not once a pair."""
+
+    def __init__(self) -> None:
+        self.variants: list[pd.DataFrame] = []
+        self.pairs: dict[str, list[Array]] = defaultdict(list)
+        self.n_variants = self.n_pairs = 0
+
+    def add(self, variants: pd.DataFrame, rows: Array, pairs: dict[str, Array]) -> None:
+        if self.variants and not len(rows):
+            return
+        used = np.bincount(rows, minlength=len(variants)) > 0
+        self.variants.append(variants[used])
+        for name, values in {"row": self.n_variants + np.cumsum(used)[rows] - 1, **pairs}.items():
+            self.pairs[name].append(values)
+        self.n_variants, self.n_pairs = self.n_variants + int(used.sum()), self.n_pairs + len(rows)
+        require_memory(40 * self.n_pairs, f"Keeping {self.n_pairs:,} associations", "Lower max_p (--max-p).")
 
 
 def _stride(n_pairs: int, n_genes: int) -> int:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from lvreml.base.arrays import EPS, column_squares
 from lvreml.base.errors import InputError
-from lvreml.base.labels import Labelled, unwrap
-from lvreml.base.types import Array
+from lvreml.base.labels import Labelled, one_order, unwrap
+from lvreml.base.types import Array, MatrixLike, Names
 from lvreml.eqtl.association import column_ids, genotype_matrix, scan, variant_blocks
 from lvreml.eqtl.background import background, columns_of, design_of, factors_of, known_of
 from lvreml.eqtl.engine import ScanSettings, usable_variants
@@ -18,24 +18,31 @@ from lvreml.eqtl.p_values import log_beta_tail, probability_columns
 
 
 def scan_factors(
-    G: Any, fit: Any, *, covariates: Any = None, max_p: float = 1e-5, **options: Any
+    G: MatrixLike, fit: object, *, covariates: MatrixLike | None = None, max_p: float = 1e-5, **options: Any
 ) -> pd.DataFrame:
     """Test each factor against each variant, with an intercept and Z as covariates.
 
     Returns the table of `scan`, with a `factor` column in place of `gene`. `options` go to `scan`.
     """
-    dosages = _genotypes(G, fit)
-    n, samples = dosages.values.shape[0], dosages.samples
+    samples, (G, covariates) = one_order(fit, G=G, covariates=covariates)
+    dosages = _genotypes(G, samples)
+    n = dosages.values.shape[0]
     X = factors_of(fit, n, samples)
     Z = np.hstack([known_of(fit, n), columns_of(covariates, n, samples)])
     names = tuple(f"factor{j + 1}" for j in range(X.shape[1]))
-    return scan(Labelled(X, None, names), dosages, Z, max_p=max_p, **options).rename(
+    return scan(Labelled(X, dosages.samples, names), dosages, Z, max_p=max_p, **options).rename(
         columns={"gene": "factor"}
     )
 
 
 def canonical_test(
-    G: Any, fit: Any, *, covariates: Any = None, max_p: float = 1.0, min_maf: float = 0.0, ploidy: int = 2
+    G: MatrixLike,
+    fit: object,
+    *,
+    covariates: MatrixLike | None = None,
+    max_p: float = 1.0,
+    min_maf: float = 0.0,
+    ploidy: int = 2,
 ) -> pd.DataFrame:
     """Test each variant against all of [Z X] at once, by canonical correlation.
 
@@ -47,8 +54,9 @@ def canonical_test(
     DataFrame
         Strongest first: variant, correlation, f_statistic, allele_frequency, p_value, neg_log10_p, q_value.
     """
-    dosages = _genotypes(G, fit)
-    n, samples = dosages.values.shape[0], dosages.samples
+    samples, (G, covariates) = one_order(fit, G=G, covariates=covariates)
+    dosages = _genotypes(G, samples)
+    n = dosages.values.shape[0]
     traits = np.hstack([design_of(fit, n, samples), columns_of(covariates, n, samples)])
     blocks = variant_blocks(dosages.values, pd.DataFrame({"variant": column_ids(dosages)}))
     return canonical_blocks(blocks, traits, ScanSettings(max_p=max_p, min_maf=min_maf, ploidy=ploidy))
@@ -87,8 +95,7 @@ def canonical_blocks(
     return table
 
 
-def _genotypes(G: Any, fit: Any) -> Labelled:
-    samples = getattr(fit, "sample_ids", None)
+def _genotypes(G: MatrixLike, samples: Names | None) -> Labelled:
     table = unwrap(G, "G")
     if np.ndim(table.values) == 0:
         raise InputError("G must be samples × variants.")

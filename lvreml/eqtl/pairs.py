@@ -1,13 +1,12 @@
 """Which genes to test against a block of variants."""
 
-import re
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
+from lvreml.base.genome import chromosome_names, tss, window_edges
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
 
@@ -15,18 +14,10 @@ Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
 """Takes a block's variants and the number before them. Returns some genes, and a variants × genes mask."""
 
 
-def chromosome_names(names: Iterable[Any]) -> Array:
-    """Spell chromosomes one way: chr1, Chr01, 1.0 and 1 are the same, as are M and MT."""
-    codes, distinct = pd.factorize(pd.Series(list(names), dtype=object), use_na_sentinel=False)
-    plain = [re.sub(r"^(CHR(OMOSOME|OM)?_?)?0*(?=.)|\.0$", "", str(name).upper()) for name in distinct]
-    return np.array(["MT" if name == "M" else name for name in plain], dtype=str)[codes]
-
-
 def within_window(genes: pd.DataFrame, window: float) -> Selector:
     """Select the variants within `window` bases of a gene, whichever of its start and end is larger."""
     chromosomes = chromosome_names(genes["chromosome"])
-    start, end = genes["start"].to_numpy(float), genes.get("end", genes["start"]).to_numpy(float)
-    low, high = np.fmin(start, end) - window, np.fmax(start, end) + window
+    low, high = window_edges(genes, window)
 
     def select(variants: pd.DataFrame, _: int) -> tuple[Array, Array]:
         where, at = chromosome_names(variants["chromosome"]), variants["position"].to_numpy(float)
@@ -40,10 +31,10 @@ def within_window(genes: pd.DataFrame, window: float) -> Selector:
     return select
 
 
-def nearest_variant(genes: pd.DataFrame, variants: pd.DataFrame) -> Selector:
-    """Select, for each gene, the variant on its chromosome nearest to its start. The first wins a tie."""
+def nearest_rows(genes: pd.DataFrame, variants: pd.DataFrame) -> Array:
+    """Return the row of the variant nearest to each gene's TSS, or −1. The lower position wins a tie."""
     chromosomes, where = chromosome_names(genes["chromosome"]), chromosome_names(variants["chromosome"])
-    start, at = genes["start"].to_numpy(float), variants["position"].to_numpy(float)
+    start, at = tss(genes), variants["position"].to_numpy(float)
     nearest = np.full(len(genes), -1)
     for name in np.intersect1d(chromosomes, where):
         candidates = np.flatnonzero((where == name) & ~np.isnan(at))
@@ -51,6 +42,12 @@ def nearest_variant(genes: pd.DataFrame, variants: pd.DataFrame) -> Selector:
         if candidates.size:
             places, first = np.unique(at[candidates], return_index=True)
             nearest[mine] = candidates[first[np.searchsorted((places[1:] + places[:-1]) / 2, start[mine])]]
+    return nearest
+
+
+def nearest_variant(genes: pd.DataFrame, variants: pd.DataFrame) -> Selector:
+    """Select, for each gene, the variant on its chromosome that is nearest to its TSS."""
+    nearest = nearest_rows(genes, variants)
 
     def select(block: pd.DataFrame, before: int) -> tuple[Array, Array]:
         chosen = np.flatnonzero((before <= nearest) & (nearest < before + len(block)))
@@ -59,7 +56,7 @@ def nearest_variant(genes: pd.DataFrame, variants: pd.DataFrame) -> Selector:
     return select
 
 
-def aligned_positions(frame: Any, ids: pd.Index, name: str, coordinate: str) -> pd.DataFrame:
+def aligned_positions(frame: object, ids: pd.Index, name: str, coordinate: str) -> pd.DataFrame:
     """Return a row of a caller's positions for each ID: by label where all are found, else in order."""
     if not isinstance(frame, pd.DataFrame) or not {"chromosome", coordinate} <= set(frame.columns):
         raise InputError(f"{name} must be a DataFrame with the columns chromosome and {coordinate}.")

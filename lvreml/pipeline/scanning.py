@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, warn
+from lvreml.base.genome import Regions
 from lvreml.base.labels import positions
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
@@ -17,12 +17,14 @@ from lvreml.eqtl.background import background, kernel_root, known_of
 from lvreml.eqtl.engine import Scanner, ScanResult, ScanSettings
 from lvreml.eqtl.factor_genetics import canonical_blocks
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
-from lvreml.eqtl.pairs import Selector, chromosome_names
+from lvreml.eqtl.pairs import Selector, nearest_rows
+from lvreml.io.accounting import LeftOut, stored
 from lvreml.io.atomic import read_json
 from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
 from lvreml.model.result import Fit
+from lvreml.pipeline.pairing import nothing_near, untested
 
 Progress = Callable[[int], None]
 _REPEATED = ("impute", "log_cpm", "inverse_normal")
@@ -36,8 +38,11 @@ class ScanRun:
     result: ScanResult
     tables: dict[str, pd.DataFrame]
     """By the name of their file."""
+    left_out: tuple[LeftOut, ...] = ()
+    n_outside: int = 0
+    """Variants in reach of no gene, whose dosages were not needed."""
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         result, window = self.result, self.window
         kept, max_p = len(result.table), self.settings.max_p
         found = result.table[result.table["q_value"] <= FALSE_DISCOVERY_RATE]
@@ -47,7 +52,8 @@ class ScanRun:
         return {
             "n_samples": self.inputs.expression.values.shape[0],
             "n_genes": self.inputs.expression.values.shape[1],
-            "n_variants": result.n_variants,
+            "n_variants": result.n_variants + self.n_outside,
+            "n_variants_outside": self.n_outside,
             "model": self.settings.model,
             "pairs": words.get(window) or f"cis pairs within {window:,.0f} bases",  # type: ignore[arg-type]
             "max_p": max_p,
@@ -57,29 +63,46 @@ class ScanRun:
             "n_significant_genes": found["gene"].nunique(),
             "more_may_be_significant": cut_short,
             "skipped": result.skipped,
+            "left_out": stored(self.left_out),
         }
 
 
 def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tuple[Request, list[str]]:
-    """Return the request with the fit's samples and transforms, and a note that says so.
+    """Return the request with the fit's samples, sample map and transforms, and notes that say so.
 
     The choice of the most variable genes is not repeated: it served the factors only.
     """
     request, path = replace(request, only_samples=model.sample_ids), folder / "summary.json"
-    if as_is or not path.is_file():
+    if not path.is_file():
         return request, []
     summary = read_json(path, "the folder that `lvreml fit` wrote")
     try:
         earlier = summary["settings"]["files"]
-        used = [name for name in _REPEATED if earlier["transforms"][name]]
-        if summary["expression"] == request.expression.name:
+        used = [name for name in _REPEATED if earlier["transforms"][name] and not as_is]
+        links = None if request.sample_map else _earlier_file(earlier["sample_map"], folder)
+        if not as_is and summary["expression"] == request.expression.name:
             side, mark = request.samples_in or earlier["samples_in"], request.decimal or earlier["decimal"]
             request = replace(request, samples_in=side, decimal=mark)
     except (KeyError, TypeError):
+        if as_is:
+            return request, []
         raise InputError(f"{path} is not a fit's summary. Run `lvreml fit` again, or pass --as-is.") from None
     flags = listing(f"--{name.replace('_', '-')}" for name in used)
     notes = [f"Applied the fit's {flags} again; --as-is prevents that."] if used else []
+    if links is not None:
+        request = replace(request, sample_map=links)
+        notes.append(f"Linked the samples by the fit's --sample-map, {links}.")
     return replace(request, transforms=replace(request.transforms, **dict.fromkeys(used, True))), notes
+
+
+def _earlier_file(name: str | None, folder: Path) -> Path | None:
+    """Find a fit's sample map. A relative path was from where the fit ran: above its folder, or here."""
+    if name is None:
+        return None
+    places = [above / name for above in folder.absolute().parents] + [Path(name)]
+    if (found := next(filter(Path.is_file, places), None)) is None:
+        warn(f"The fit's sample map, {name}, is no longer there. Pass it with --sample-map if IDs differ.")
+    return found
 
 
 def choose_window(
@@ -110,9 +133,9 @@ def run_scan(
     if factor_genetics and not X.size:
         raise InputError("--factor-genetics needs a fit with factors. Pass one with --fit, or drop the flag.")
 
-    def blocks() -> Blocks:
+    def blocks(regions: Regions | None = None) -> Blocks:
         before = 0
-        for variants, dosages in genotypes.blocks():
+        for variants, dosages in genotypes.blocks() if regions is None else genotypes.within(regions):
             yield variants.assign(variant_index=np.arange(before, before + len(variants))), dosages
             before += len(variants)
             advance(len(variants))
@@ -123,9 +146,13 @@ def run_scan(
         if settings.model == "mixed"
         else background(np.hstack([Z, X, further]), nothing)
     )
-    result = Scanner(Y, base, settings).run(blocks(), _selector(inputs, genotypes, window))
+    scanner, (regions, select) = Scanner(Y, base, settings), _pairs(inputs, genotypes, window)
+    result = scanner.run(blocks(regions), select)
     if not result.n_tests:
         raise _nothing_tested(result, inputs, genotypes, window)
+    outside = 0 if regions is None else genotypes.chromosomes().total() - result.n_variants
+    advance(outside)
+    left_out = untested(inputs, genotypes, result.tests_per_gene, ~scanner.testable, window is not None)
     tables = {"associations": _named(result.table, inputs.expression.columns or ())}
     if factor_genetics and model is not None:
         linear = replace(settings, model="linear")
@@ -136,7 +163,9 @@ def run_scan(
         tables["canonical"] = canonical_blocks(blocks(), np.hstack([Z, X]), linear).drop(
             columns="variant_index"
         )
-    return ScanRun(inputs, settings, window, result, tables)
+    return ScanRun(
+        inputs, settings, window, result, tables, (*getattr(inputs, "left_out", ()), *left_out), outside
+    )
 
 
 def _on_samples(model: Fit | None, inputs: Inputs) -> tuple[Array, Array, Array]:
@@ -159,32 +188,38 @@ def _on_samples(model: Fit | None, inputs: Inputs) -> tuple[Array, Array, Array]
     return known_of(model, n)[rows], model.factors[rows], kernel_root(model, n)[rows]
 
 
-def _selector(inputs: Inputs, genotypes: Genotypes, window: float | str | None) -> Selector | None:
-    if window is None:
-        return None
-    variants = pd.concat(table for table, _ in genotypes.blocks()) if window == "nearest" else pd.DataFrame()
-    return cis_selector(inputs.gene_positions, variants, window)
+def _pairs(
+    inputs: Inputs, genotypes: Genotypes, window: float | str | None
+) -> tuple[Regions | None, Selector | None]:
+    """Return where the variants to read lie, and what selects each one's genes."""
+    genes = inputs.gene_positions
+    if window is None or genes is None:
+        return None, None
+    if window != "nearest":
+        select = cis_selector(genes, pd.DataFrame(), window)
+        return Regions.around(genes, float(window)), select
+    variants = pd.concat(block[["chromosome", "position"]] for block in genotypes.variants())
+    rows = nearest_rows(genes, variants)
+    nearest = variants.iloc[rows[rows >= 0]]
+    regions = Regions(nearest["chromosome"], nearest["position"], nearest["position"])
+    return regions, cis_selector(genes, variants[regions.holds(variants)], window)
 
 
 def _named(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
-    table = table.drop(columns="variant_index", errors="ignore")
+    columns = {name: table[name] for name in table if name != "variant_index"}
+    columns["gene"] = np.array(names, dtype=object)[table["gene"].to_numpy()]
     if "position" in table:
-        table["position"] = table["position"].round().astype("Int64")
-    return table.assign(gene=np.array(names, dtype=object)[table["gene"].to_numpy()])
+        columns["position"] = table["position"].round().astype("Int64")
+    return pd.DataFrame(columns, copy=False)
 
 
 def _nothing_tested(result: ScanResult, inputs: Inputs, genotypes: Genotypes, window: object) -> InputError:
-    if sum(result.skipped[key] for key in ("constant", "rare", "explained")) == result.n_variants:
+    if 0 < result.n_variants == sum(result.skipped[key] for key in ("constant", "rare", "explained")):
         return InputError(
-            f"None of the {result.n_variants:,} variants in {genotypes.path} can be tested: "
-            "each is constant, "
-            "rare or explained by the covariates. Lower --min-maf, or check the file."
+            f"None of the {result.n_variants:,} variants in {listing(genotypes.paths, 2)} "
+            f"{'' if window is None else 'that lie near a gene '}can be tested: each is constant, rare or "
+            "explained by the covariates. Lower --min-maf, or check the file."
         )
-    if window is None or inputs.gene_positions is None:
+    if window is None or result.skipped["genes"] == len(result.tests_per_gene):
         return InputError("The covariates and factors explain every gene entirely. Use fewer of them.")
-    ours = dict.fromkeys(chromosome_names(inputs.gene_positions["chromosome"]))
-    theirs = dict.fromkeys(chromosome_names(next(genotypes.blocks())[0]["chromosome"]))
-    return InputError(
-        f"No variant lies near a gene. The genes are on the chromosomes {listing(ours, 4)}, and the first "
-        f"variants on {listing(theirs, 4)}. Check those names, widen --window, or pass --all-pairs."
-    )
+    return nothing_near(inputs, genotypes, " --all-pairs tests every pair.")

@@ -4,16 +4,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 
+from lvreml.base.genome import chromosome_names
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
-from lvreml.eqtl.pairs import chromosome_names
+from lvreml.pipeline.pairing import left_out_lines
 from lvreml.pipeline.scanning import ScanRun
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, short
 
 _MOST_POINTS = 100_000
+_NOT_GENES = (
+    "A rate over pairs does not hold for their genes. To find the genes with an eQTL, run `lvreml map`."
+)
 _SKIPS = {"constant": "constant", "rare": "too rare", "explained": "explained by the covariates"}
 
 
@@ -21,21 +28,20 @@ def scan_findings(results: dict[str, Any]) -> list[str]:
     skipped = results["skipped"]
     sentences = [
         f"{counted(results['n_tests'], 'test')} of {results['pairs']}, with the {results['model']} model.",
-        f"{counted(results['n_significant'], 'pair')} in {counted(results['n_significant_genes'], 'gene')} "
-        "at a false discovery rate of 5%.",
+        f"{counted(results['n_significant'], 'pair')} at a false discovery rate of 5% over all pairs tested.",
         f"{counted(results['n_kept'], 'pair')} with p ≤ {results['max_p']:g} in the table.",
     ]
     if results["more_may_be_significant"]:
         sentences[1] = f"At least {sentences[1]} Raise --max-p to count them all."
     if reasons := [f"{skipped[key]:,} {words}" for key, words in _SKIPS.items() if skipped[key]]:
         sentences.append(f"Variants skipped: {', '.join(reasons)}.")
-    if skipped["genes"]:
-        sentences.append(f"Skipped {counted(skipped['genes'], 'gene')} that the covariates explain entirely.")
-    return sentences
+    if outside := results.get("n_variants_outside"):
+        sentences.append(f"{counted(outside, 'variant')} paired with no gene.")
+    return [*sentences, *left_out_lines(results.get("left_out", ())), _NOT_GENES]
 
 
 def scan_page(run: ScanRun, results: dict[str, Any]) -> Page:
-    def draw(figure: Any) -> None:
+    def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2, width_ratios=[4, 5])
         _quantile_plot(left, run)
         _map(right, run)
@@ -78,7 +84,7 @@ def _top(table: pd.DataFrame) -> Table:
     )
 
 
-def _quantile_plot(axes: Any, run: ScanRun) -> None:
+def _quantile_plot(axes: Axes, run: ScanRun) -> None:
     observed = run.result.table["neg_log10_p"].to_numpy()
     expected, sampled = run.result.quantiles
     below = sampled <= observed.min(initial=np.inf)
@@ -102,7 +108,7 @@ def _quantile_plot(axes: Any, run: ScanRun) -> None:
     )
 
 
-def _map(axes: Any, run: ScanRun) -> None:
+def _map(axes: Axes, run: ScanRun) -> None:
     pairs = run.result.table
     pairs = pairs[pairs["q_value"] <= FALSE_DISCOVERY_RATE].head(_MOST_POINTS)[::-1]
     genes, placed = run.inputs.gene_positions, "position" in pairs
@@ -127,7 +133,7 @@ def _map(axes: Any, run: ScanRun) -> None:
     axes.figure.colorbar(dots, ax=axes, label="−log₁₀ p", extend="max", fraction=0.05, pad=0.02)
 
 
-def _along_genome(axis: Any, what: str, places: Array, everything: Array) -> Array:
+def _along_genome(axis: Axis, what: str, places: Array, everything: Array) -> Array:
     """Lay the chromosomes end to end along an axis, and return each (chromosome, position) on it, in Mb."""
     ends = (
         pd.Series(everything[:, 1].astype(float) / 1e6)

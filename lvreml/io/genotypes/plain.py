@@ -1,7 +1,7 @@
 """Genotypes in a plain table. With variants in rows, text is streamed."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,9 @@ import pandas as pd
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import as_names
-from lvreml.base.types import Array, Names
+from lvreml.base.types import Names
 from lvreml.io.files import kind_of
-from lvreml.io.genotypes import BLOCK, Blocks, Genotypes
+from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, require_dosages
 from lvreml.io.matching import overlap
 from lvreml.io.tables import read_table
 from lvreml.io.tables.delimited import open_records
@@ -55,16 +55,7 @@ class GenotypeTable:
             variants["position"] = matrix.values[1]
         if matrix.samples:
             matrix = matrix.take(np.flatnonzero([bool(sample) for sample in matrix.samples]))
-
-        def blocks() -> Blocks:
-            return ((variants.iloc[part], matrix.values[:, part]) for part in spans(len(variants), BLOCK))
-
-        placed = "position" in variants
-        return _checked(
-            Genotypes(
-                self.path, matrix.samples, len(matrix.values), blocks, len(variants), has_positions=placed
-            )
-        )
+        return _checked(in_memory(self.path, matrix.samples, variants, matrix.values))
 
     def _layout(self) -> Layout:
         return with_annotations(find_layout(open_records(self.path), self.decimal))
@@ -76,28 +67,18 @@ class GenotypeTable:
 
 
 def _checked(genotypes: Genotypes) -> Genotypes:
-    """Tell 0/1 and ±1 coding from 0/1/2 by the first block, and hold later blocks to that."""
-    first = next(genotypes.blocks(), None)
-    if first is None:
-        raise InputError(f"{genotypes.path} has no variants. Check that the file is complete.")
-    seen = first[1][~np.isnan(first[1])]
-    signed = bool(seen.size and seen.min() == -1 and seen.max() == 1)
-    haploid = bool(not signed and seen.size and seen.max() <= 1)
-    if signed:
-        warn(f"{genotypes.path} is coded from −1 to 1, which was read as 0 to 2.")
-    recode: Callable[[Array], Array] = (lambda values: values + 1.0) if signed else np.asarray
-
-    def blocks() -> Blocks:
-        for variants, values in genotypes.blocks():
-            dosages = recode(values)
-            if (wrong := (dosages < 0) | (dosages > 2)).any():
-                sample, variant = np.argwhere(wrong)[0]
-                who = genotypes.samples[sample] if genotypes.samples else sample + 1
-                raise InputError(
-                    f"{genotypes.path}: variant {variants['variant'].iloc[variant]} is "
-                    f"{values[sample, variant]:g} "
-                    f"for sample {who}. Dosages run from 0 to 2; write NA for a missing one."
-                )
-            yield variants, dosages
-
-    return replace(genotypes, blocks=blocks, ploidy=1 if haploid else 2)
+    """Tell 0/1 and ±1 coding from 0/1/2. Only the whole table can show that it has no 2."""
+    path, lowest, highest, n_blocks = genotypes.path, np.inf, -np.inf, 0
+    for _, values in genotypes.blocks():
+        lowest = np.fmin.reduce(values, axis=None, initial=lowest, dtype=float)
+        highest = np.fmax.reduce(values, axis=None, initial=highest, dtype=float)
+        n_blocks += 1
+        if highest > 1:
+            break
+    if not n_blocks:
+        raise InputError(f"{path} has no variants. Check that the file is complete.")
+    if (lowest, highest) == (-1, 1):
+        warn(f"{path} is coded from −1 to 1, which was read as 0 to 2.")
+        return genotypes.with_dosages(lambda _, values: values + 1.0)
+    checked = genotypes.with_dosages(partial(require_dosages, path=path, samples=genotypes.samples))
+    return replace(checked, ploidy=1) if 0 <= highest <= 1 else checked

@@ -1,9 +1,12 @@
 """Several genotype files, such as one for each chromosome, read as one."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import positions, require_unique
@@ -11,6 +14,9 @@ from lvreml.base.types import Names
 from lvreml.base.wording import counted, listing
 from lvreml.io.genotypes import Genotypes, main_file, open_standard
 from lvreml.io.genotypes.plain import GenotypeTable
+from lvreml.io.genotypes.stream import Stream
+
+_COMPARED = 10
 
 
 def each_path(given: Path | Iterable[Path] | None) -> tuple[Path, ...]:
@@ -28,7 +34,8 @@ class GenotypeFiles:
 
     def __init__(self, paths: Sequence[Path], known: set[str], decimal: str | None) -> None:
         self.sources = [
-            open_standard(path) or GenotypeTable(path, known, decimal) for path in _distinct_files(paths)
+            open_standard(path, known) or GenotypeTable(path, known, decimal)
+            for path in _distinct_files(paths)
         ]
 
     def id_candidates(self) -> list[Names]:
@@ -40,7 +47,9 @@ class GenotypeFiles:
     def genotypes(self, known: set[str] | None, n: int) -> Genotypes:
         """Return the variants of all files in turn. `known` and `n` are the expression file's samples."""
         parts = [one if isinstance(one, Genotypes) else one.genotypes(known, n) for one in self.sources]
-        return parts[0] if len(parts) == 1 else _in_turn(_on_shared_samples(parts))
+        whole = parts[0] if len(parts) == 1 else _in_turn(_on_shared_samples(parts))
+        haploid = f"{listing(whole.paths, 3)}: no dosage is above 1, so the samples are taken for haploid."
+        return replace(whole, notes=(*whole.notes, haploid)) if whole.ploidy == 1 else whole
 
 
 def _distinct_files(paths: Sequence[Path]) -> list[Path]:
@@ -88,11 +97,31 @@ def _on_shared_samples(parts: list[Genotypes]) -> list[Genotypes]:
 
 
 def _in_turn(parts: list[Genotypes]) -> Genotypes:
-    sizes = [part.n_variants for part in parts]
+    if len({part.has_positions for part in parts}) > 1:
+        bare = next(part.path for part in parts if not part.has_positions)
+        raise InputError(f"{bare} has no positions, unlike the other genotypes. Pass files of one kind.")
+    _require_other_variants(parts)
+    sizes, streams = [part.n_variants for part in parts], [Stream.of(part.blocks) for part in parts]
+    stream = Stream(
+        lambda regions: (block for one in streams for block in one.read(regions)),
+        lambda: (variants for one in streams for variants in one.variants()),
+        lambda: sum((one.chromosomes() for one in streams), Counter()),
+    )
     return replace(
         parts[0],
-        blocks=lambda: (block for part in parts for block in part.blocks()),
+        blocks=stream,
         n_variants=None if None in sizes else sum(filter(None, sizes)),
         ploidy=max(part.ploidy for part in parts),
-        has_positions=all(part.has_positions for part in parts),
+        parts=tuple(parts),
     )
+
+
+def _require_other_variants(parts: list[Genotypes]) -> None:
+    """Refuse the same genotypes twice, as a pattern may find them in two formats."""
+    seen: dict[tuple[str | bytes, ...], Path] = {}
+    for part in parts:
+        variants, dosages = next(part.blocks())
+        heterozygous = np.abs(dosages[:, :_COMPARED] - 1) < 0.5  # the same whichever allele is counted
+        start = (*variants["variant"][:_COMPARED], heterozygous.tobytes())
+        if (earlier := seen.setdefault(start, part.path)) != part.path:
+            raise InputError(f"{earlier} and {part.path} start with the same genotypes. Pass only one.")

@@ -1,0 +1,94 @@
+"""PLINK's dosage tables: .traw with variants in rows, which is streamed, and .raw with samples in rows."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.io import limits
+from lvreml.io.genotypes.sites import position
+from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, require_dosages, variant_frame
+from lvreml.io.tables.delimited import open_records
+from lvreml.io.tables.layout import Layout
+from lvreml.io.tables.numbers import numeric_blocks
+
+_LABELS = 6  # columns before the dosages, in both formats
+_TRAW = re.compile(r"#?CHR SNP \S+ POS COUNTED ALT", re.IGNORECASE)
+_RAW = re.compile(r"#?FID IID PAT MAT SEX PHENOTYPE", re.IGNORECASE)
+_COUNTED = re.compile(r"(?P<variant>.+)_(?P<effect_allele>[^_(]+)(\(/(?P<other_allele>.+)\))?")
+
+
+def open_export(path: Path, known: Collection[str]) -> Genotypes | None:
+    """Open a .traw or a .raw file, known by its header. Returns None for any other table."""
+    header = _layout(path).header or []
+    labels = " ".join(header[:_LABELS])
+    if not _TRAW.fullmatch(labels) and not _RAW.fullmatch(labels):
+        return None
+    if len(header) == _LABELS:
+        raise InputError(f"{path} has PLINK's header but no dosages. Export it again.")
+    return _raw(path) if _RAW.fullmatch(labels) else _traw(path, header[_LABELS:], known)
+
+
+def _layout(path: Path) -> Layout:
+    records = open_records(path)
+    header = records.split(records.head[0])
+    while header and not header[-1]:
+        header.pop()
+    return Layout(records, 1, header, len(header), 0, _LABELS)
+
+
+def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
+    """Count the column ALT, so that PLINK 2's export gives the signs of the file that it was made from."""
+    families, samples = zip(*(_family_and_sample(name, known) for name in names), strict=True)
+
+    def blocks() -> Blocks:
+        for labels, values in numeric_blocks(_layout(path)):
+            for part in spans(len(values), BLOCK):
+                sites = [
+                    (name, c, position(at, path, None), alt, counted)
+                    for c, name, _, at, counted, alt in labels[part]
+                ]
+                variants = variant_frame(sites)
+                yield variants, 2 - require_dosages(variants, values[part].T, path, samples)
+
+    if next(blocks(), None) is None:
+        raise InputError(f"{path} has no variants. Check that the file is complete.")
+    note = f"{path}: a .traw file. Effects are per copy of its ALT column, not of COUNTED."
+    return Genotypes(path, samples, len(samples), blocks, families=families, notes=(note,))
+
+
+def _family_and_sample(name: str, known: Collection[str]) -> tuple[str, str]:
+    """Take FID_IID apart, though either may hold underscores."""
+    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer("_", name)]
+    if name in known or not cuts:
+        return "0", name
+    return max(cuts, key=lambda cut: (cut[1] in known, cut[0] == cut[1]))
+
+
+def _raw(path: Path) -> Genotypes:
+    layout = _layout(path)
+    names = (layout.header or [])[_LABELS:]
+    additive = [j for j, name in enumerate(names) if not name.endswith("_HET")]
+    people: list[list[str]] = []
+    rows: list[Array] = []
+    for labels, values in numeric_blocks(layout):
+        people += labels
+        rows.append(values[:, additive])
+        limits.require_loadable(len(people) * len(additive), path)
+    if not rows or not additive:
+        raise InputError(f"{path} has PLINK's header but no dosages. Export it again.")
+    parts = [
+        found.groupdict(".") if (found := _COUNTED.fullmatch(names[j])) else {"variant": names[j]}
+        for j in additive
+    ]
+    families, samples, *_ = zip(*people, strict=True)
+    variants = pd.DataFrame(parts).fillna(".")
+    dosages = require_dosages(variants, np.vstack(rows), path, samples)
+    note = f"{path}: a .raw file. Effects are per copy of the allele that ends each column's name."
+    return replace(in_memory(path, samples, variants, dosages), families=families, notes=(note,))

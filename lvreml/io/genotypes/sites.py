@@ -1,0 +1,22 @@
+"""The coordinate of a variant, as genotype files write it."""
+
+import re
+from pathlib import Path
+
+from lvreml.base.errors import InputError
+
+_AS_R_WRITES = re.compile(r"[0-9](\.[0-9]{1,11})?[eE]\+?(0?[0-9]|1[01])|[0-9]{1,12}\.0+")
+
+
+def position(text: str, path: Path, line: int | None) -> int:
+    """Read a whole number, which a pass through R may have turned into 1e+05."""
+    if text.isascii() and len(text) < 16 and text.removeprefix("-").isdigit():
+        return int(text)
+    if _AS_R_WRITES.fullmatch(text) and float(text).is_integer():
+        return int(float(text))
+    raise InputError(f"{place(path, line)}: {text[:40]!r} is no position. Write a whole number of bases.")
+
+
+def place(path: Path, line: int | None) -> str:
+    """Name a file, and the line unless an index led there."""
+    return f"{path}, line {line}" if line else str(path)

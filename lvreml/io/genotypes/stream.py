@@ -1,0 +1,135 @@
+"""What every genotype reader returns: samples, and variants that are read only when asked for."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError
+from lvreml.base.genome import Regions
+from lvreml.base.types import Array, Names
+
+Blocks = Iterator[tuple[pd.DataFrame, Array]]
+"""Each block's variants (variant, and its place and alleles where known) and samples × variants dosages."""
+
+BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The ways to pass over a file's variants. Calling it yields all blocks."""
+
+    read: Callable[[Regions | None], Blocks]
+    """Yields at least the variants in the regions, and may save the work of the others."""
+    variants: Callable[[], Iterator[pd.DataFrame]]
+    chromosomes: Callable[[], Counter[str]]
+
+    def __call__(self) -> Blocks:
+        return self.read(None)
+
+    @classmethod
+    def of(cls, blocks: Callable[[], Blocks]) -> "Stream":
+        """Return a stream as it is, and give any other source of blocks the slow way to everything."""
+        if isinstance(blocks, Stream):
+            return blocks
+
+        def variants() -> Iterator[pd.DataFrame]:
+            return (frame for frame, _ in blocks())
+
+        return cls(lambda regions: blocks(), variants, lambda: count_chromosomes(variants()))
+
+
+@dataclass(frozen=True)
+class Genotypes:
+    path: Path
+    samples: Names | None
+    n_samples: int
+    blocks: Callable[[], Blocks]
+    n_variants: int | None = None
+    families: Names | None = None
+    ploidy: int = 2
+    has_positions: bool = True
+    notes: Names = ()
+    """How the file was understood, where its format leaves a choice."""
+    parts: tuple["Genotypes", ...] = ()
+    """Each file, if there are several. `path` is then the first."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [part.path for part in self.parts or (self,)]
+
+    def within(self, regions: Regions) -> Blocks:
+        """Yield the variants in the regions, in the file's order. An index is used if there is one."""
+        for variants, dosages in Stream.of(self.blocks).read(regions):
+            inside = regions.holds(variants)
+            if inside.any():
+                yield (variants, dosages) if inside.all() else (variants[inside], dosages[:, inside])
+
+    def variants(self) -> Iterator[pd.DataFrame]:
+        """Yield the blocks' variants without the work of their dosages."""
+        return Stream.of(self.blocks).variants()
+
+    def chromosomes(self) -> Counter[str]:
+        """Count the variants on each chromosome. Those without a position are under ""."""
+        return Stream.of(self.blocks).chromosomes()
+
+    def with_dosages(self, change: Callable[[pd.DataFrame, Array], Array]) -> "Genotypes":
+        """Pass each block's dosages through a function."""
+        stream = Stream.of(self.blocks)
+
+        def read(regions: Regions | None) -> Blocks:
+            return ((variants, change(variants, dosages)) for variants, dosages in stream.read(regions))
+
+        return replace(self, blocks=replace(stream, read=read))
+
+    def take(self, rows: Array) -> "Genotypes":
+        """Keep these samples, in this order."""
+        if np.array_equal(rows, np.arange(self.n_samples)):
+            return self
+        return replace(
+            self.with_dosages(lambda _, dosages: dosages.T.take(rows, axis=1).T),
+            samples=self.samples and tuple(self.samples[i] for i in rows),
+            families=self.families and tuple(self.families[i] for i in rows),
+            n_samples=len(rows),
+        )
+
+
+def variant_frame(sites: Sequence[Sequence[str | int]]) -> pd.DataFrame:
+    """Tabulate rows of ID, chromosome, position, effect allele and other allele. No ID means chr:position."""
+    ids, chromosomes, places, counted, other = zip(*sites, strict=True)
+    names = [f"{c}:{p}" if i in ("", ".") else i for i, c, p in zip(ids, chromosomes, places, strict=True)]
+    where = {"variant": names, "chromosome": chromosomes, "position": np.array(places, np.int64)}
+    return pd.DataFrame(where | {"effect_allele": counted, "other_allele": other})
+
+
+def count_chromosomes(frames: Iterable[pd.DataFrame]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for frame in frames:
+        placed = frame["chromosome"][frame["position"].notna()].tolist() if "position" in frame else []
+        counts.update([*placed, *[""] * (len(frame) - len(placed))])
+    return counts
+
+
+def in_memory(path: Path, samples: Names | None, variants: pd.DataFrame, dosages: Array) -> Genotypes:
+    """Offer a samples × variants matrix that was read whole."""
+
+    def blocks() -> Blocks:
+        return ((variants.iloc[part], dosages[:, part]) for part in spans(len(variants), BLOCK))
+
+    return Genotypes(path, samples, len(dosages), blocks, len(variants), has_positions="position" in variants)
+
+
+def require_dosages(variants: pd.DataFrame, values: Array, path: Path, samples: Names | None) -> Array:
+    """Return a table's samples × variants values if all are from 0 to 2, or missing."""
+    if (wrong := (values < 0) | (values > 2)).any():
+        sample, variant = np.argwhere(wrong)[0]
+        who = samples[sample] if samples else sample + 1
+        raise InputError(
+            f"{path}: variant {variants['variant'].iloc[variant]} is {values[sample, variant]:g} for sample "
+            f"{who}. Dosages run from 0 to 2; write NA for a missing one."
+        )
+    return values

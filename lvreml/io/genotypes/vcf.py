@@ -1,0 +1,188 @@
+"""VCF text. The fixed columns are read here, and dosages only for the variants that are wanted."""
+
+import io
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.arrays import spans
+from lvreml.base.errors import InputError
+from lvreml.base.genome import Regions
+from lvreml.base.types import Array, Names
+from lvreml.io import limits
+from lvreml.io.files import lines_of, open_bytes
+from lvreml.io.genotypes.bcf import parsed_dosages
+from lvreml.io.genotypes.calls import plain_dosages
+from lvreml.io.genotypes.sites import place, position
+from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame
+from lvreml.io.genotypes.tabix import between, find_index, require_whole
+
+_FIXED = 9  # columns before the samples
+_BLOCK_BYTES = 2**26
+_CACHED_BYTES = 2**18  # of text to decode at once
+
+_Record = tuple[int | None, list[bytes]]
+"""A line's number, if it is known; and its fixed columns, then all the rest."""
+
+
+def open_vcf(path: Path) -> Genotypes:
+    require_whole(path)
+    file = _File(path)
+    stream = Stream(file.read, file.variants, file.chromosomes)
+    return Genotypes(path, file.samples, len(file.samples), stream, file.counts and file.counts.total())
+
+
+class _File:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.samples, self.header_lines = _header(path)
+        self.index = find_index(path)
+        self.counts = self.index and self.index.counts()
+        """Known from the index, or from the first whole pass."""
+
+    def read(self, regions: Regions | None) -> Blocks:
+        for variants, records in self._batches(regions):
+            rows = np.arange(len(records)) if regions is None else np.flatnonzero(regions.holds(variants))
+            if rows.size:
+                dosages = _dosages([records[i] for i in rows], len(self.samples), self.path)
+                yield variants if len(rows) == len(records) else variants.iloc[rows], dosages.T
+
+    def variants(self) -> Iterator[pd.DataFrame]:
+        return (variants for variants, _ in self._batches(None))
+
+    def chromosomes(self) -> Counter[str]:
+        if self.counts is None:
+            names = Counter(line[: line.find(b"\t")] for _, line in self._lines(None))
+            self.counts = Counter({_text(name): count for name, count in names.items()})
+        return self.counts.copy()
+
+    def _batches(self, regions: Regions | None) -> Iterator[tuple[pd.DataFrame, list[_Record]]]:
+        counts: Counter[str] = Counter()
+        for records in _batched(self._lines(regions), self.path):
+            variants = variant_frame([_site(record, self.path) for record in records])
+            counts.update(variants["chromosome"].tolist())
+            yield variants, records
+        self.counts = self.counts or counts
+        if not self.counts:
+            raise InputError(f"{self.path} has no variants. Check that the file is complete.")
+
+    def _lines(self, regions: Regions | None) -> Iterator[tuple[int | None, bytes]]:
+        """Yield the lines of records: all of them, unless an index tells which may be in the regions."""
+        if regions is not None and self.index is not None:
+            for span in self.index.spans(regions):
+                yield from ((None, line) for line in _cut(between(self.path, *span), self.path))
+            return
+        for number, line in enumerate(_all_lines(self.path), 1):
+            if number > self.header_lines and not line.isspace():
+                yield number, line
+
+
+def _header(path: Path) -> tuple[Names, int]:
+    """Return the samples, and the number of the line that names them."""
+    for number, line in lines_of(path):
+        limits.require_within(number, limits.SKIPPED_LINES, path, "header lines", "Remove the unused ones.")
+        if line.startswith("#CHROM\t"):
+            if samples := tuple(line.rstrip().split("\t")[_FIXED:]):
+                return samples, number
+            raise InputError(f"{path} lists sites but no samples. Pass a VCF with genotypes.")
+        if line.strip() and not line.startswith("##"):
+            raise InputError(
+                f"{path}, line {number}: a VCF names its columns here, from #CHROM on, with tabs between "
+                "them. Export the file again."
+            )
+    raise InputError(f"{path} ends within its header. Check that the file is complete.")
+
+
+def _all_lines(path: Path) -> Iterator[bytes]:
+    with open_bytes(path) as stream:
+        start = stream.read(4096)
+    if not start.startswith(b"#") or b"\0" in start or b"\r" in start.replace(b"\r\n", b"")[:-1]:
+        yield from (f"{line}\n".encode() for _, line in lines_of(path))  # as an editor may have saved it
+        return
+    with open_bytes(path) as stream:
+        yield from _cut(iter(partial(stream.read, 2**20), b""), path)
+
+
+def _cut(pieces: Iterable[bytes], path: Path) -> Iterator[bytes]:
+    """Cut pieces of text into lines, each of which ends with a bare newline."""
+    rest = b""
+    for piece in pieces:
+        text = rest + piece
+        lines = io.BytesIO(text.replace(b"\r\n", b"\n") if b"\r" in text else text).readlines()
+        rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
+        limits.require_within(len(rest), limits.LINE_CHARACTERS, path, "characters in a line", "Is it a VCF?")
+        yield from lines
+    if rest:
+        yield rest + b"\n"
+
+
+def _batched(lines: Iterable[tuple[int | None, bytes]], path: Path) -> Iterator[list[_Record]]:
+    batch: list[_Record] = []
+    size = 0
+    for number, line in lines:
+        cells = line.split(b"\t", _FIXED)
+        if len(cells) <= _FIXED:
+            raise InputError(
+                f"{place(path, number)}: the record {_text(line[:30].strip())!r} ends before its genotypes. "
+                "Check that the file is complete, and has tabs between its columns."
+            )
+        batch.append((number, cells))
+        size += len(line)
+        if len(batch) == BLOCK or size > _BLOCK_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _site(record: _Record, path: Path) -> tuple[str, str, int, str, str]:
+    chromosome, at, name, ref, alt = _text(b"\t".join(record[1][:5])).split("\t")
+    return name, chromosome, position(at, path, record[0]), alt, ref
+
+
+def _text(cell: bytes) -> str:
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", "replace")
+
+
+def _dosages(records: list[_Record], n: int, path: Path) -> Array:
+    """Return records × samples dosages: of the plain records at once, and of the others by htslib."""
+    dosages, plain = np.empty((len(records), n), np.float32), np.zeros(len(records), bool)
+    by_format = defaultdict(list)
+    for i, (_, cells) in enumerate(records):
+        by_format[cells[_FIXED - 1]].append(i)
+    for keys, rows in by_format.items():
+        if not {b"GT", b"DS"} & set(keys.split(b":")):
+            raise _refusal(records[rows[0]], path, "has neither GT nor DS. Export one of them.")
+        for part in spans(len(rows), _CACHED_BYTES // len(records[rows[0]][1][_FIXED])):
+            bodies = [records[i][1][_FIXED] for i in rows[part]]
+            dosages[rows[part]], plain[rows[part]] = plain_dosages(keys.split(b":"), bodies, n)
+    if plain.all():
+        return dosages
+    dosages = dosages.astype(np.float64)
+    dosages[~plain] = _odd_dosages([records[i] for i in np.flatnonzero(~plain)], n, path)
+    return dosages
+
+
+def _odd_dosages(records: list[_Record], n: int, path: Path) -> list[Array]:
+    columns = [(cells[_FIXED - 1], cells[_FIXED].rstrip() + b"\n") for _, cells in records]
+    for record, (_, body) in zip(records, columns, strict=True):
+        if (found := body.count(b"\t") + 1) != n:  # htslib ignores any beyond the header's
+            problem = f"has {found:,} samples, and the header {n:,}. Check that the file is complete."
+            raise _refusal(record, path, problem)
+    dosages = parsed_dosages(columns, n, path)
+    read = next((i for i, row in enumerate(dosages) if np.isinf(row).any()), len(dosages))
+    if read < len(records):
+        raise _refusal(records[read], path, "has a GT or DS that cannot be read. Correct or remove it.")
+    return dosages
+
+
+def _refusal(record: _Record, path: Path, problem: str) -> InputError:
+    _, chromosome, at, *_ = _site(record, path)
+    return InputError(f"{place(path, record[0])}: the record at {chromosome}:{at} {problem}")

@@ -1,0 +1,91 @@
+"""Positions from a table, a BED file or PLINK's list of variants."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.errors import InputError
+from lvreml.base.genome import STRANDS
+from lvreml.base.types import Array
+from lvreml.io.positions.columns import Columns, read_columns
+from lvreml.io.positions.roles import find_roles
+from lvreml.io.tables.cells import MISSING_TEXT, number
+
+_LABELS = {
+    "id": "ID",
+    "chromosome": "chromosome",
+    "start": "start",
+    "end": "end",
+    "strand": "strand",
+    "tss": "TSS",
+}
+_NO_STRAND = MISSING_TEXT | {"*", "0", "0.0"}
+
+
+def read_position_table(path: Path, wanted: Collection[str]) -> tuple[pd.DataFrame, str]:
+    """Return positions counted from 1, and a note that says which column was taken as what."""
+    table = read_columns(path)
+    roles = find_roles(table, wanted)
+    where = roles.columns
+    places = {role: _coordinates(table, where[role]) for role in ("start", "end", "tss") if role in where}
+    start, end = places["start"], places.get("end", np.nan)
+    if roles.from_zero:
+        start = np.where(end == start, start, start + 1)
+    places |= {"start": start, "end": np.where(np.isnan(end), start, end)}
+    if "strand" in where:
+        places["strand"] = _strands(table, where["strand"])
+    ids = pd.Index(table.cells[where["id"]], dtype=object)
+    frame = pd.DataFrame({"chromosome": table.cells[where["chromosome"]]} | places, index=ids)
+    nowhere = _each_once(table.cells[where["chromosome"]], lambda name: name.lower() in MISSING_TEXT)
+    frame.loc[nowhere, ["start", "end"]] = np.nan
+    labels = _LABELS | ({} if "end" in where else {"start": "position"})
+    taken = "; ".join(
+        f"{label} = {table.name(where[role])}" for role, label in labels.items() if role in where
+    )
+    note = f"{path}: {taken}.{' Starts count from 0.' * roles.from_zero}"
+    note += " Check this: it rests on the values, not on known headings." * bool(roles.guessed)
+    return _whole_genes(frame) if roles.of_transcripts else frame, note
+
+
+def _each_once(cells: Array, function: Callable[[str], object]) -> Array:
+    codes, distinct = pd.factorize(cells)
+    return np.array([function(cell) for cell in distinct])[codes]
+
+
+def _coordinates(table: Columns, j: int) -> Array:
+    """Parse a column of positions, whose thousands may be grouped: by points, if a cell has two of them."""
+    cells = table.cells[j]
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    odd = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    decimal = "," if any(cell.count(".") > 1 for cell in cells[odd]) else "."
+    for i in range(len(cells)) if decimal == "," else odd:
+        value = number(cells[i], decimal, grouped=True)
+        value = number(cells[i], ",") if value is None else value
+        if value is None or value < 0 or np.isinf(value):
+            raise InputError(
+                f"{table.place(i)}: {table.name(j)} is {cells[i][:40]!r}, which is no position. "
+                "Correct it, or write NA if it is unknown."
+            )
+        values[i] = value
+    return values
+
+
+def _strands(table: Columns, j: int) -> Array:
+    signs = {1: "+", -1: "-"}
+    strands = _each_once(table.cells[j], lambda cell: signs.get(STRANDS.get(cell.lower(), 0), "."))
+    for i in np.flatnonzero(strands == "."):
+        if table.cells[j][i].lower() not in _NO_STRAND:
+            raise InputError(
+                f"{table.place(i)}: {table.name(j)} is {table.cells[j][i][:40]!r}, which is no strand. "
+                "Write + or -, 1 or -1, or NA."
+            )
+    return strands.astype(object)
+
+
+def _whole_genes(transcripts: pd.DataFrame) -> pd.DataFrame:
+    """Let a gene span all of its transcripts on a chromosome."""
+    rules = dict.fromkeys(transcripts.columns, "first") | {"start": "min", "end": "max"}
+    genes = transcripts.groupby([transcripts.index, transcripts["chromosome"].to_numpy()], sort=False)
+    return genes.agg(rules).droplevel(1)

@@ -1,0 +1,149 @@
+"""Bring genes and variants onto one genome, and account for those that found no partner."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.errors import InputError, warn
+from lvreml.base.genome import Regions, chromosome_names, plink_codes
+from lvreml.base.types import Array
+from lvreml.base.wording import counted, listing
+from lvreml.io.accounting import LeftOut
+from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
+from lvreml.io.inputs import Inputs
+from lvreml.io.positions import placed_variants
+
+_HUMAN_AUTOSOMES = {str(number) for number in range(1, 23)}
+
+
+def placed_genotypes(inputs: Inputs, variant_positions: Path | None, min_maf: float = 0.0) -> Genotypes:
+    """Return the genotypes with a file's positions, and on the genes' names for X, Y and MT.
+
+    With `min_maf`, a dosage that can have no frequency is refused when it is read.
+    """
+    assert inputs.genotypes is not None
+    genotypes = placed_variants(inputs.genotypes, variant_positions)
+    genotypes = _with_frequencies(genotypes) if min_maf else genotypes
+    if inputs.gene_positions is None or not genotypes.has_positions:
+        return genotypes
+    of_genes = set(_gene_chromosomes(inputs.gene_positions)) - {""}
+    if of_genes <= _HUMAN_AUTOSOMES:  # which saves a pass over the variants
+        return genotypes
+    of_variants = set(chromosome_names(genotypes.chromosomes()).tolist())
+    names = plink_codes(of_variants, of_genes)
+    names |= {name: code for code, name in reversed(plink_codes(of_genes, of_variants).items())}
+    if names:
+        pairs = listing(f"{theirs} for {ours}" for theirs, ours in names.items())
+        warn(
+            f"Took the variants' chromosome {pairs}, as PLINK numbers them. If that is wrong for this "
+            "organism, give the chromosomes the same names in both files."
+        )
+    return _renamed(genotypes, names) if names else genotypes
+
+
+def untested(
+    inputs: Inputs, genotypes: Genotypes, n_tests: Array, explained: Array, cis: bool = True
+) -> list[LeftOut]:
+    """Give each gene without a test its reason, and list the chromosomes that only one side has.
+
+    `n_tests` has a count for each gene, and `explained` flags those of which the covariates leave nothing.
+    """
+    genes, left = np.array(inputs.expression.columns or (), dtype=object), np.asarray(n_tests) == 0
+    reasons = {"constant, or explained by the covariates": np.asarray(explained)}
+    lonely = []
+    if cis and inputs.gene_positions is not None:
+        where = _gene_chromosomes(inputs.gene_positions)
+        of_genes, of_variants = _named(where), _named(chromosome_names(genotypes.chromosomes()))
+        reasons["no position"] = where == ""
+        reasons["no variant on the chromosome"] = ~np.isin(where, of_variants)
+        ours = tuple(name for name in of_genes if name not in of_variants)
+        theirs = tuple(name for name in of_variants if name not in of_genes)
+        lonely = [
+            LeftOut("chromosome", "genes but no variant", ours),
+            LeftOut("chromosome", "variants but no gene", theirs),
+        ]
+        if ours and theirs:
+            warn(
+                f"The genes on the chromosomes {listing(ours)} and the variants on {listing(theirs)} found "
+                "no partner. If some of these are the same, give them one name."
+            )
+    reasons["no usable variant in reach"] = left
+    found = []
+    for reason, applies in reasons.items():
+        found.append(LeftOut("gene", reason, tuple(genes[left & applies])))
+        left = left & ~applies
+    return [one for one in found + lonely if one.names]
+
+
+def left_out_lines(entries: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Word the entries of a stored result's "left_out"."""
+    return [
+        f"Left out {counted(one['count'], one['what'])} ({one['reason']}): {', '.join(one['names'][:4])}"
+        f"{', …' if one['count'] > 4 else '.'}"
+        for one in entries
+    ]
+
+
+def nothing_near(inputs: Inputs, genotypes: Genotypes, remedy: str = "") -> InputError:
+    """Build the error for a cis analysis without a single pair."""
+    assert inputs.gene_positions is not None
+    ours, theirs = (
+        _named(_gene_chromosomes(inputs.gene_positions)),
+        _named(chromosome_names(genotypes.chromosomes())),
+    )
+    return InputError(
+        f"No variant lies near a gene. The genes are on the chromosomes {listing(ours, 4)}, and the variants "
+        f"of {listing(genotypes.paths, 2)} on {listing(theirs, 4)}. Check those names and the genome build, "
+        f"or widen --window.{remedy}"
+    )
+
+
+def _gene_chromosomes(genes: pd.DataFrame) -> Array:
+    """Return "" for a gene without a position."""
+    return np.where(genes["start"].isna(), "", chromosome_names(genes["chromosome"]))
+
+
+def _named(chromosomes: Array) -> list[str]:
+    return list(filter(None, dict.fromkeys(chromosomes.tolist())))
+
+
+def _renamed(genotypes: Genotypes, names: dict[str, str]) -> Genotypes:
+    stream, counts = Stream.of(genotypes.blocks), genotypes.chromosomes()
+    spelled = zip(counts, chromosome_names(counts).tolist(), strict=True)
+    new = {old: names[plain] for old, plain in spelled if plain in names}
+
+    def rename(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.assign(chromosome=[new.get(name, name) for name in frame["chromosome"]])
+
+    def read(regions: Regions | None) -> Blocks:
+        return (
+            (rename(frame), dosages) for frame, dosages in stream.read(regions and regions.also_as(names))
+        )
+
+    def variants() -> Iterator[pd.DataFrame]:
+        return map(rename, stream.variants())
+
+    renamed = sum((Counter({new.get(name, name): count}) for name, count in counts.items()), Counter[str]())
+    return replace(genotypes, blocks=Stream(read, variants, renamed.copy))
+
+
+def _with_frequencies(genotypes: Genotypes) -> Genotypes:
+    def checked(variants: pd.DataFrame, dosages: Array) -> Array:
+        if (above := dosages > genotypes.ploidy).any():
+            sample, j = np.argwhere(above)[0]
+            name = variants["variant"].iloc[j]
+            holders = (
+                part for part in genotypes.parts for block in part.variants() if name in set(block["variant"])
+            )
+            raise InputError(
+                f"{next(holders, genotypes).path}: variant {name} has the dosage {dosages[sample, j]:g}, and "
+                "allele frequencies need dosages from 0 to 2. Correct it, or pass --min-maf 0."
+            )
+        return dosages
+
+    return genotypes.with_dosages(checked)
