@@ -103,7 +103,8 @@ class Simulation:
         if self.counts:
             depth, level = rng.normal(0, 0.3, (n, 1)), rng.normal(4, 1.5, m)
             Y = rng.poisson(np.exp(np.minimum(depth + level + 0.3 * Y, 20))).astype(float)
-        return Dataset(Y, Z, G, variants, genes, Truth(X, None if self.counts else K, effects, 1.0))
+        truth = Truth(X, None if self.counts else K, effects, 1.0)
+        return Dataset(Y, Z, G, variants, genes, truth, window="nearest")
 
     def _noise(self, rng: np.random.Generator) -> Array:
         shape, df = (self.samples, self.genes), self.tail_df

@@ -30,7 +30,9 @@ def test_it_ends_where_the_stated_objective_is_flat(data):
     fit = hcp.fit(*data, 3, penalties=(a, b, c), tolerance=1e-15, max_sweeps=10_000)
     W, B, A = fit.factors, fit.loadings, fit.covariate_weights
     R, S = Y - W @ B, W - Z @ A
-    assert fit.objective == pytest.approx(np.sum(R**2) + a * np.sum(S**2) + b * np.sum(B**2) + c * np.sum(A**2))
+    assert fit.objective == pytest.approx(
+        np.sum(R**2) + a * np.sum(S**2) + b * np.sum(B**2) + c * np.sum(A**2)
+    )
     for gradient in (a * S - R @ B.T, b * B - W.T @ R, c * A - a * Z.T @ S):
         assert_allclose(gradient, 0, atol=1e-4)
     assert (np.diff(fit.objectives) < 1e-10).all()

@@ -5,15 +5,28 @@ import pandas as pd
 import pytest
 
 import lvreml
-from lvreml.harness.datasets import prepare
-from lvreml.harness.methods import resolve
-from lvreml.harness.metrics import METRICS, discovery_rates, score, span_recovery
+from lvreml.harness.datasets import Dataset, Truth, prepare
+from lvreml.harness.methods import Skip, resolve
+from lvreml.harness.metrics import (
+    DEFAULT_METRICS,
+    METRICS,
+    Metric,
+    discovery_rates,
+    evaluate,
+    score,
+    span_recovery,
+)
 from lvreml.harness.simulate import Simulation
 
 
 def scores(data, name, p):
     method = resolve(name, {}, Path())
-    return score(data, method(data, p), METRICS, lambda some: method(some, p))
+    return score(data, method(data, p), DEFAULT_METRICS, lambda some: method(some, p))
+
+
+def evaluated(data, *metrics, method="lvreml"):
+    method = resolve(method, {}, Path())
+    return evaluate(data, method(data, 3), metrics, lambda some: method(some, 3))
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +71,95 @@ def test_a_hit_is_false_only_off_the_causal_chromosome():
     found = pd.DataFrame({"gene": [0, 1, 1, 2], "variant": [0, 1, 2, 2]})
     rates = discovery_rates(found, effects, np.array(["1", "1", "2"]))
     assert rates == {"cis_power": 0.5, "trans_power": 1, "false_discovery_rate": 0.25}
+
+
+def test_power_agrees_with_the_scan(cross):
+    source, fit = cross.source, lvreml.fit(cross.source.Y, cross.source.Z, n_factors=3)
+    table = lvreml.eqtl.scan(source.Y, source.G, fit, max_p=1)
+    chromosomes = source.variants["chromosome"].to_numpy()
+    expected = discovery_rates(table[table["q_value"] <= 0.05], source.truth.effects, chromosomes)
+    assert expected.items() <= scores(cross, "lvreml", 3).items()
+
+
+def test_each_gene_is_held_out_once_and_the_old_column_is_the_first_fold(cross):
+    found = evaluated(cross, METRICS["held_out_likelihood"], METRICS["cv_likelihood"], method="truth")
+    # The true K is the same in every fold, so the folds' mean is its likelihood on all the genes.
+    assert found.values["cv_likelihood"] == pytest.approx(found.values["log_likelihood"])
+    assert len(set(found.parts["cv_likelihood"])) == 5
+    assert found.values["held_out_likelihood"] == found.parts["cv_likelihood"][0]
+
+
+def test_methods_that_are_the_same_tie_whether_or_not_they_centre_a_fold(cross):
+    bare = prepare(Dataset(cross.Y), "both", False)
+    ours, theirs = (evaluated(bare, METRICS["cv_likelihood"], method=name) for name in ("lvreml", "ppca"))
+    assert ours.parts["cv_likelihood"] == pytest.approx(theirs.parts["cv_likelihood"], abs=1e-9)
+
+
+def test_a_crash_on_a_fold_is_a_failure_unless_the_genes_ran_out(cross):
+    def fragile(Y, Z, p):
+        if Y.shape[1] < 500:
+            raise ValueError("too few")
+        return lvreml.fit(Y, Z, n_factors=p)
+
+    with pytest.raises(lvreml.InputError, match="cv_likelihood: ValueError: too few"):
+        evaluated(cross, METRICS["cv_likelihood"], method=fragile)
+    narrow = prepare(Dataset(cross.Y[:, :5]), "both", False)
+    assert "too few for this fit" in evaluated(narrow, METRICS["cv_likelihood"]).skipped["cv_likelihood"]
+
+
+def test_every_metric_has_a_value_or_a_reason(cross):
+    bare = prepare(Dataset(cross.Y), "both", False)
+    found = evaluated(bare, *METRICS.values(), method="pca")
+    assert not found.values
+    assert set(found.skipped) == {name for name, metric in METRICS.items() if metric.compute}
+    assert found.skipped["span_recovery"] == "the true factors are not known"
+
+
+def test_a_users_metric_sees_the_data_as_given_and_cannot_spoil_them(cross):
+    def mischief(data, estimate):
+        """The total, before it is wiped."""
+        total = data.Y.sum()
+        assert estimate.covariance().shape == (100, 100)
+        data.Y[:], estimate.factors[:] = 0, 0
+        return total
+
+    total, metric = cross.source.Y.sum(), Metric.from_function(mischief, better="lower")
+    found = evaluated(cross, metric, METRICS["span_recovery"]).values
+    assert found["mischief"] == total == cross.source.Y.sum() and found["span_recovery"] > 0.8
+    assert (metric.sign, metric.meaning) == (-1, "The total, before it is wiped.")
+
+
+def declining(data, estimate):
+    raise Skip("no labels")
+
+
+@pytest.mark.parametrize(
+    ("function", "needs", "truth", "reason"),
+    [
+        (lambda data, _: data.truth.factors.size, (), None, "the truth is not known"),
+        (lambda data, _: data.truth.factors.size, "truth.factors", Truth(), "true factors are not known"),
+        (lambda data, _: data.G.size, ["G"], None, "no genotypes"),
+        (lambda data, _: None, (), None, "returned None"),
+        (declining, (), None, "no labels"),
+    ],
+)
+def test_a_users_metric_that_lacks_its_truth_is_skipped(cross, function, needs, truth, reason):
+    data = prepare(Dataset(cross.Y, truth=truth), "both", False)
+    assert reason in evaluated(data, Metric.from_function(function, name="mine", needs=needs)).skipped["mine"]
+
+
+@pytest.mark.parametrize(
+    "function", [lambda *_: np.nan, lambda *_: [1, np.inf], lambda *_: "1", lambda data, _: data.typo]
+)
+def test_a_users_metric_that_breaks_fails_the_run(cross, function):
+    with pytest.raises(lvreml.InputError, match="Cannot score mine"):
+        evaluated(cross, Metric.from_function(function, name="mine"))
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"name": None}, {"better": "up"}, {"needs": "truht"}, {"tolerance": np.nan}, {"tolerance": None}],
+)
+def test_a_metric_is_checked_when_it_is_made(wrong):
+    with pytest.raises(lvreml.InputError):
+        Metric.from_function(lambda data, estimate: 1, **{"name": "mine", **wrong})

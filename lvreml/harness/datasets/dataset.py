@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import joblib
 import numpy as np
@@ -50,6 +51,8 @@ class Dataset:
         Anything else that a metric of your own needs. It is kept as given.
     credit : str
         Who made the data, for the report.
+    window : float or "nearest"
+        How far from a gene, in bases, `eqtl_genes` looks. The nearest marker suits a cross.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Dataset:
     replicate: Array | None = None
     extras: Mapping[str, object] = field(default_factory=dict)
     credit: str = ""
+    window: float | str = 1_000_000
 
     def __init__(
         self,
@@ -82,7 +86,10 @@ class Dataset:
         replicate: MatrixLike | None = None,
         extras: Mapping[str, object] | None = None,
         credit: str = "",
+        window: float | str = 1_000_000,
     ) -> None:
+        if window != "nearest" and not (isinstance(window, Real) and float(window) >= 0):
+            raise InputError(f"window must be a number of bases or 'nearest', not {window!r}.")
         expression, known, kept = align(Y, Z)
         values = _expression(expression.values, "Y")
         rows = _Rows(len(values), expression.samples, kept)
@@ -109,6 +116,7 @@ class Dataset:
             replicate=None if replicate is None else _replicate(rows.of(replicate, "replicate"), gene_ids),
             extras=dict(extras or {}),
             credit=credit,
+            window=window,
         )
 
     def __repr__(self) -> str:
@@ -125,6 +133,7 @@ class Dataset:
                 *(None if array is None else [array.shape, _hashed(array)] for array in arrays),
                 *(None if frame is None else frame.to_csv(lineterminator="\n") for frame in frames),
                 joblib.hash(self.extras) if self.extras else None,
+                self.window if self.window == "nearest" else float(self.window),
             ]
         )
 

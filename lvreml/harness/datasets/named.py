@@ -79,6 +79,7 @@ def _brem(expression: Path, genotypes: Path) -> Dataset:
         _places_in(G.columns, ["position"]),
         _places_in(Y.columns, ["start", "end"]),
         covariate_names=tuple(f"PC{k + 1}" for k in range(_GENOTYPE_PCS)),
+        window="nearest",
     )
 
 
@@ -101,6 +102,7 @@ def _smith(condition: str, other: str, path: Path) -> Dataset:
         variants=variants.astype({"chromosome": str}),
         genes=genes.astype({"chromosome": str}),
         replicate=tables[other].values[first].T,
+        window="nearest",
     )
 
 

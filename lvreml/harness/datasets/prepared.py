@@ -43,6 +43,11 @@ class Prepared:
     def with_genes(self, genes: Array) -> "Prepared":
         return replace(self, Y=self.Y[:, genes])
 
+    def recentred(self) -> "Prepared":
+        """Centre the samples again, as they no longer are once some genes are left out."""
+        means = self.Y.mean(axis=1, keepdims=True)
+        return self if np.abs(means).max() <= 1e-12 * np.ptp(self.Y) else replace(self, Y=self.Y - means)
+
     def _reflect(self, V: Array) -> Array:
         v = np.full(len(V), len(V) ** -0.5)
         v[0] += 1

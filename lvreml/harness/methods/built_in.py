@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import lvreml
-from baselines import panama, peer, ppca
+from baselines import hcp, panama, peer, ppca, sva
 from lvreml.base.checks import require_choice
 from lvreml.base.types import Array
+from lvreml.eqtl.hotspots import protect_hotspots
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods.estimate import Detail, Estimate, Skip
 from lvreml.model.selection import gtex_count
@@ -21,6 +23,19 @@ def closed_form(data: Prepared, p: int | None, *, solver: str = "auto") -> Estim
 
 def exact(data: Prepared, p: int | None) -> Estimate:
     return _from_fit(data, lvreml.fit(data.Y, data.Z, n_factors=p, center=data.center, exact=True))
+
+
+def gene_noise(data: Prepared, p: int | None) -> Estimate:
+    """Each gene has a scale of its own, so they share no K."""
+    fit = lvreml.fit(data.Y, data.Z, n_factors=p, center=data.center, noise="gene")
+    return replace(_from_fit(data, fit), covariance=None, noise_variance=None)
+
+
+def hotspots(data: Prepared, p: int | None, *, noise: str = "shared") -> Estimate:
+    if data.source.G is None:
+        raise Skip("the method needs genotypes")
+    fit = protect_hotspots(data.Y, data.source.G, data.Z, n_factors=p, noise=noise)
+    return Estimate(fit.factors, details={"protected_variants": len(fit.variants)}, uses_genotypes=True)
 
 
 def run_panama(
@@ -51,6 +66,25 @@ def run_peer(data: Prepared, p: int | None, *, defaults: str = "library") -> Est
         converged=fit.converged,
         details={"iterations": fit.sweeps, "stop_reason": fit.stop_reason},
     )
+
+
+def run_sva(
+    data: Prepared, p: int | None, *, interest: str = "covariates", iterations: int = 5, seed: int = 0
+) -> Estimate:
+    """SVA protects a variable of interest. Here that is Z, or with interest="none" nothing."""
+    require_choice(interest, ("covariates", "none"), "interest")
+    design = np.column_stack([np.ones(len(data.Z)), data.Z])
+    if p is None:
+        p = sva.count_factors(data.Y, design, seed=seed)
+    null_design = None if interest == "covariates" else design
+    return Estimate(sva.fit(data.Y, design, null_design, p, iterations=iterations).factors)
+
+
+def run_hcp(
+    data: Prepared, p: int, *, lambda1: float = 1.0, lambda2: float = 1.0, lambda3: float = 1.0
+) -> Estimate:
+    fit = hcp.fit(data.Y, data.Z, p, penalties=(lambda1, lambda2, lambda3))
+    return Estimate(fit.factors, converged=fit.converged, details={"iterations": fit.sweeps})
 
 
 def pca(data: Prepared, p: int | None) -> Estimate:
@@ -88,9 +122,13 @@ def true_factors(data: Prepared, p: int | None) -> Estimate:
 METHODS: dict[str, Callable[..., Estimate]] = {
     "lvreml": closed_form,
     "lvreml-exact": exact,
+    "lvreml-gene-noise": gene_noise,
+    "lvreml-hotspots": hotspots,
     "panama": run_panama,
     "ppca": run_ppca,
     "peer": run_peer,
+    "sva": run_sva,
+    "hcp": run_hcp,
     "pca": pca,
     "known-only": known_only,
     "random": random_factors,
@@ -101,8 +139,11 @@ IGNORE_P = ("known-only", "truth")
 OWN_RULES = {
     "lvreml": "deterministic parallel analysis",
     "lvreml-exact": "deterministic parallel analysis",
+    "lvreml-gene-noise": "deterministic parallel analysis of the standardised genes",
+    "lvreml-hotspots": "deterministic parallel analysis",
     "ppca": "deterministic parallel analysis, without the covariates",
     "peer": "the number that GTEx uses for this many samples",
+    "sva": "its own permutation test",
     "pca": "Buja and Eyuboglu's permutation test",
     "known-only": "none",
     "truth": "the true number",

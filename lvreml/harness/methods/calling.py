@@ -43,7 +43,7 @@ class Method:
         keywords = {**self._offered(data), **self.options}
         if self.built_in:
             return partial(self.function, data, p, **keywords)
-        return partial(self.function, data.Y.copy(), data.Z.copy(), p, **keywords)
+        return partial(self.function, data.recentred().Y.copy(), data.Z.copy(), p, **keywords)
 
     def read(self, data: Prepared, p: int | None, returned: object) -> Estimate:
         """Check what the call returned."""
@@ -51,7 +51,8 @@ class Method:
             as_columns(returned.factors, len(data.Y), "The method's factors")
             estimate = returned
         else:
-            estimate = replace(as_estimate(returned, data, p), uses_genotypes=self._takes("genotypes"))
+            estimate = as_estimate(returned, data.recentred(), p)
+            estimate = replace(estimate, uses_genotypes=self._takes("genotypes"))
         if p is not None and estimate.n_factors > p and self.built_in not in IGNORE_P:
             raise InputError(
                 f"The method returned {counted(estimate.n_factors, 'factor')}, more than the {p} asked for. "

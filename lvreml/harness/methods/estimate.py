@@ -8,8 +8,9 @@ from lvreml.base.types import Array
 
 Detail: TypeAlias = str | float | bool | None
 
-PairTest: TypeAlias = Callable[[Array, Array, Array], tuple[Array, Array]]
-"""Takes dosages G, and pairs as the positions of their genes and variants. Returns effects and p-values."""
+PairTest: TypeAlias = Callable[[Array, Array], tuple[Array, float]]
+"""Takes dosages, samples × variants, and the positions of some genes. Returns t statistics, variants × genes,
+and their degrees of freedom. NaN marks a pair that cannot be tested."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def as_estimate(returned: object, data: Prepared, p: int | None) -> Estimate:
     if parts.get("factors") is None:
         raise InputError("The method returned None for its factors. Return them, or a pair (factors, K).")
     K, noise, converged = (parts.get(name) for name in ("covariance", "noise_variance", "converged"))
-    X = as_columns(parts["factors"], len(data.Y), "The method's factors")
+    X = as_columns(parts["factors"], len(data.Y), "The method's factors").copy()
     return Estimate(
         X,
         None if K is None else partial(_in_model_space, K, data, X.shape[1] if p is None else p),

@@ -5,8 +5,8 @@ from functools import partial
 
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Estimate
-from lvreml.harness.metrics import discoveries, likelihood, recovery
-from lvreml.harness.metrics.metric import Metric, Outcome, Refit
+from lvreml.harness.metrics import discoveries, field, likelihood, recovery
+from lvreml.harness.metrics.metric import Metric, Refit
 from lvreml.harness.metrics.scoring import evaluate
 
 # fmt: off
@@ -17,8 +17,8 @@ METRICS = {metric.name: metric for metric in (
            "L on each fifth of the genes, from a fit to the others; the mean of the five",
            likelihood.all_folds),
     Metric("held_out_likelihood", "Held-out likelihood, first fold", "higher", 1e-2,
-           "the first of those five alone, which is too noisy to rank by",
-           partial(Outcome.shared, work=likelihood.first_fold), ranked=False),
+           "the same on one fifth alone, which is too noisy to rank by",
+           likelihood.first_fold, ranked=False),
     Metric("covariance_error", "Error in K", "lower", 1e-3, "‖K − true K‖ / ‖true K‖",
            recovery.covariance_error),
     Metric("span_recovery", "Span recovered", "higher", 1e-3,
@@ -36,13 +36,22 @@ METRICS = {metric.name: metric for metric in (
            partial(discoveries.rate, "false_discovery_rate")),
     Metric("cis_genes", "Cis genes found", "higher", 2,
            "genes associated with their nearest marker at 5%, where the truth is unknown",
-           discoveries.cis_genes),
+           field.cis_genes),
+    Metric("eqtl_genes", "eQTL genes", "higher", 2,
+           "genes with a cis eQTL at a 5% false discovery rate, which shuffled genotypes measure",
+           field.eqtl_genes),
+    Metric("replicated_genes", "Replicated genes", "higher", 2,
+           "those whose best variant is found again in the second condition, with the same sign",
+           field.replicated_genes),
+    Metric("null_rate", "Null p-values below 0.05", "lower", 5e-3,
+           "share of cis tests with p < 0.05 under shuffled genotypes; above 0.05 the test is liberal",
+           field.null_rate, ranked=False),
     Metric("seconds", "Seconds", "lower", None, "time to fit, from prepared Y"),
     Metric("peak_memory_mib", "Peak memory (MiB)", "lower", None,
            "rise of resident memory during the fit; Linux only"),
 )}
 # fmt: on
-FIELD_METRICS: tuple[str, ...] = ()
+FIELD_METRICS = ("eqtl_genes", "replicated_genes", "null_rate")
 DEFAULT_METRICS = tuple(name for name in METRICS if name not in FIELD_METRICS)
 
 

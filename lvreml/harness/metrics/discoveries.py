@@ -1,12 +1,11 @@
 """Power and false discoveries over all pairs of a gene and a variant, where the true effects are known."""
 
-import numpy as np
 import pandas as pd
 
 from lvreml.base.types import Array
-from lvreml.eqtl import scan
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
+from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.harness.methods import Skip
+from lvreml.harness.metrics import pairs
 from lvreml.harness.metrics.metric import Outcome
 
 
@@ -18,43 +17,27 @@ def rate(name: str, outcome: Outcome) -> float:
     return rates[name]
 
 
-def cis_genes(outcome: Outcome) -> float:
-    outcome.require("G", "variants", "genes")
-    source = outcome.data.source
-    if source.truth is not None and source.truth.effects is not None:
-        raise Skip("the true effects are known, so power is measured instead")
-    return len(
-        _significant(
-            outcome, gene_positions=source.genes, variant_positions=source.variants, window="nearest"
-        )
-    )
-
-
 def _rates(outcome: Outcome) -> dict[str, float]:
     outcome.require("truth.effects", "variants")
     source = outcome.data.source
-    assert source.truth is not None and source.variants is not None
-    chromosomes = source.variants["chromosome"].to_numpy()
-    return discovery_rates(_significant(outcome), source.truth.effects, chromosomes)
-
-
-def _significant(outcome: Outcome, **where: object) -> pd.DataFrame:
-    source, design = outcome.data.source, np.hstack([outcome.data.Z, outcome.estimate.factors])
-    # A q-value is never below its p-value, so this max_p loses no discovery.
-    table = scan(source.Y, source.G, design, max_p=FALSE_DISCOVERY_RATE, **where)  # type: ignore[arg-type]
-    return table[table["q_value"] <= FALSE_DISCOVERY_RATE]
+    assert source.truth is not None and source.variants is not None and source.G is not None
+    blocks = pairs.all_pairs(source.Y.shape[1], source.G.shape[1])
+    # A q-value is never below its p-value, so the nominal pairs hold every discovery.
+    nominal, n_tests = pairs.nominal_pairs(outcome.shared(pairs.main_test), source.G, blocks)
+    found = nominal[q_values(nominal["p_value"].to_numpy(), n_tests) <= FALSE_DISCOVERY_RATE]
+    return discovery_rates(found, source.truth.effects, source.variants["chromosome"].to_numpy())
 
 
 def discovery_rates(found: pd.DataFrame, effects: pd.DataFrame, chromosomes: Array) -> dict[str, float]:
     """Compare significant pairs with the causal ones. Linkage makes a whole chromosome non-null."""
 
-    def pairs(table: pd.DataFrame, linked: bool) -> pd.MultiIndex:
+    def keys(table: pd.DataFrame, linked: bool) -> pd.MultiIndex:
         variants = table["variant"].to_numpy(int)
         return pd.MultiIndex.from_arrays([table["gene"], chromosomes[variants] if linked else variants])
 
     detected = (
-        pd.Series(pairs(effects, False).isin(pairs(found, False))).groupby(effects["kind"].to_numpy()).mean()
+        pd.Series(keys(effects, False).isin(keys(found, False))).groupby(effects["kind"].to_numpy()).mean()
     )
-    false = ~pairs(found, True).isin(pairs(effects, True))
+    false = ~keys(found, True).isin(keys(effects, True))
     rates = {f"{kind}_power": float(power) for kind, power in detected.items()}
     return rates | {"false_discovery_rate": float(false.mean()) if len(found) else 0.0}

@@ -23,20 +23,25 @@ def fitted(outcome: Outcome) -> float:
     return log_likelihood(outcome.shared(covariance), outcome.data.C)
 
 
+def all_folds(outcome: Outcome) -> list[float]:
+    outcome.require("covariance")
+    return _all_folds(outcome.data, outcome.refit)
+
+
 def first_fold(outcome: Outcome) -> float:
     outcome.require("covariance")
     return _fold(outcome.data, outcome.refit, 0)
 
 
-def all_folds(outcome: Outcome) -> list[float]:
-    first = outcome.shared(first_fold)
-    return [first, *(_fold(outcome.data, outcome.refit, fold) for fold in range(1, _FOLDS))]
-
-
 def held_out(data: Prepared, refit: Refit) -> dict[str, float]:
     """Return both held-out scores of a method, with no fit to all the genes."""
-    folds = [_fold(data, refit, fold) for fold in range(_FOLDS)]
-    return {"held_out_likelihood": folds[0], "cv_likelihood": float(np.mean(folds))}
+    mean = float(np.mean(_all_folds(data, refit)))
+    return {"held_out_likelihood": _fold(data, refit, 0), "cv_likelihood": mean}
+
+
+def _all_folds(data: Prepared, refit: Refit) -> list[float]:
+    """Some methods centre what they are given and some do not, so each fold is centred for all alike."""
+    return [_fold(data, lambda seen: refit(seen.recentred()), fold) for fold in range(_FOLDS)]
 
 
 def _fold(data: Prepared, refit: Refit, fold: int) -> float:

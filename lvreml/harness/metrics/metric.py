@@ -120,7 +120,7 @@ class Metric:
         needs = (needs,) if isinstance(needs, str) else tuple(needs)
         for need in needs:
             require_choice(need, _NEEDS, "needs")
-        if not 0 <= tolerance < np.inf:
+        if not isinstance(tolerance, int | float) or not 0 <= tolerance < np.inf:
             raise InputError(f"tolerance must be 0 or more, and finite, not {tolerance!r}.")
         described = "" if isinstance(function, partial) else (function.__doc__ or "").strip().split("\n")[0]
         compute = partial(_users_score, function, needs)
