@@ -10,7 +10,6 @@ from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import listing
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, say, wrote
-from lvreml.model.selection import RULES
 
 _model = o.panel("Model")
 
@@ -27,7 +26,7 @@ def fit(
     ] = False,
     covariance: Annotated[bool, Option("--covariance", help="Write K, samples × samples.")] = False,
     n_factors: Annotated[
-        str | None, _model("A number, or auto (the default), elbow, permutation or gtex.")
+        str | None, _model("A number, or auto (the default), elbow, permutation or gtex.", metavar="N|RULE")
     ] = None,
     rho: Annotated[
         float | None, _model("The share of the variance to explain, in place of --n-factors.")
@@ -98,6 +97,8 @@ def fit(
 
 
 def _count(text: str | None, rho: float | None) -> int | str | None:
+    from lvreml.model.selection import RULES
+
     if text is not None and rho is not None:
         raise InputError("--n-factors and --rho both choose the number of factors. Pass only one of them.")
     if text is None or text in RULES:

@@ -30,13 +30,16 @@ ExpressionArgument = Annotated[
 ]
 Expression = Annotated[Path | None, _input("An expression table, in place of simulated data.")]
 Covariates = Annotated[list[Path] | None, _input("A table of known covariates. May be repeated.")]
-Columns = Annotated[list[str] | None, _input("Use only these covariates: a,b,c.")]
-Categorical = Annotated[list[str] | None, _input("Numeric covariates that are labels: a,b.")]
-Obs = Annotated[list[str] | None, _input("Covariates from an .h5ad file's .obs: a,b.")]
+Columns = Annotated[list[str] | None, _input("Use only these covariates: a,b,c.", metavar="NAMES")]
+Categorical = Annotated[list[str] | None, _input("Numeric covariates that are labels: a,b.", metavar="NAMES")]
+Obs = Annotated[list[str] | None, _input("Covariates from an .h5ad file's .obs: a,b.", metavar="NAMES")]
 _GENOTYPES = "PLINK 1, PLINK 2, VCF or a table of dosages. Several, such as chr*.vcf.gz, are read in turn."
 Genotypes = Annotated[list[Path] | None, _input(_GENOTYPES)]
 RequiredGenotypes = Annotated[list[Path], _input(_GENOTYPES)]
-GenePositions = Annotated[Path | None, _input("A table of gene, chromosome, start and optionally end.")]
+GenePositions = Annotated[
+    Path | None,
+    _input("A table of gene, chromosome, start, and optionally end and strand; or a BED, GTF or GFF."),
+]
 VariantPositions = Annotated[Path | None, _input("A table of variant, chromosome and position.")]
 SampleMap = Annotated[Path | None, _input("Two columns that link differing sample IDs.")]
 SamplesIn = Annotated[
@@ -51,7 +54,7 @@ TopGenes = Annotated[int | None, _transform("Keep this many of the most variable
 Scale = Annotated[bool, _transform("Give every gene unit variance.", "--scale")]
 Center = Annotated[Literal["both", "samples"], _transform("Centre genes and samples, or samples alone.")]
 
-Out = Annotated[Path, Option(help="The folder to write to.")]
+Out = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 Seed = Annotated[int, Option(min=0, help="The seed of every random choice.")]
 
 

@@ -1,20 +1,26 @@
 """Check an expression matrix, and apply the transforms that were asked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.special
 
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import Labelled
+from lvreml.base.labels import Labelled, as_names
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array
+from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted, listing
 from lvreml.data.sources import open_data
+from lvreml.io.accounting import LeftOut
+from lvreml.io.sense import note_dominant, note_scale, sample_sums
+
+_FEWEST_GENES = 10  # to judge a sample by
+
+LineOf = Callable[[int, int], int | None]
+"""Gives the line of the file that holds a sample's value for a gene."""
 
 
 @dataclass(frozen=True)
@@ -29,41 +35,56 @@ class Transforms:
 
 def clean_expression(matrix: Labelled, path: Path, transforms: Transforms) -> tuple[Labelled, Array]:
     """Return the matrix ready to fit, and the positions of the genes that it kept."""
-    Y = _complete(matrix, path, transforms.impute)
+    return prepared_expression(matrix, path, transforms)[:2]
+
+
+def prepared_expression(
+    matrix: Labelled, path: Path, transforms: Transforms, line_of: LineOf | None = None
+) -> tuple[Labelled, Array, list[LeftOut]]:
+    """Return what `clean_expression` does, and the genes that were left out."""
+    Y = _complete(matrix, path, transforms.impute, line_of)
+    samples = matrix.samples or as_names(range(1, Y.shape[0] + 1))
+    names = np.array(matrix.columns or as_names(range(Y.shape[1])), dtype=object)
     low, high = _flat(Y.min(axis=0)), _flat(Y.max(axis=0))
     genes = np.flatnonzero(high > low)
     if len(genes) < 2:
         raise InputError(f"{path} has fewer than two genes that vary. Check its orientation and its values.")
-    if len(genes) < Y.shape[1]:
-        warn(f"Dropped {counted(Y.shape[1] - len(genes), 'constant gene')}.")
+    left_out = [LeftOut("gene", "constant", tuple(np.delete(names, genes)), path)]
+    if constant := left_out[0].names:
+        warn(f"Dropped {counted(len(constant), 'constant gene')}: {listing(constant, 3)}.")
+    sizes, squares = sample_sums(Y, _flat(Y.sum(axis=0, dtype=float)) / Y.shape[0])
+    transformed = transforms.log_cpm or transforms.inverse_normal
+    if len(genes) >= _FEWEST_GENES and not note_scale(sizes, samples, path) and not transformed:
+        note_dominant("sample", samples, squares)
 
     if transforms.log_cpm:
         if low.min() < 0:
             raise InputError(f"{path} has negative values, so it does not hold counts. Drop --log-cpm.")
         Y = _log_cpm(Y, matrix, path)
-    elif low.min() >= 0 and not transforms.inverse_normal:
-        _note_counts(Y, float(high.max()), path)
+    elif not transformed:
+        _note_counts(Y, float(low.min()), float(high.max()), path)
     if transforms.top_genes is not None and transforms.top_genes < len(genes):
         spread = open_data(Y, "both", False).gene_variances()[genes]
-        genes = np.sort(genes[np.argsort(-spread, kind="stable")[: transforms.top_genes]])
+        ranked = genes[np.argsort(-spread, kind="stable")]
+        genes, rest = np.sort(ranked[: transforms.top_genes]), np.sort(ranked[transforms.top_genes :])
+        left_out.append(LeftOut("gene", "not among --top-genes", tuple(names[rest]), path))
     if len(genes) < Y.shape[1]:
         Y = Y[:, genes]
     if transforms.inverse_normal:
         Y = _inverse_normal(Y)
-    names = matrix.columns and tuple(matrix.columns[j] for j in genes)
-    return replace(matrix, values=Y, columns=names), genes
+    return replace(matrix, values=Y, columns=matrix.columns and tuple(names[genes])), genes, left_out
 
 
-def densified(Y: Any, purpose: str) -> Array:
+def densified(Y: Matrix, purpose: str) -> Array:
     require_memory(3 * Y.shape[0] * Y.shape[1], purpose, "Keep fewer genes with --top-genes.")
-    return Y.toarray().astype(float, copy=False) if scipy.sparse.issparse(Y) else np.array(Y, dtype=float)
+    return Y.toarray().astype(float, copy=False) if hasattr(Y, "toarray") else np.array(Y, dtype=float)
 
 
-def _flat(values: Any) -> Array:
-    return np.ravel(values.toarray() if scipy.sparse.issparse(values) else values).astype(float)
+def _flat(values: Matrix) -> Array:
+    return np.ravel(values.toarray() if hasattr(values, "toarray") else values).astype(float)
 
 
-def _complete(matrix: Labelled, path: Path, impute: bool) -> Any:
+def _complete(matrix: Labelled, path: Path, impute: bool, line_of: LineOf | None) -> Matrix:
     Y = matrix.values
     with np.errstate(invalid="ignore", over="ignore"):
         suspect = np.flatnonzero(~np.isfinite(_flat(Y.sum(axis=0, dtype=float))))
@@ -73,7 +94,9 @@ def _complete(matrix: Labelled, path: Path, impute: bool) -> Any:
     for bad, problem in ((np.isinf(part), "infinite value"), (np.isnan(part), "missing value")):
         if bad.any() and (problem == "infinite value" or not impute):
             samples, genes = np.nonzero(bad)
-            places = [_place(matrix, i, suspect[j]) for i, j in zip(samples[:3], genes[:3], strict=True)]
+            places = [
+                _place(matrix, i, suspect[j], line_of) for i, j in zip(samples[:3], genes[:3], strict=True)
+            ]
             remedy = (
                 "Pass --impute mean, or remove them."
                 if problem[0] == "m"
@@ -99,22 +122,23 @@ def _complete(matrix: Labelled, path: Path, impute: bool) -> Any:
     return Y
 
 
-def _place(matrix: Labelled, sample: int, gene: int) -> str:
-    return (
+def _place(matrix: Labelled, sample: int, gene: int, line_of: LineOf | None) -> str:
+    line = line_of and line_of(sample, gene)
+    return (f"line {line}, " if line else "") + (
         f"gene {matrix.columns[gene] if matrix.columns else gene}, "
         f"sample {matrix.samples[sample] if matrix.samples else sample + 1}"
     )
 
 
-def _note_counts(Y: Any, largest: float, path: Path) -> None:
-    values = Y.data[:100_000] if scipy.sparse.issparse(Y) else np.asarray(Y[:200, :5000], dtype=float)
-    if largest > 2 and np.all(values == np.round(values)):
+def _note_counts(Y: Matrix, least: float, largest: float, path: Path) -> None:
+    values = np.asarray(Y.data[:100_000] if scipy.sparse.issparse(Y) else Y[:200, :5000], dtype=float)
+    if least >= 0 and largest > 2 and np.all(values == np.round(values)):
         warn(f"{path} looks like raw counts, where a few large genes decide the factors. Consider --log-cpm.")
-    elif largest > 1000 and largest > 100 * np.median(values):
+    elif max(largest, -least) > max(1000, 100 * np.median(np.abs(values))):
         warn(f"{path} is heavily skewed, so a few large genes decide the factors. Consider --inverse-normal.")
 
 
-def _log_cpm(Y: Any, matrix: Labelled, path: Path) -> Any:
+def _log_cpm(Y: Matrix, matrix: Labelled, path: Path) -> Matrix:
     """Return log₂(CPM + 1), which keeps zeros at zero."""
     totals = _flat(Y.sum(axis=1, dtype=float))
     if not totals.all():
@@ -125,11 +149,12 @@ def _log_cpm(Y: Any, matrix: Labelled, path: Path) -> Any:
     return np.log2(densified(Y, "log-CPM") * (1e6 / totals[:, None]) + 1)
 
 
-def _inverse_normal(Y: Any) -> Array:
+def _inverse_normal(Y: Matrix) -> Array:
     """Replace each gene by Φ⁻¹(rank / (n + 1)), with ties at their mean rank, as GTEx does."""
+    from scipy.special import ndtri
     from scipy.stats import rankdata
 
     Y = densified(Y, "The inverse-normal transform")
     for genes in spans(Y.shape[1], 1024):
-        Y[:, genes] = scipy.special.ndtri(rankdata(Y[:, genes], axis=0) / (len(Y) + 1))
+        Y[:, genes] = ndtri(rankdata(Y[:, genes], axis=0) / (len(Y) + 1))
     return Y

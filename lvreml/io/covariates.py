@@ -2,18 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, encode_covariates, unwrap
+from lvreml.base.levels import near_twins, one_spelling
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, did_you_mean, listing
 from lvreml.io.matching import overlap
 from lvreml.io.orientation import sheet_side
+from lvreml.io.tables.cells import is_number
+from lvreml.io.tables.headings import role_of
+from lvreml.io.tables.layout import ID_WORD
 from lvreml.io.tables.sheets import Sheet
+
+_MISSING_CODES = (-9, -99, -999, -9999)
 
 
 def id_candidates(sheet: Sheet) -> list[Names]:
@@ -24,10 +29,8 @@ def id_candidates(sheet: Sheet) -> list[Names]:
 def samples_in_rows(sheet: Sheet, known: set[str] | None, n: int) -> tuple[Sheet, str] | None:
     """Turn a sheet so that its rows are samples, and say how it was. None if no side matches."""
     side = sheet_side(sheet, known, n)
-    columns = _id_columns(sheet)
-    best = max(columns, key=lambda j: overlap(columns[j], known), default=None)
-    labels = max(overlap(sheet.rows, known), overlap(sheet.columns, known))
-    if best is not None and overlap(columns[best], known) > max(labels, 0.5 if labels else 0):
+    best = _better_ids(sheet, known)
+    if best is not None:
         return sheet.with_ids_from(best), "rows"
     if side is None:
         return None
@@ -55,12 +58,15 @@ def assemble(
     for sheet, rows, j, name in available:
         if chosen and name not in chosen:
             continue
-        subset = replace(sheet, cells=sheet.cells[rows, j : j + 1], rows=samples)
-        column = pd.DataFrame({name: subset.column(0, name, name in categorical)})
-        _require_complete(sheet, name, column[name], samples, impute)
-        _note_near_twins(sheet, name, column[name])
+        subset = sheet.part(rows, j, samples)
+        column = pd.Series(subset.column(0, name, name in categorical))
+        _require_complete(subset, name, column, samples, impute)
+        if column.dtype.kind == "f":
+            _note_codes(sheet, name, column)
+        else:
+            column = _one_level_each(sheet, name, column)
         try:
-            encoded = encode_covariates(column)
+            encoded = encode_covariates(column.to_frame(name))
         except InputError as error:
             raise InputError(f"{sheet.path}: {error} --columns chooses covariates.") from None
         frames.append(encoded.fillna(encoded.mean()))
@@ -93,6 +99,22 @@ def _id_columns(sheet: Sheet) -> dict[int, Names]:
     return {j: cells for j, cells in columns.items() if len(set(cells)) == len(cells) > 2}
 
 
+def _better_ids(sheet: Sheet, known: set[str] | None) -> int | None:
+    """Find a column that names the samples better than the first, which may only count the rows."""
+    columns, headings = _id_columns(sheet), sheet.columns or ()
+    found = {j: share for j, ids in columns.items() if (share := overlap(ids, known))}
+    named = {j for j in found if role_of(headings[j]) == "id" or ID_WORD.fullmatch(headings[j] or "?")}
+    by_rows, by_columns = overlap(sheet.rows, known), overlap(sheet.columns, known)
+    if named and role_of(sheet.corner) == "row number" and all(map(is_number, sheet.rows or ())):
+        by_rows = 0
+    if named or (
+        by_rows and role_of(sheet.corner) == "id"
+    ):  # then a run order is a covariate, however it fits
+        found = {j: share for j, share in found.items() if j in named or not all(map(is_number, columns[j]))}
+    best, labels = max(found, key=lambda j: found[j], default=None), max(by_rows, by_columns)
+    return best if best is not None and found[best] > max(labels, 0.5 if labels else 0) else None
+
+
 def _names(sheet: Sheet, sheets: Sequence[tuple[Sheet, Array]]) -> Names:
     stem = sheet.path.name.partition(".")[0] + "_" if len(sheets) > 1 else "covariate"
     return tuple(
@@ -101,22 +123,33 @@ def _names(sheet: Sheet, sheets: Sequence[tuple[Sheet, Array]]) -> Names:
 
 
 def _require_complete(sheet: Sheet, name: str, column: pd.Series, samples: Names, impute: bool) -> None:
-    missing = np.array(samples)[column.isna().to_numpy()]
+    gaps = np.flatnonzero(column.isna())
+    missing = [samples[i] for i in gaps]
     if len(missing) == len(samples):
         raise InputError(f"{sheet.path}: {name} is missing for every sample. Leave it out with --columns.")
-    if missing.size and not impute:
+    if missing and not impute:
         raise InputError(
-            f"{sheet.path}: {name} is missing for {counted(missing.size, 'sample')}: {listing(missing)}. "
-            "Fill the gaps, pass --impute mean, or leave it out with --columns."
+            f"{sheet.where(gaps[0])}: {name} is missing for {counted(len(missing), 'sample')}: "
+            f"{listing(missing)}. Fill the gaps, pass --impute mean, or leave it out with --columns."
         )
-    if missing.size:
-        warn(f"Filled {counted(missing.size, 'missing value')} of {name} with its mean.")
+    if missing:
+        warn(f"Filled {counted(len(missing), 'missing value')} of {name} with its mean.")
 
 
-def _note_near_twins(sheet: Sheet, name: str, column: pd.Series) -> None:
-    if column.dtype.kind == "f":
-        return
-    levels = sorted(set(column.dropna()))
-    spellings = Counter(level.casefold() for level in levels)
-    if twins := [level for level in levels if spellings[level.casefold()] > 1]:
-        warn(f"{sheet.path}: the levels {listing(twins)} of {name} differ only in case, and are kept apart.")
+def _note_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
+    negative = column[column < 0].unique()
+    if len(negative) == 1 and negative[0] in _MISSING_CODES:
+        warn(
+            f"{sheet.path}: the only negative value of {name} is {negative[0]:g}, which was used as a "
+            "number. If it stands for a missing value, write NA."
+        )
+
+
+def _one_level_each(sheet: Sheet, name: str, column: pd.Series) -> pd.Series:
+    spellings = one_spelling(column.dropna().unique())
+    if twins := near_twins(spellings.values()):
+        warn(
+            f"{sheet.path}: the levels {listing(map(repr, twins))} of {name} differ only in case, accents or "
+            "punctuation, and are kept apart. If they are one level, spell them alike."
+        )
+    return column.map(spellings)

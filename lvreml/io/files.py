@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, cast
 
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib
 
 from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.io import limits
@@ -104,7 +104,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, start)), None)
         with cast(IO[bytes], opener(path)) if opener else open(path, "rb") as stream:
             yield stream
-    except (OSError, EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, zlib.error, igzip_lib.IsalError, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise InputError(
             f"Cannot read {path}: {error}. Check that the file is complete and readable."
         ) from None
@@ -143,6 +143,15 @@ def lines_of(path: Path) -> Iterator[tuple[int, str]]:
                 yield number, line.rstrip("\n\x1a")
         except UnicodeError as error:
             raise InputError(f"{path}, near line {number + 1}: {error}. Save the file as UTF-8.") from None
+
+
+def count_lines(path: Path) -> Iterator[int]:
+    """Yield a running count of a text file's lines, at the speed of decompression."""
+    total = 0
+    with open_bytes(path) as stream:
+        while chunk := stream.read(2**23):
+            total += chunk.count(b"\n") or chunk.count(b"\r")
+            yield total
 
 
 def _encoding(start: bytes) -> str:

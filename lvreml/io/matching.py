@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,10 @@ from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import positions, require_unique
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
-from lvreml.io.tables import records_of
+from lvreml.io.accounting import LeftOut
+from lvreml.io.sample_map import SampleMap as SampleMap
+from lvreml.io.sample_map import composed
+from lvreml.io.sample_map import read_sample_map as read_sample_map
 
 _PATTERNS: dict[str, Callable[[str], str]] = {
     "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),
@@ -25,46 +27,68 @@ _PATTERNS: dict[str, Callable[[str], str]] = {
 }
 
 
-@dataclass(frozen=True)
-class SampleMap:
-    """Pairs of IDs for the same sample. Either column may hold the expression file's."""
+class Join:
+    """The expression file's samples, as other files are matched to them."""
 
-    pairs: list[tuple[str, str]] = field(default_factory=list)
+    def __init__(self, path: Path, samples: Names | None, n: int, links: SampleMap) -> None:
+        self.path, self.samples, self.n = path, samples, n
+        self.links = links.among(samples) if samples else links
+        if samples and links.pairs and not self.links.pairs:
+            found = listing(links.pairs[-1])
+            warn(f"{links.path} links no sample of {path}: it has {found}, and not {listing(samples, 2)}.")
+        self.known = None if samples is None else {*samples, *self.links.ids()}
+        self.names = samples
+        """The samples' IDs, or else those of the first file that has any."""
+        self.left_out: list[LeftOut] = []
+        self._present = np.ones(n, bool)
 
-    def ids(self) -> set[str]:
-        return {name for pair in self.pairs for name in pair}
+    def add(self, ids: Names | None, size: int, path: Path) -> Array:
+        """Return where each sample is in another file, or −1."""
+        theirs = ids and self.links.translate(ids, self.samples or ())
+        rows = locate(self.samples, self.n, self.path, theirs, size, path)
+        if self.samples and ids:
+            absent = tuple(self.samples[i] for i in np.flatnonzero((rows < 0) & self._present))
+            extra = tuple(ids[i] for i in np.delete(np.arange(size), rows[rows >= 0]))
+            self.left_out.append(LeftOut("sample", f"not in {path.name}", absent, self.path))
+            self.left_out.append(LeftOut("sample", "without expression", extra, path))
+        self.names = self.names or ids
+        self._present &= rows >= 0
+        return rows
 
-    def translate(self, ids: Names, known: Iterable[str]) -> Names:
-        """Rename another file's IDs to the expression file's, `known`."""
-        known = set(known)
-        first, second = (sum(pair[side] in known for pair in self.pairs) for side in (0, 1))
-        renamed = {b: a for a, b in self.pairs} if first >= second else dict(self.pairs)
-        return tuple(renamed.get(name, name) for name in ids)
-
-
-def read_sample_map(path: Path | None) -> SampleMap:
-    """Read two columns of IDs. A header does no harm, since it matches no sample."""
-    if path is None:
-        return SampleMap()
-    records, pairs = records_of(path), []
-    for record in (*records.head, *records.rest):
-        cells = [cell for cell in records.split(record) if cell]
-        if len(cells) == 2:
-            pairs.append((cells[0], cells[1]))
-        elif pairs and not record[1].startswith("#"):
-            raise InputError(f"{path}, line {record[0]}: {len(cells)} IDs. Give two on each line.")
-    if not pairs:
-        raise InputError(f"{path} has no line with two IDs. Give the expression ID and the other ID on each.")
-    pairs = list(dict.fromkeys(pairs))
-    for side in (0, 1):
-        require_unique((pair[side] for pair in pairs), f"{path}, column {side + 1},")
-    return SampleMap(pairs)
+    def shared(self, names: Names, fitted: Names | None) -> Array:
+        """Return the samples that every file has, and an earlier fit if there is one."""
+        present = self._present
+        if fitted is not None:
+            in_fit = positions(names, fitted) >= 0
+            if not in_fit.any():
+                raise InputError(
+                    f"The fit is of other samples: it has {listing(fitted, 3)}, and {self.path} has "
+                    f"{listing(names, 3)}. Pass the expression file that was fitted."
+                )
+            if others := tuple(names[i] for i in np.flatnonzero(present & ~in_fit)):
+                warn(f"Dropped {counted(len(others), 'sample')} not in the fit: {listing(others, 50)}.")
+                self.left_out.append(LeftOut("sample", "not in the fit", others, self.path))
+            present = present & in_fit
+        if present.sum() < 3:
+            raise InputError(
+                f"Only {counted(int(present.sum()), 'sample')} of {self.path} can be used, and a model needs "
+                "at least 3. Check the sample IDs in every file, and --samples-in."
+            )
+        return np.flatnonzero(present)
 
 
 def overlap(ids: Names | None, others: Iterable[str] | None) -> float:
     """Return the shared IDs as a share of all IDs on the two sides."""
-    first, second = set(ids or ()), set(others or ())
+    first, second = set(map(composed, ids or ())), set(map(composed, others or ()))
     return len(first & second) / len(first | second) if first and second else 0.0
+
+
+def require_distinct(ids: Names, path: Path, lines: Array | None) -> None:
+    """Refuse repeated sample IDs, at the line of the first repeat if the samples are in rows."""
+    if len(set(ids)) < len(ids):
+        first: dict[str, int] = {}
+        repeat = next(i for i, name in enumerate(ids) if first.setdefault(name, i) != i)
+        require_unique(ids, str(path) if lines is None else f"{path}, line {lines[repeat]},")
 
 
 def locate(samples: Names | None, n: int, source: Path, theirs: Names | None, size: int, path: Path) -> Array:

@@ -1,25 +1,27 @@
 """Tables for the next tool."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
 from lvreml.io.covariates import distinct
 from lvreml.io.files import optional
 from lvreml.io.inputs import Inputs
-from lvreml.io.tables.cells import runs_as_formula
+from lvreml.io.tables.cells import PLINK_MISSING, runs_as_formula
 from lvreml.io.text_output import write_frame as write_frame
 from lvreml.io.text_output import write_frames as write_frames
 from lvreml.io.text_output import write_matrix
 from lvreml.model.covariates import independent_subset
 from lvreml.model.result import Fit
+
+_BLOCK_VALUES = 2**19
 
 
 def one_each(names: Iterable[str]) -> Iterable[tuple[str]]:
@@ -29,8 +31,9 @@ def one_each(names: Iterable[str]) -> Iterable[tuple[str]]:
 def note_formulas(names: Iterable[str]) -> None:
     if risky := [name for name in names if runs_as_formula(name)]:
         warn(
-            f"A spreadsheet would run {listing(risky, 3)} as a formula, so the tables put "
-            "an apostrophe first."
+            f"A spreadsheet would run {listing(risky, 3)} as a formula, so the tables put an apostrophe "
+            "first. tensorQTL, QTLtools and PLINK will not match such an ID to their inputs: rename it "
+            "there, and fit again."
         )
 
 
@@ -50,55 +53,78 @@ def write_covariates(path: Path, names: Names, values: Array, inputs: Inputs, pl
     """Write covariates in rows for tensorQTL, QTLtools and MatrixEQTL, or samples in rows for PLINK."""
     samples = inputs.expression.samples or ()
     if not plink:
+        if inputs.table.places is not None and (spaced := _with_spaces(samples)):
+            warn(f"QTLtools splits IDs at spaces, and will not match {listing(spaced, 3)}. Rename them.")
         write_matrix(path, ("id", *samples), one_each(names), values.T)
         return
     genotypes = inputs.genotypes
     people = (genotypes and genotypes.samples) or samples
-    if spaced := [name for name in people if re.search(r"\s", name)]:
-        raise InputError(f"PLINK cannot read IDs with spaces: {listing(spaced)}. Rename those samples.")
+    if spaced := _with_spaces(people):
+        source = genotypes.path if genotypes and genotypes.samples else inputs.table.path
+        raise InputError(f"PLINK cannot read IDs with spaces: {listing(spaced)}. Rename them in {source}.")
+    if coded := [name for name, column in zip(names, values.T, strict=True) if PLINK_MISSING in column]:
+        warn(f"PLINK will take the value -9 of {listing(coded)} for missing. Shift or rescale it.")
     if genotypes is None:
         warn("Without --genotypes every FID is written as 0, which PLINK matches only to samples with FID 0.")
     families = (genotypes and genotypes.families) or ("0",) * len(people)
+    note_formulas(sorted({*people, *families} - set(samples)))
     write_matrix(path, ("FID", "IID", *names), zip(families, people, strict=True), values)
+
+
+def _with_spaces(names: Names) -> list[str]:
+    return [name for name in names if re.search(r"\s", name)]
 
 
 def layout_suffix(inputs: Inputs) -> str:
     """Return the file ending under which `write_like_input` keeps the input's layout."""
     table = inputs.table
     if table.kind in ("npy", "h5ad", "parquet"):
-        return f".{table.kind}"
+        return f".{table.kind}" if table.places is None else ".bed.parquet"
     plain = {",": ".csv", " ": ".txt"}.get(table.separator, ".tsv")
-    return {"bed": ".bed", "gct": ".gct"}.get(table.kind, plain) + (
-        ".gz" if table.path.suffix == ".gz" else ""
-    )
+    packed = ".gz" if table.path.suffix.lower() in (".gz", ".bgz") else ""
+    return {"bed": ".bed", "gct": ".gct"}.get(table.kind, plain) + packed
 
 
-def write_like_input(path: Path, values: Array, inputs: Inputs) -> None:
-    """Write samples × genes values with the input's format, orientation and annotation columns."""
+def write_like_input(path: Path, values: Array | Callable[[slice], Array], inputs: Inputs) -> None:
+    """Write samples × genes values with the input's format, orientation and annotation columns.
+
+    `values` may be a function that returns those of some genes. Text with genes in rows is then streamed.
+    """
     table, samples, genes = inputs.table, inputs.expression.samples or (), inputs.expression.columns or ()
+    of_genes = values if callable(values) else lambda part: values[:, part]
     in_rows = inputs.samples_in == "rows"
-    columns, body = (genes, values) if in_rows else (samples, values.T)
-    corner: Names = table.label_names[:1] if in_rows else table.label_names
-    labels: list[Any] = list(one_each(samples if in_rows else genes))
+    rows, columns = (samples, genes) if in_rows else (genes, samples)
+    corner: Names = table.label_names[:1] if table.rows else ("id",)
+    labels: Sequence[Sequence[str]] = list(one_each(rows))
     if not in_rows and table.rows is not None and table.labels:
-        labels = [table.labels[j] for j in inputs.genes]
+        corner, labels = table.label_names, [table.labels[j] for j in inputs.genes]
+
+    def body() -> Array:
+        return of_genes(slice(None)) if in_rows else of_genes(slice(None)).T
 
     if table.kind == "npy":
-        np.save(path, body)
-    elif table.kind == "h5ad":
-        obs, var = table.obs.loc[list(samples)], pd.DataFrame(index=list(genes))
-        optional("anndata", path).AnnData(values, obs=obs, var=var).write_h5ad(path)
+        np.save(path, body())
+    elif table.obs is not None:
+        obs, var = table.obs.rename(index=str).loc[list(samples)], pd.DataFrame(index=list(genes))
+        optional("anndata", path).AnnData(body(), obs=obs, var=var).write_h5ad(path)
     elif table.kind == "parquet":
-        text, frame = pd.DataFrame(labels, columns=corner), pd.DataFrame(body, columns=columns)
-        if len(corner) == 1:
-            frame.set_index(text[corner[0]]).to_parquet(path)
-        else:
-            pd.concat([text.astype(dict.fromkeys(corner[1:3], int)), frame], axis=1).to_parquet(
-                path, index=False
-            )
+        text = pd.DataFrame(labels, columns=distinct([name or "id" for name in corner], taken=columns))
+        _write_parquet(path, text, pd.DataFrame(body(), columns=columns), table.places is not None)
     else:
-        sizes = f"{len(body)}\t{len(columns)}"
+        sizes = f"{len(rows)}\t{len(columns)}"
         gct = f"#1.2\n{sizes}\n" if len(corner) == 2 else f"#1.3\n{sizes}\t{len(corner) - 1}\t0\n"
         separator = table.separator if table.separator in ", " and table.kind == "text" else "\t"
-        header = (*(name or "id" for name in corner or ("",)), *columns)
-        write_matrix(path, header, labels, body, separator, gct if table.kind == "gct" else "")
+        header = (*(name or "id" for name in corner), *columns)
+        blocks = (of_genes(part).T for part in spans(len(genes), max(_BLOCK_VALUES // len(samples), 256)))
+        write_matrix(
+            path, header, labels, body() if in_rows else blocks, separator, gct * (table.kind == "gct")
+        )
+
+
+def _write_parquet(path: Path, text: pd.DataFrame, numbers: pd.DataFrame, is_bed: bool) -> None:
+    if text.shape[1] == 1:
+        numbers.set_index(text.iloc[:, 0]).to_parquet(path)
+        return
+    for name in text.columns[1:3] if is_bed else ():
+        text[name] = pd.to_numeric(text[name], errors="coerce")
+    pd.concat([text, numbers], axis=1).to_parquet(path, index=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lvreml.base.types import Array
 from lvreml.eigen.solvers import spectrum
+from lvreml.io.sense import note_dominant
 from lvreml.model.covariates import unit_columns
 from lvreml.model.decomposition import Decomposition
 from lvreml.model.result import Fit
@@ -30,6 +31,14 @@ class Diagnostics:
 def is_large(shape: tuple[int, int]) -> bool:
     """Say whether a full spectrum would cost far more than the fit."""
     return min(shape) > 4000
+
+
+def note_outliers(whole: Decomposition, model: Fit) -> None:
+    """Warn where one gene is most of the variance or of a factor, or one sample is most of a factor."""
+    data, factors = whole.problem.data, model.factor_names
+    assert data is not None
+    note_dominant("gene", model.gene_ids or (), data.gene_squares(), data.project(model.factors), factors)
+    note_dominant("sample", model.sample_ids or (), None, model.factors, factors)
 
 
 def diagnose(whole: Decomposition, model: Fit, seed: int) -> Diagnostics:

@@ -1,16 +1,19 @@
 """From a user's files to a fitted model and the tables for the next tool."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled
 from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
 from lvreml.data.sources import open_data
-from lvreml.eqtl import corrected_expression, regression_residuals
+from lvreml.io.accounting import stored
 from lvreml.io.covariates import distinct
 from lvreml.io.inputs import Inputs
 from lvreml.io.model_file import save
@@ -27,7 +30,8 @@ from lvreml.model.decomposition import as_target, decompose
 from lvreml.model.genotype_pcs import genotype_axes
 from lvreml.model.result import Fit
 from lvreml.model.screening import screen_against
-from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large
+from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large, note_outliers
+from lvreml.pipeline.refusals import in_command_words
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ class FitSettings:
     theta: float | None = None
 
     def __post_init__(self) -> None:
-        as_target(self.n_factors, self.rho, "auto")
+        with in_command_words():
+            as_target(self.n_factors, self.rho, "auto")
         if self.theta is not None and not 0 <= self.theta < 1:
             raise InputError(f"--theta is a share of the variance, from 0 to below 1, not {self.theta}.")
 
@@ -62,7 +67,7 @@ class FitRun:
     model: Fit
     diagnostics: Diagnostics
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, object]:
         model = self.model
         plain = (
             "n_samples",
@@ -80,6 +85,7 @@ class FitRun:
             "covariates": [(model.covariate_names or ())[j] for j in model.kept_covariates],
             "rules": self.diagnostics.choices,
             "samples_in": self.inputs.samples_in,
+            "left_out": stored(self.inputs.left_out),
         }
 
 
@@ -93,7 +99,7 @@ class Outputs:
 
     def names(self, inputs: Inputs) -> list[str]:
         names = ["factors.tsv", "covariates.tsv", "summary.json", "model.npz", "report.html"]
-        return names + ["covariance.tsv"] * self.covariance + list(_residual_files(inputs)) * self.residuals
+        return names + ["covariance.tsv"] * self.covariance + _residual_files(inputs) * self.residuals
 
     def require_room(self, inputs: Inputs) -> None:
         n, m = inputs.expression.values.shape
@@ -108,8 +114,10 @@ def run_fit(inputs: Inputs, settings: FitSettings) -> FitRun:
     target = as_target(settings.n_factors, settings.rho, "auto")
     # Below the large sizes, one full spectrum serves the fit and every rule on the page.
     k = target if isinstance(target, int) and is_large(inputs.expression.values.shape) else None
-    whole = decompose(inputs.expression, covariates, settings.center, settings.scale, settings.solver, k)
-    model = whole.fit(target, settings.exact, settings.seed)
+    with in_command_words(inputs.table.path):
+        whole = decompose(inputs.expression, covariates, settings.center, settings.scale, settings.solver, k)
+        model = whole.fit(target, settings.exact, settings.seed)
+    note_outliers(whole, model)
     return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed))
 
 
@@ -124,13 +132,26 @@ def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
     if outputs.covariance:
         write_matrix(folder / "covariance.tsv", ("id", *samples), one_each(samples), model.covariance())
     if outputs.residuals:
-        for name, correct in _residual_files(run.inputs).items():
-            write_like_input(folder / name, correct(run.inputs.expression.values, model), run.inputs)
+        _write_residuals(folder, run)
 
 
-def _residual_files(inputs: Inputs) -> dict[str, Any]:
-    suffix = layout_suffix(inputs)
-    return {f"residuals{suffix}": corrected_expression, f"residuals_linear{suffix}": regression_residuals}
+def _residual_files(inputs: Inputs) -> list[str]:
+    return [stem + layout_suffix(inputs) for stem in ("residuals", "residuals_linear")]
+
+
+def _write_residuals(folder: Path, run: FitRun) -> None:
+    """Write the two files side by side where they are streamed: one formats while the other compresses."""
+    from lvreml.eqtl import corrected_expression, regression_residuals
+
+    inputs, Y = run.inputs, run.inputs.expression.values
+
+    def write(name: str, correct: Callable[[Array, Fit], Array]) -> None:
+        write_like_input(folder / name, lambda genes: correct(Y[:, genes], run.model), inputs)
+
+    note_formulas(inputs.expression.columns or ())
+    streamed = inputs.table.lines is not None and inputs.samples_in == "columns"
+    with threadpool_limits(1 if streamed else None), ThreadPoolExecutor(1 + streamed) as pool:
+        list(pool.map(write, _residual_files(inputs), (corrected_expression, regression_residuals)))
 
 
 def _with_genotype_pcs(inputs: Inputs, settings: FitSettings) -> Labelled:

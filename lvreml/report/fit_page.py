@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from lvreml.base.wording import counted
 from lvreml.model.result import Fit
@@ -58,7 +59,7 @@ def fit_page(model: Fit, seen: Diagnostics, summary: dict[str, Any]) -> Page:
     return Page(f"Hidden factors of {summary['expression']}", lead, sections, footer(summary))
 
 
-def _scree_and_shares(figure: Any, model: Fit, seen: Diagnostics) -> None:
+def _scree_and_shares(figure: Figure, model: Fit, seen: Diagnostics) -> None:
     scree, bars = figure.subplots(1, 2, width_ratios=[5, 2])
     ranks, p = np.arange(1, len(seen.scree) + 1), model.n_factors
     scree.plot(ranks[:p], seen.scree[:p], "o", color=COLOURS[0], label=f"in the model: {p}")
@@ -86,7 +87,7 @@ def _covariates(model: Fit, seen: Diagnostics) -> Section:
     spread = np.sqrt(np.mean(model.covariates[:, kept] ** 2, axis=0))
     B = model.covariate_covariance[np.ix_(kept, kept)] * np.outer(spread, spread)
 
-    def draw(figure: Any) -> None:
+    def draw(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
         heat_map(left, B, labels, labels, "covariance")
         left.set_title("B, for covariates of unit variance")

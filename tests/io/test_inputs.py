@@ -62,7 +62,6 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
         ([Y, Z.rename(index=int)], {}, "leading zeros"),
         ([Y.iloc[:, :6]], {}, "--samples-in"),
         ([Y.assign(Total=Y.sum(axis=1)).T], {}, "'Total', which looks like a summary"),
-        ([Y.assign(symbol="abc")], {}, "move it to the front"),
         ([Y.rename(index={"01001": "01000"})], {}, "repeats the sample IDs 01000"),
         ([Y.mask(Y.iloc[2, 3] == Y)], {}, "gene g3, sample 01002.*--impute mean"),
         ([Y, Z.replace(41, np.nan)], {}, "age is missing for 1 sample: 01001"),

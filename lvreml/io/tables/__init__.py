@@ -5,12 +5,15 @@ from pathlib import Path
 
 from lvreml.base.errors import InputError
 from lvreml.io.files import kind_of
-from lvreml.io.tables.binary import read_h5ad, read_npy, read_parquet, xlsx_records
+from lvreml.io.tables.binary import parquet_records, read_npy, read_parquet
 from lvreml.io.tables.delimited import Records, open_records
+from lvreml.io.tables.h5ad import read_h5ad
 from lvreml.io.tables.table import Table
 from lvreml.io.tables.text import read_records
+from lvreml.io.tables.workbook import xlsx_records
 
 _BINARY = {"npy": read_npy, "h5ad": read_h5ad, "parquet": read_parquet}
+_RECORDS = {"text": open_records, "xlsx": xlsx_records, "parquet": parquet_records}
 
 
 def read_table(path: Path, decimal: str | None = None) -> Table:
@@ -23,8 +26,8 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
 
 
 def records_of(path: Path) -> Records:
-    """Open a text file or a workbook."""
+    """Open a text file, a workbook or a Parquet table."""
     kind = kind_of(path)
-    if kind not in ("text", "xlsx"):
+    if kind not in _RECORDS:
         raise InputError(f"{path} is a {kind} file, which cannot be used here. Pass a table, such as CSV.")
-    return xlsx_records(path) if kind == "xlsx" else open_records(path)
+    return _RECORDS[kind](path)

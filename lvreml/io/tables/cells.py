@@ -10,6 +10,8 @@ MISSING_TEXT = frozenset({"", "na", "n/a", "nan", "#n/a", "#na", "<na>", "null",
 MISSING_NUMBER = MISSING_TEXT | {"none", "nil", "missing", "-", "--", "–", "—", "n.a.", "nd", "n.d.", "-nan"}
 MISSING_NUMBER |= {"#num!", "#div/0!", "#value!", "#null!"}
 
+PLINK_MISSING = -9
+
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?", re.ASCII),
@@ -26,6 +28,14 @@ def clean(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
+def cell_text(value: object) -> str:
+    """Spell a workbook's or a frame's cell as a text file would: 1001, whether stored as a float or not."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    text = value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
+    return clean(text if text.isprintable() else re.sub(r"[\t\n\r]+", " ", text))
 
 
 def runs_as_formula(text: str) -> bool:
@@ -67,6 +77,14 @@ def is_number(cell: str) -> bool:
 
 def is_whole(cell: str) -> bool:
     return cell.isascii() and cell.removeprefix("-").isdigit()
+
+
+def whole_number(cell: str) -> float | None:
+    """Return the value of 100000 in any spelling, such as 1e+05, 100000.0 or 100,000, or else None."""
+    if cell.isascii() and cell.isdigit() and len(cell) < 16:
+        return float(cell)
+    values = number(cell, ".", grouped=True), number(cell, ",")
+    return next((x for x in values if x is not None and x.is_integer() and abs(x) < 2**53), None)
 
 
 def decimal_marks(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:

@@ -1,16 +1,18 @@
 """Split text into records and cells, with the separator found from the content."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
 from lvreml.base.errors import InputError
 from lvreml.io import limits
-from lvreml.io.files import lines_of
+from lvreml.io.files import count_lines, lines_of
+from lvreml.io.tables import geo
 from lvreml.io.tables.cells import clean, is_number, is_value
 
 WHITESPACE = " "
@@ -19,6 +21,7 @@ _EMPTY = re.compile(r'[\s,;|"]*')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _HEAD_RECORDS, _HEAD_CHARACTERS = 200, 2**18
 _QUOTED_LINES = 50
+_COUNT_AHEAD_CELLS = 2**18
 
 Record = tuple[int, str]
 
@@ -31,6 +34,8 @@ class Records:
     separator: str
     head: list[Record]
     rest: Iterator[Record]
+    source: str = "text"
+    """"text", "geo", "xlsx" or "parquet"."""
 
     def split(self, record: Record, most: int | None = None) -> list[str]:
         """Return a record's trimmed cells, or only the first `most`."""
@@ -50,7 +55,10 @@ def split(line: str, separator: str) -> list[str]:
 
 def open_records(path: Path) -> Records:
     """Read the start of a text file, and find its separator."""
-    records = _records(path)
+    lines = lines_of(path)
+    start = list(islice(lines, 1))
+    source = "geo" if start and geo.METADATA.match(start[0][1]) else "text"
+    records = _records(geo.table_lines(chain(start, lines), path), path)
     head: list[Record] = []
     size = uncommented = 0
     for record in records:
@@ -67,11 +75,37 @@ def open_records(path: Path) -> Records:
         head = head[1:]
     if not head:
         raise InputError(f"{path} is empty. Pass a table with a row of IDs and rows of values.")
-    return Records(path, declared[1] if declared else _separator([line for _, line in head]), head, records)
+    separator = declared[1] if declared else _separator([line for _, line in head])
+    return Records(path, separator, head, records, source)
 
 
-def _records(path: Path) -> Iterator[Record]:
-    lines, skipped = lines_of(path), 0
+def records_from(path: Path, source: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Records:
+    """Turn another container's numbered rows of cells into tab-separated records."""
+    records = ((number, _tab_separated(cells)) for number, cells in rows)
+    return Records(path, "\t", list(islice(records, _HEAD_RECORDS)), records, source)
+
+
+def bounded(records: Records, rows: Iterable[Record], width: int) -> Iterator[Record]:
+    """Pass on the rows of a table that is held cell by cell, unless they are too many."""
+    path, remedy, size = records.path, "Check that it is the right file.", 0
+    for n, record in enumerate(rows, 1):
+        size += len(record[1])
+        limits.require_within(n * width, limits.SHEET_CELLS, path, "cells", remedy)
+        limits.require_within(size, limits.SHEET_CHARACTERS, path, "characters", remedy)
+        if n == max(_COUNT_AHEAD_CELLS // width, 1) and records.source == "text":
+            for total in count_lines(path):
+                limits.require_within(total * width, limits.SHEET_CELLS, path, "cells", remedy)
+        yield record
+
+
+def _tab_separated(cells: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, delimiter="\t", lineterminator="").writerow(cells)
+    return line.getvalue()
+
+
+def _records(lines: Iterator[Record], path: Path) -> Iterator[Record]:
+    skipped = 0
     for number, line in lines:
         if _EMPTY.fullmatch(line):
             skipped += 1

@@ -11,6 +11,7 @@ from lvreml.base.wording import listing
 from lvreml.io import limits
 from lvreml.io.tables.cells import MISSING_TEXT, decimal_marks, is_number, is_value, is_whole
 from lvreml.io.tables.delimited import WHITESPACE, Record, Records
+from lvreml.io.tables.headings import is_summary, role_of
 
 ID_WORD = re.compile(
     r"(?i)#?\s*(|.*[\W_]id|id|iid|fid|name|index|unnamed: 0|row\.?names?|id_ref|"
@@ -32,14 +33,29 @@ class Layout:
     n_labels: int
     decimal: str = "."
     grouped: bool = False
+    later_labels: tuple[int, ...] = ()
+    """Columns of text among or after the values."""
 
     def rows(self) -> Iterator[Record]:
         """Yield the records of data, without comments. This can be done once."""
+        path, skipped = self.records.path, 0
         for record in chain(self.records.head[self.first :], self.records.rest):
             if not record[1].startswith(("#", '"#')) or not _is_comment(
                 self.records.split(record), self.width
             ):
                 yield record
+            else:
+                skipped += 1
+                limits.require_within(skipped, limits.SKIPPED_LINES, path, "comment lines", "Remove them.")
+
+    def parted(self, cells: list[str]) -> tuple[list[str], list[str]]:
+        """Return a row's labels and its values."""
+        labels, values = cells[: self.n_labels], cells[self.n_labels : self.width]
+        if not self.later_labels:
+            return labels, values
+        later = set(self.later_labels)
+        kept = [cell for j, cell in enumerate(values, self.n_labels) if j not in later]
+        return labels + [cells[j] for j in self.later_labels], kept
 
     def cells(self, record: Record) -> list[str]:
         """Return exactly one cell for each column."""
@@ -83,15 +99,15 @@ def find_layout(records: Records, decimal: str | None = None) -> Layout:
             f"{records.path}, line {records.head[top][0]}: the header has {len(header)} names, and the rows "
             f"below have {width} fields. Give every column a name, and quote names that hold the separator."
         )
-    layout = Layout(records, top + (header is not None), header, width, margin, int(_has_ids(header, data)))
-    return with_decimal(layout, data, decimal)
+    first_data, n_labels = top + (header is not None), int(starts_with_ids(header, data))
+    return with_decimal(Layout(records, first_data, header, width, margin, n_labels), data, decimal)
 
 
 def with_decimal(layout: Layout, data: list[list[str]], decimal: str | None) -> Layout:
     """Settle the decimal mark, or refuse to guess between 1,234 as a thousand and as a fraction."""
     if decimal is not None:
         return replace(layout, decimal=decimal, grouped=True)
-    certain, doubtful = decimal_marks(cell for row in data for cell in row[layout.n_labels :][: 4 * _SAMPLED])
+    certain, doubtful = decimal_marks(cell for row in data for cell in layout.parted(row)[1][: 4 * _SAMPLED])
     if len(certain) == 1:
         return replace(layout, decimal=certain.pop())
     if certain or "," not in doubtful:
@@ -171,7 +187,11 @@ def _is_header(row: list[str], data: list[list[str]]) -> bool:
     columns = _columns(data, _extent(row))
     if not data:
         return not all(map(is_value, row[1:]))
+    if is_summary(row[0]):
+        return False
     numeric = [j for j, column in enumerate(columns) if 2 * sum(map(is_value, column)) > len(column)]
+    if any(row[j] and role_of(row[j]) for j in numeric):  # such as start, above numbers
+        return True
     values = [row[j] for j in numeric if j]
     if 2 * sum(not is_value(cell) for cell in values) > len(values):
         return True
@@ -184,10 +204,11 @@ def _is_header(row: list[str], data: list[list[str]]) -> bool:
         return fractions and len(values) > 1 and counting == list(range(1, len(values) + 1))
     if _shape(row[0]) in map(_shape, columns[0]) and re.search(r"\d", row[0]):
         return False
-    return whole or 0 in numeric or bool(ID_WORD.fullmatch(row[0]))
+    return whole or 0 in numeric or bool(ID_WORD.fullmatch(row[0]) or role_of(row[0]))
 
 
-def _has_ids(header: list[str] | None, data: list[list[str]]) -> bool:
+def starts_with_ids(header: list[str] | None, data: list[list[str]]) -> bool:
+    """Say whether the first column of these rows names them."""
     if not data or len(data[0]) < 2:
         return False
     first, *others = _columns(data, len(data[0]))

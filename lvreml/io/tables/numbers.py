@@ -17,25 +17,29 @@ from lvreml.io.tables.cells import MISSING_NUMBER, clean, number
 from lvreml.io.tables.delimited import WHITESPACE, Record
 from lvreml.io.tables.layout import Layout
 
-_BLOCK_CHARACTERS = 2**23
+_BLOCK_CHARACTERS, _BLOCK_ROWS = 2**22, 2**15
 _NULLS = sorted({spell(word) for word in MISSING_NUMBER for spell in (str.lower, str.upper, str.title)})
 
 
 def numeric_blocks(layout: Layout) -> Iterator[tuple[list[list[str]], Array]]:
-    """Yield each block's leading text cells, and its values with NaN for missing ones."""
+    """Yield each block's text cells, and its values with NaN for missing ones."""
+    return (parsed(layout, batch) for batch in batches(layout))
+
+
+def batches(layout: Layout) -> Iterator[list[Record]]:
     batch: list[Record] = []
     size = 0
     for record in layout.rows():
         batch.append(record)
         size += len(record[1])
-        if size > _BLOCK_CHARACTERS:
-            yield _parse(layout, batch)
+        if size > _BLOCK_CHARACTERS or len(batch) == _BLOCK_ROWS:
+            yield batch
             batch, size = [], 0
     if batch:
-        yield _parse(layout, batch)
+        yield batch
 
 
-def _parse(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]:
+def parsed(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]:
     labels, bodies = zip(*(_cut(layout, record) for record in batch), strict=True)
     try:
         values = _in_one_column("\n".join((*bodies, "")).encode(), layout).reshape(len(batch), -1)
@@ -49,7 +53,7 @@ def _parse(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]
 def _cut(layout: Layout, record: Record) -> tuple[list[str], str]:
     """Return a row's text cells, and its values one to a line."""
     line, separator, k = record[1], layout.records.separator, layout.n_labels
-    if not layout.margin:
+    if not layout.margin and not layout.later_labels:
         if separator == WHITESPACE and ("  " in line or "\t" in line or " " in (line[0], line[-1])):
             line = line if '"' in line else " ".join(line.split())
         *labels, body = line.split(separator, k)
@@ -63,8 +67,8 @@ def _cut(layout: Layout, record: Record) -> tuple[list[str], str]:
             and (separator != WHITESPACE or line[-1] != " ")
         ):
             return [clean(label) for label in quoted], body.replace(separator, "\n")
-    cells = layout.cells(record)
-    return cells[:k], "\n".join(cells[k:])
+    labels, values = layout.parted(layout.cells(record))
+    return labels, "\n".join(values)
 
 
 def _in_one_column(text: bytes, layout: Layout) -> Array:
@@ -85,6 +89,8 @@ def _in_one_column(text: bytes, layout: Layout) -> Array:
 def _cell_by_cell(layout: Layout, record: Record) -> list[float]:
     values = []
     for column, cell in enumerate(layout.cells(record)[layout.n_labels :], layout.n_labels):
+        if column in layout.later_labels:
+            continue
         value = number(cell, layout.decimal, layout.grouped)
         if value is None or np.isinf(value):
             raise not_a_number(layout, record[0], column, cell)
@@ -97,6 +103,8 @@ def not_a_number(layout: Layout, line: int, column: int, cell: str, remedy: str 
     name = f" ({layout.header[column]})" if layout.header else ""
     if number(cell, "." if layout.decimal == "," else ",") is not None and ("," in cell or "." in cell):
         remedy = "Use one decimal mark throughout, or name it with --decimal comma or --decimal point."
+    elif layout.header is None and cell[:1].isalpha():
+        remedy = "Correct it, or if this column holds names or remarks, add a header line."
     elif column == layout.width - 1 and cell[:1].isalpha():
         remedy = "Correct it, or if this column holds names or remarks, move it to the front."
     return InputError(

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lvreml.base.errors import InputError
-from lvreml.base.labels import as_names
+from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted
 from lvreml.io import limits
 from lvreml.io.files import kind_of
 from lvreml.io.tables import records_of
-from lvreml.io.tables.binary import has_ids, parquet_frame, read_npy
-from lvreml.io.tables.cells import MISSING_TEXT, is_number, number
+from lvreml.io.tables.binary import has_ids, parquet_frame, read_npy, texts_of
+from lvreml.io.tables.cells import MISSING_TEXT, PLINK_MISSING, is_number, number
+from lvreml.io.tables.delimited import bounded
 from lvreml.io.tables.layout import Layout, find_layout, with_decimal
 
 
@@ -32,9 +33,26 @@ class Sheet:
     grouped: bool = False
     categorical: Names = ()
     """Columns that the format itself marks as labels."""
+    lines: Array | None = None
+    """Each cell's line in the file."""
 
     def transposed(self) -> "Sheet":
-        return replace(self, cells=self.cells.T, rows=self.columns, columns=self.rows)
+        lines = None if self.lines is None else self.lines.T
+        return replace(self, cells=self.cells.T, rows=self.columns, columns=self.rows, lines=lines)
+
+    def part(self, rows: Array, j: int, names: Names) -> "Sheet":
+        """Return one column at these rows, which get these names."""
+        lines = None if self.lines is None else self.lines[rows, j : j + 1]
+        return replace(self, cells=self.cells[rows, j : j + 1], rows=names, columns=None, lines=lines)
+
+    @property
+    def row_lines(self) -> Array | None:
+        """Each row's first line."""
+        return None if self.lines is None or not self.lines.size else self.lines[:, 0]
+
+    def where(self, i: int, j: int = 0) -> str:
+        """Name the file, and a cell's line if it has lines."""
+        return f"{self.path}" if self.lines is None else f"{self.path}, line {self.lines[i, j]}"
 
     def with_ids_from(self, column: int) -> "Sheet":
         """Take the row IDs from one of the columns. The old ones become a column."""
@@ -45,7 +63,9 @@ class Sheet:
         )
         if self.rows is not None and self.corner.strip("#").upper() not in ("", "FID", "UNNAMED: 0"):
             cells, names = np.c_[np.array(self.rows, dtype=object), cells], (self.corner, *names)
-        return replace(self, cells=cells, rows=tuple(self.cells[:, column]), columns=names, samples_in="rows")
+        lines = None if self.lines is None else self.lines[:, : cells.shape[1]]
+        ids = tuple(self.cells[:, column])
+        return replace(self, cells=cells, rows=ids, columns=names, samples_in="rows", lines=lines)
 
     def column(self, j: int, name: str, categorical: bool = False) -> Array:
         """Return a column as floats if it is numeric, else as text. Missing cells are NaN or None."""
@@ -59,8 +79,9 @@ class Sheet:
         if not categorical and 2 * len(numeric) > len(given):
             where = self.rows[bad[0]] if self.rows else f"row {bad[0] + 1}"
             raise InputError(
-                f"{self.path}: {name} looks numeric, but for {where} it is {cells[bad[0]]!r}. Write plain "
-                f"numbers with one decimal mark, or pass --categorical {name} if these are labels."
+                f"{self.where(bad[0], j)}: {name} looks numeric, but for {where} it is "
+                f"{cells[bad[0]]!r}. Write plain numbers with one decimal mark, or pass --categorical {name} "
+                "if these are labels."
             )
         return np.array([None if cell.lower() in MISSING_TEXT else cell for cell in cells], dtype=object)
 
@@ -80,30 +101,53 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
         sheet = _text_sheet(find_layout(records_of(path), decimal or "."), decimal)
     corner = sheet.corner.lstrip("#").upper()
     if sheet.columns and corner == "FID" and sheet.columns[0].upper() == "IID":
-        return sheet.with_ids_from(0)
-    return replace(sheet, samples_in="rows") if sheet.corner.upper() == "#IID" else sheet
+        return _as_plink(sheet.with_ids_from(0))
+    if corner == "IID":
+        return _as_plink(replace(sheet, samples_in="rows") if sheet.corner.startswith("#") else sheet)
+    return sheet
+
+
+def _as_plink(sheet: Sheet) -> Sheet:
+    """Blank PLINK's codes for a missing value, and drop the columns that only name people."""
+    names = sheet.columns or ()
+    kept = [j for j, name in enumerate(names) if name not in ("SID", "PAT", "MAT")]
+    cells, names = sheet.cells[:, kept], tuple(names[j] for j in kept)
+    codes = [cell for cell in set(cells.flat) if cell == "NONE" or number(cell) == PLINK_MISSING]
+    missing = np.isin(cells, codes)
+    if "SEX" in names and "2" in (sex := cells[:, names.index("SEX")]):  # 1 and 2, with 0 for unknown
+        missing[:, names.index("SEX")] |= sex == "0"
+    if missing.any():
+        warn(
+            f"{sheet.path} is laid out for PLINK, where -9, NONE and a SEX of 0 mean missing. That applies "
+            f"to {counted(int(missing.sum()), 'value')}."
+        )
+    lines = None if sheet.lines is None else sheet.lines[:, : len(kept)]
+    return replace(sheet, cells=np.where(missing, "", cells), columns=names, lines=lines)
 
 
 def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
     limits.require_within(frame.size, limits.SHEET_CELLS, path, "cells", "Keep only the columns you need.")
-    cells = frame.astype(object).where(frame.notna(), "").map(str).to_numpy(dtype=object)
-    rows = as_names(frame.index) if has_ids(frame) else None
-    return Sheet(path, cells, rows, as_names(frame.columns), corner=str(frame.index.name or ""))
+    if frame.index.nlevels > 1:  # such as FID and IID
+        frame = frame.reset_index(list(range(1, frame.index.nlevels)), allow_duplicates=True)
+    cells = (
+        np.array([texts_of(column) for _, column in frame.items()], dtype=object).reshape(-1, len(frame)).T
+    )
+    rows = tuple(texts_of(frame.index)) if has_ids(frame) else None
+    return Sheet(path, cells, rows, tuple(texts_of(frame.columns)), corner=str(frame.index.name or ""))
 
 
 def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
-    path, rows = layout.records.path, []
-    for record in layout.rows():
+    path, rows, lines = layout.records.path, [], []
+    for record in bounded(layout.records, layout.rows(), layout.width):
         rows.append(layout.cells(record))
-        limits.require_within(
-            len(rows) * layout.width, limits.SHEET_CELLS, path, "cells", "Is it the right file?"
-        )
+        lines.append(record[0])
     if not rows:
         raise InputError(f"{path} has a header but no rows of values. Check that the file is complete.")
     header, k = layout.header, layout.n_labels
-    if ".eigenvec" in path.suffixes and layout.width > 2 and (header is None or "PC1" not in header):
-        rows = [header, *rows] if header else rows  # PLINK 1.9 writes no header
-        header, k = ["FID", "IID", *(f"PC{j + 1}" for j in range(layout.width - 2))], 1
+    if names := _plink_names(path, header, rows):
+        if header:
+            rows, lines = [header, *rows], [layout.records.head[layout.first - 1][0], *lines]
+        header, k = ["FID", "IID", *names], 1
     elif header and header[0].lstrip("#").upper() == "FID":
         k = 1
     layout = with_decimal(replace(layout, decimal=".", grouped=False, n_labels=k), rows[:1000], decimal)
@@ -116,4 +160,21 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
         corner=header[0] if header and k else "",
         decimal=layout.decimal,
         grouped=layout.grouped,
+        lines=np.broadcast_to(np.array(lines)[:, None], cells[:, k:].shape),
     )
+
+
+def _plink_names(path: Path, header: list[str] | None, rows: list[list[str]]) -> list[str]:
+    """Name the columns after FID and IID, if this is one of the files that PLINK keeps without a header."""
+    count = len(rows[0]) - 2
+    if count < 1 or (header and header[0].lstrip("#").upper() in ("FID", "IID")):
+        return []
+    if ".eigenvec" in path.suffixes and "PC1" not in (header or ()):
+        return [f"PC{j + 1}" for j in range(count)]
+    if ".fam" in path.suffixes and count == 4:
+        return ["PAT", "MAT", "SEX", "PHENO1"]
+    people = [row[1] for row in rows]
+    named = not all(map(is_number, people)) and len(set(people)) == len(people)
+    if header is None and (named or people == [row[0] for row in rows]):
+        return [f"COVAR{j + 1}" for j in range(count)]
+    return []

@@ -1,7 +1,8 @@
-"""Numeric tables in text: plain ones, phenotype BED and GCT."""
+"""Numeric tables in text: plain ones, phenotype BED, GEO's matrices and GCT."""
 
 import re
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +10,29 @@ import numpy as np
 from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.tables.cells import is_number, is_value, is_whole
+from lvreml.io.files import count_lines
+from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import Records
+from lvreml.io.tables.labelling import labelled
 from lvreml.io.tables.layout import Layout, find_layout, with_decimal
-from lvreml.io.tables.numbers import numeric_blocks
+from lvreml.io.tables.numbers import batches, parsed
 from lvreml.io.tables.table import Table
 
-_CHROMOSOME = re.compile(r"(?i)#?\s*chr(om|omosome)?")
-_ANNOTATION = re.compile(r"(?i)description|length|start|end|strand|chr(om|omosome)?|pos(ition)?|entrez.*")
+_COUNT_AHEAD_BYTES = 2**28
+_COUNT_AHEAD_ROWS = 200_000
 
 
 def read_records(records: Records, decimal: str | None) -> Table:
     """Read a table of whichever text format its first lines show."""
     if re.match(r'"?#1\.[23]\b', records.head[0][1]):
         return _gct(records, decimal)
-    layout = find_layout(records, decimal)
-    if layout.header and layout.width > 4 and _CHROMOSOME.fullmatch(layout.header[0]):
-        return _bed(layout, decimal)
-    return whole_table(with_annotations(layout), "text")
+    layout = find_layout(records, ".")
+    rows = head_rows(layout)
+    columns = find_columns(layout.header, rows, bool(layout.n_labels))
+    k = _leading(columns.labels)
+    layout = replace(layout, n_labels=k, later_labels=columns.labels[k:], grouped=False)
+    table = labelled(whole_table(with_decimal(layout, rows, decimal), "text"), layout.header, columns)
+    return replace(table, samples_in="columns") if records.source == "geo" else table
 
 
 def head_rows(layout: Layout) -> list[list[str]]:
@@ -35,18 +41,10 @@ def head_rows(layout: Layout) -> list[list[str]]:
 
 
 def with_annotations(layout: Layout) -> Layout:
-    """Count text columns that follow the IDs, such as gene symbols, among the labels."""
+    """Count the annotation that follows the IDs, such as gene symbols, among the labels."""
     if not layout.n_labels or not layout.header:
         return layout
-    rows, k = head_rows(layout), 1
-    while k < layout.width - 1:
-        column = [row[k] for row in rows]
-        text = not any(map(is_number, column)) and not all(map(is_value, column))
-        if not text and not _ANNOTATION.fullmatch(layout.header[k]):
-            break
-        k += 1
-    if k > 1 and not any(is_number(cell) for row in rows for cell in row[k:][:100]):
-        return layout  # no numbers at all, which the parser will point out
+    k = _leading(find_columns(layout.header, head_rows(layout), True).labels)
     if k > 1:
         warn(
             f"{layout.records.path}: took the columns {listing(layout.header[1:k])} for annotation, not data."
@@ -54,44 +52,49 @@ def with_annotations(layout: Layout) -> Layout:
     return replace(layout, n_labels=k)
 
 
+def _leading(labels: tuple[int, ...]) -> int:
+    return next(j for j in count() if j == len(labels) or labels[j] != j)
+
+
 def whole_table(layout: Layout, kind: str, id_column: int = 0) -> Table:
     """Read all rows of a table."""
     path, k = layout.records.path, layout.n_labels
-    labels, blocks = [], []
-    for block_labels, block in numeric_blocks(layout):
+    width = layout.width - k - len(layout.later_labels)
+    if width < 1:
+        raise InputError(f"{path} has no column of numbers. Check that it is the right file.")
+    labels: list[list[str]] = []
+    blocks, lines, characters, counted = [], [], 0, layout.records.source in ("xlsx", "parquet")
+    for batch in batches(layout):
+        block_labels, block = parsed(layout, batch)
         labels += block_labels
         blocks.append(block)
-        limits.require_loadable(len(labels) * (layout.width - k), path)
+        lines.append(np.array([line for line, _ in batch]))
+        characters += sum(len(cell) for row in block_labels for cell in row)
+        n, per_row = len(labels), layout.width - width
+        limits.require_loadable(n * width, path, n, characters, per_row)
+        if not counted and (n > _COUNT_AHEAD_ROWS or 8 * n * width + characters > _COUNT_AHEAD_BYTES):
+            counted = True  # parsing up to the limit would take minutes, and counting lines takes seconds
+            for total in count_lines(path):
+                limits.require_loadable(total * width, path, total, total * characters // n, per_row)
     if not blocks:
         raise InputError(f"{path} has a header but no rows of values. Check that the file is complete.")
-    values, stop = np.empty((len(labels), layout.width - k)), len(labels)
+    values, stop = np.empty((len(labels), width)), len(labels)
     while blocks:  # freeing each block as it is copied keeps the peak near one copy
         block = blocks.pop()
         values[stop - len(block) : stop], stop = block, stop - len(block)
+    names = layout.parted(layout.header) if layout.header else (["id"] * k, None)
     return Table(
         path,
         kind,
         values,
         rows=tuple(row[id_column] for row in labels) if k else None,
-        columns=tuple(layout.header[k:]) if layout.header else None,
+        columns=tuple(names[1]) if names[1] else None,
         samples_in=None if kind == "text" else "columns",
-        label_names=tuple(layout.header[:k]) if layout.header else ("id",) * k,
+        label_names=tuple(names[0]),
         labels=labels,
         separator=layout.records.separator,
+        lines=np.concatenate(lines),
     )
-
-
-def _bed(layout: Layout, decimal: str | None) -> Table:
-    """tensorQTL's BED has four annotation columns; QTLtools' adds a group and the strand."""
-    assert layout.header is not None
-    rows = head_rows(layout)
-    if not all(is_whole(row[1]) and is_whole(row[2]) for row in rows):
-        raise InputError(f"{layout.records.path}: in a BED file, columns 2 and 3 are positions. Add them.")
-    strand = layout.width > 6 and (
-        layout.header[5].lower() in ("strand", "strd")
-        or (all(row[5] in ("+", "-", ".") for row in rows) and any(row[5] != "." for row in rows))
-    )
-    return whole_table(with_decimal(replace(layout, n_labels=6 if strand else 4), rows, decimal), "bed", 3)
 
 
 def _gct(records: Records, decimal: str | None) -> Table:

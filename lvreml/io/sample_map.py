@@ -1,0 +1,91 @@
+"""Two columns that link the expression file's sample IDs to those of other files."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+
+from lvreml.base.errors import InputError
+from lvreml.base.types import Names
+from lvreml.base.wording import counted
+from lvreml.io.tables import records_of
+from lvreml.io.tables.cells import MISSING_TEXT, is_whole
+from lvreml.io.tables.delimited import bounded
+from lvreml.io.tables.headings import role_of
+
+
+@dataclass(frozen=True)
+class SampleMap:
+    """Pairs of IDs for the same sample. Either column may hold the expression file's."""
+
+    pairs: list[tuple[str, str]] = field(default_factory=list)
+    path: Path | None = None
+    lines: dict[tuple[str, str], int] = field(default_factory=dict)
+
+    def ids(self) -> set[str]:
+        return {name for pair in self.pairs for name in pair}
+
+    def among(self, samples: Iterable[str]) -> "SampleMap":
+        """Keep the pairs of the expression file's samples, with its ID first. They must be one to one."""
+        known = _by_spelling(samples)
+        first, second = (len({composed(pair[side]) for pair in self.pairs} & known.keys()) for side in (0, 1))
+        ours = int(second > first)
+        lines = {
+            (known[composed(pair[ours])], pair[1 - ours]): self.lines.get(pair, 0)
+            for pair in self.pairs
+            if composed(pair[ours]) in known
+        }
+        for side in (0, 1):
+            seen: dict[str, tuple[str, str]] = {}
+            for pair in lines:
+                if (earlier := seen.setdefault(pair[side], pair)) != pair:
+                    raise InputError(
+                        f"{self.path}, lines {lines[earlier]} and {lines[pair]}: {pair[side]} is linked to "
+                        f"both {earlier[1 - side]} and {pair[1 - side]}. Keep one line, or one sample, "
+                        "for each person."
+                    )
+        return SampleMap(list(lines), self.path, lines)
+
+    def translate(self, ids: Names, known: Iterable[str]) -> Names:
+        """Rename another file's IDs to the expression file's, `known`, unless more match as they are."""
+        spelled = _by_spelling(known)
+        exact = set(spelled.values())
+        direct = tuple(name if name in exact else spelled.get(composed(name), name) for name in ids)
+        renamed = {composed(theirs): ours for ours, theirs in self.among(exact).pairs}
+        taken = set(renamed.values())  # the map says that these samples go by another ID in other files
+        linked = tuple(
+            renamed.get(composed(name), f"{name} (not in the map)" if name in taken else name)
+            for name in direct
+        )
+        return linked if len(exact.intersection(linked)) >= len(exact.intersection(direct)) else direct
+
+
+def read_sample_map(path: Path | None) -> SampleMap:
+    """Read two columns of IDs. A header does no harm, since it matches no sample."""
+    if path is None:
+        return SampleMap()
+    records = records_of(path)
+    lines: dict[tuple[str, str], int] = {}
+    head = [records.split(record) for record in records.head[1:]]
+    numbered = len(head) > 1 and all(len(row) == 3 and is_whole(row[0]) for row in head)  # by R or pandas
+    numbered = numbered and role_of(["", *records.split(records.head[0])][-3:][0]) == "row number"
+    for record in bounded(records, chain(records.head, records.rest), 2):
+        cells = records.split(record)[-2 if numbered else 0 :]
+        ids = [cell for cell in cells if cell.lower() not in MISSING_TEXT]
+        if len(ids) == 2:
+            lines.setdefault((ids[0], ids[1]), record[0])
+        elif lines and (len(ids) > 2 or len(cells) < 2) and not record[1].startswith("#"):
+            raise InputError(f"{path}, line {record[0]}: {counted(len(ids), 'ID')}. Give two on each line.")
+    if not lines:
+        raise InputError(f"{path} has no line with two IDs. Give the expression ID and the other ID on each.")
+    return SampleMap(list(lines), path, lines)
+
+
+def composed(name: str) -> str:
+    """Return one encoding for an ID with accents, which macOS and other systems store differently."""
+    return name if name.isascii() else unicodedata.normalize("NFC", name)
+
+
+def _by_spelling(names: Iterable[str]) -> dict[str, str]:
+    return {composed(name): name for name in names}

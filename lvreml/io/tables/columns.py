@@ -1,0 +1,137 @@
+"""Tell a table's IDs, positions and annotation from its measurements: one rule for every container.
+
+A column is annotation, wherever it stands, if it holds text, or if its heading says so and its values agree.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lvreml.io.tables.cells import is_number, is_whole, whole_number
+from lvreml.io.tables.headings import STRANDS, bears_out, is_text, role_of
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that hold no measurements, by their place in the file."""
+
+    labels: tuple[int, ...] = ()
+    roles: dict[str, int] = field(default_factory=dict)
+    """Which of them are the "ID", and a BED's "chromosome", "start", "end" and "strand"."""
+    row_numbers: int | None = None
+    plink: bool = False
+
+    @property
+    def is_bed(self) -> bool:
+        return "chromosome" in self.roles
+
+    @property
+    def annotation(self) -> list[int]:
+        """The labels that play no part."""
+        return [j for j in self.labels if j not in self.roles.values() and j != self.row_numbers]
+
+
+def find_columns(header: Sequence[str] | None, rows: Rows, has_ids: bool) -> Columns:
+    """Judge by the first rows. `has_ids` says whether the first column, taken alone, looks like IDs."""
+    first_alone = Columns((0,), {"ID": 0}) if has_ids else Columns()
+    if header is None or not rows:
+        return first_alone
+    found = {j: _role(header[j], rows, j) for j in range(len(header))}
+    placed = "chromosome" in found.values()
+    labels = {j: role for j, role in found.items() if role and (placed or role != "offset")}
+    if has_ids:
+        labels.setdefault(0, "text")
+    if len(labels) == len(header):
+        return first_alone  # no numbers at all, which the parser will point out
+    if bed := _bed(header, rows, labels):
+        return bed
+    if plink := [j for j in (0, 1) if j in labels and header[j].lstrip("#") == "IID"]:
+        return Columns(tuple(sorted(labels)), {"ID": plink[0]}, plink=True)
+    ids = _id_column(header, rows, labels, has_ids)
+    numbered = 0 if ids and has_ids and role_of(header[0]) == "row number" else None
+    return Columns(tuple(sorted(labels)), {} if ids is None else {"ID": ids}, numbered)
+
+
+def _cells(rows: Rows, j: int) -> list[str]:
+    return [row[j] for row in rows]
+
+
+def _role(heading: str, rows: Rows, j: int) -> str | None:
+    role = role_of(heading)
+    if role is None and is_number(rows[0][j]) and is_number(rows[-1][j]):
+        return None
+    cells = _cells(rows, j)
+    if bears_out(role, cells):
+        return role
+    if not is_text(cells) and (heading or any(cells)):
+        return None
+    return "strand" if set(cells) <= {"+", "-", "."} and "+" in cells else "text"
+
+
+def _id_column(header: Sequence[str], rows: Rows, labels: dict[int, str], has_ids: bool) -> int | None:
+    """Keep the first column, unless it only counts the rows or describes them, and another names them."""
+    wanted = ["id", "name", "text"]
+    if has_ids and role_of(header[0]) == "row number":
+        first = _cells(rows, 0)
+        if not all(is_whole(cell) and len(cell) < 19 and not re.match(r"0\d", cell) for cell in first):
+            return 0
+        counting = [int(cell) for cell in first] in ([*range(len(rows))], [*range(1, len(rows) + 1)])
+        wanted = wanted if counting else ["id", "text"]  # Entrez IDs beside symbols stay the IDs
+    elif has_ids and labels[0] in wanted:
+        return 0
+    for role in wanted:
+        for j in (j for j in sorted(labels) if labels[j] == role and (j or not has_ids)):
+            distinct = len(set(_cells(rows, j)))
+            if distinct == len(rows) or (role != "text" and distinct > 0.9 * len(rows)):
+                return j
+    return 0 if has_ids else None
+
+
+def _bed(header: Sequence[str], rows: Rows, labels: dict[int, str]) -> Columns | None:
+    """Recognise a phenotype BED: a chromosome first, or after R's row names, with a start and an end."""
+    first = int(role_of(header[0]) == "row number")
+    if len(header) < first + 5 or role_of(header[first]) != "chromosome":
+        return None
+    if first and not (all(map(is_whole, _cells(rows, 0))) or header[1].startswith(("#", "X."))):
+        return None
+    near = range(first + 1, min(first + 8, len(header) - 1))
+    named = {role_of(header[j]): j for j in reversed(near)}
+    if "start" in named and "end" in named:
+        start, end = named["start"], named["end"]
+    elif labels.get(first + 3) and _spans(rows, first + 1):
+        start, end = first + 1, first + 2
+    else:
+        return None
+
+    roles = {"chromosome": first, "start": start, "end": end}
+    rest = [j for j in near if j not in (start, end)]
+    strand = next((j for j in rest if labels.get(j) == "strand" or _is_signs(rows, j)), None)
+    before = range(strand + 1 if strand is not None and strand < first + 6 else 0)  # QTLtools' group
+    labels = dict.fromkeys([*range(first), *before, *roles.values()], "") | labels
+    ids = next((j for role in ("id", "name", "text") for j in rest if labels.get(j) == role), None)
+    if ids is None and rest and _is_fourth_id(header, rows, rest[0], labels):
+        ids = rest[0]
+    if labels.get(first + 3) in ("name", "text"):
+        ids = first + 3  # the BED's own place for it
+    roles |= {role: j for role, j in (("ID", ids), ("strand", strand)) if j is not None}
+    return Columns(tuple(sorted({*labels, *roles.values()})), roles, 0 if first else None)
+
+
+def _spans(rows: Rows, j: int) -> bool:
+    """Say whether two columns under unknown headings could be a start and an end."""
+    pairs = [(whole_number(row[j]), whole_number(row[j + 1])) for row in rows]
+    return all(start is not None and end is not None and 0 <= start <= end for start, end in pairs)
+
+
+def _is_signs(rows: Rows, j: int) -> bool:
+    cells = set(_cells(rows, j))
+    return len(cells) > 1 and cells <= STRANDS.keys() and not set(_cells(rows, -1)) <= STRANDS.keys()
+
+
+def _is_fourth_id(header: Sequence[str], rows: Rows, j: int, labels: dict[int, str]) -> bool:
+    """Tell numeric IDs from the first sample of a BED that has no IDs."""
+    cells, shapes = _cells(rows, j), [re.sub(r"\d+", "0", name) for name in header[j : j + 64]]
+    distinct = all(map(is_whole, cells)) and len(set(cells)) == len(cells)
+    return not labels.get(j) and distinct and shapes[0] not in shapes[1:]
