@@ -35,14 +35,14 @@ class DaskData(Data):
         operands = self.Y, "ij", genes, "jk", self._chunked(self.sample_mean, 0), "i"
         return da.blockwise(_prepare, "ij", *operands, concatenate=True, dtype=float)
 
-    def _multiplies_in_place(self) -> bool:
-        return False
-
     def _gene_sums(self) -> Array:
         return self.Y.sum(axis=0, dtype=np.float64).compute()
 
-    def _raw(self, rows: slice, genes: slice) -> Array:
-        return self.Y[rows, genes].compute()
+    def _rows(self, rows: slice) -> Array:
+        return self.Y[rows].compute()
+
+    def _gene(self, gene: int) -> Array:
+        return self.Y[:, gene].compute()
 
     def _sums(self) -> tuple[Array, Array]:
         Y = self._lazy()

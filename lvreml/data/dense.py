@@ -1,28 +1,27 @@
-"""Expression data, centred and scaled without a copy, as the covariance C = ỸỸᵀ/m.
-
-The prepared matrix is Ỹᵢⱼ = (Yᵢⱼ − offsetⱼ) · weightⱼ − sample_meanᵢ · emphasisⱼ. It exists only a tile at a
-time. A gene's emphasis is 1, or 0 if it is left out, until `Data.emphasised` changes it.
-"""
+"""Expression data, centred and scaled without a copy, as the covariance C = ỸỸᵀ/m. `bands` defines Ỹ."""
 
 import copy
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+from operator import iadd
+from typing import Self, TypeVar
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, column_squares, spans
+from lvreml.base.arrays import EPS, spans
 from lvreml.base.checks import not_finite
 from lvreml.base.errors import InputError, warn
 from lvreml.base.memory import require_memory
+from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
+from lvreml.data.bands import ALL, Band, band_of
 
 CENTRINGS = ("both", "samples")
-_TILE = (256, 1024)  # 2 MiB, which stays in cache while it is prepared and used
-_STRIP_VALUES = 2**22
+_BAND_VALUES = 2**21
 # Centring after a product, not before it, loses as many digits as the means exceed the spread.
 _MOST_ROUNDOFF = 100.0
-_ALL = slice(None)
+_Result = TypeVar("_Result")
 
 
 class Data:
@@ -35,7 +34,8 @@ class Data:
         self.weight = np.ones(self.width)
         self.emphasis = np.ones(self.width)
         self.sample_mean = np.zeros(self.n)
-        self.implicit = self._multiplies_in_place()
+        self.implicit = True
+        self.precision: type[np.floating] = np.float64
 
         means = self._finite_means()
         if scale:
@@ -49,9 +49,18 @@ class Data:
         """Return these data with each gene multiplied by a factor, and the samples' means weighted alike."""
         other = copy.copy(self)
         other.weight, other.emphasis = self.weight * factors, self.emphasis * factors
-        other.sample_mean, other.implicit = np.zeros(self.n), self._multiplies_in_place()
+        other.sample_mean, other.implicit = np.zeros(self.n), True
         other._centre()
         return other
+
+    def in_single_precision(self) -> Self | None:
+        """Return these data with rough products at half the cost, if Y is stored as float32."""
+        sizes = np.r_[self.weight[self.used > 0], np.sqrt(self.trace)]
+        if not (isinstance(self.Y, np.ndarray) and self.implicit and np.abs(np.log10(sizes)).max() < 9):
+            return None
+        other = copy.copy(self)
+        other.precision = np.float32
+        return other if other._whole().in_place else None
 
     @property
     def cost(self) -> float:
@@ -62,27 +71,24 @@ class Data:
 
     def project(self, V: Array) -> Array:
         """Return ỸᵀV, genes × k."""
-        if self.implicit:
-            raw = (V.T @ self.Y).T - np.outer(self.offset, V.sum(axis=0))
-            return raw * self.weight[:, None] - np.outer(self.emphasis, self.sample_mean @ V)
-        result = np.zeros((self.width, V.shape[1]))
-        for rows, genes, tile in self._tiles():
-            result[genes] += tile.T @ V[rows]
-        return result
+        return self._whole().project(V) if self._one_product() else _total(self._each(Band.project, V))
 
     def combine(self, W: Array) -> Array:
         """Return ỸW, samples × k."""
-        if self.implicit:
-            weighted = W * self.weight[:, None]
-            return self.Y @ weighted - self.offset @ weighted - np.outer(self.sample_mean, self.emphasis @ W)
-        result = np.zeros((self.n, W.shape[1]))
-        for rows, genes, tile in self._tiles():
-            result[rows] += tile @ W[genes]
+        if self._one_product():
+            return self._whole().combine(W)
+        result = np.empty((self.n, W.shape[1]))
+        for part, rows in zip(
+            self._each(partial(Band.combine, W=np.ascontiguousarray(W))), self._spans(), strict=True
+        ):
+            result[rows] = part
         return result
 
     def dense(self) -> Array:
         require_memory(2 * self.n**2, f"Forming C for {self.n:,} samples", "Use solver='matrix-free'.")
-        return self._sample_gram() / self.m
+        gram = self._sample_gram()
+        gram /= self.m
+        return gram
 
     def gene_gram(self, U: Array) -> Array:
         """Return RᵀR/m, genes × genes, for R = Ỹ with the orthonormal columns U projected out."""
@@ -94,7 +100,7 @@ class Data:
     def prepared(self) -> Array:
         """Return all of Ỹ, without the genes that scaling left out."""
         require_memory(2 * self.n * self.width, "A dense copy of Y", "Keep fewer genes or samples.")
-        Y = self._block(_ALL, _ALL)
+        Y = self._whole().block(ALL, ALL)
         return Y if self.m == self.width else Y[:, self.used > 0]
 
     def gene_squares(self) -> Array:
@@ -111,8 +117,7 @@ class Data:
             means = self._gene_sums() / self.n
         if not np.isfinite(means).all():
             gene = int(np.argmin(np.isfinite(means)))
-            values = self._raw(_ALL, slice(gene, gene + 1))
-            raise not_finite("Y", int(np.argmin(np.isfinite(values))), gene)
+            raise not_finite("Y", int(np.argmin(np.isfinite(self._gene(gene)))), gene)
         return means
 
     def _scale_genes(self, means: Array) -> None:
@@ -126,15 +131,15 @@ class Data:
         self.weight = np.divide(1, spread, out=np.zeros(self.width), where=varies)
 
     def _centre(self) -> None:
-        (squares, sample_sums), mass = self._sums(), self.emphasis @ self.emphasis
+        (squares, sample_sums), mass = self._totals(), self.emphasis @ self.emphasis
         if self.center is not None:
             self.sample_mean = sample_sums / mass
-        total = squares.sum() - mass * (self.sample_mean @ self.sample_mean)
+        total = squares - mass * (self.sample_mean @ self.sample_mean)
         if not np.isfinite(total):
             raise InputError("Y has values whose squares overflow. Divide it by a constant.")
-        raw_total = squares.sum() + self.n * np.sum((self.offset * self.weight) ** 2)
-        self.implicit &= raw_total < _MOST_ROUNDOFF**2 * total
-        if total < squares.sum() / _MOST_ROUNDOFF:  # the subtraction above cancelled
+        raw_total = squares + self.n * np.sum((self.offset * self.weight) ** 2)
+        self.implicit = bool(raw_total < _MOST_ROUNDOFF**2 * total)
+        if total < squares / _MOST_ROUNDOFF:  # the subtraction above cancelled
             self.implicit = False
             total = self._sums()[0].sum()
         if total <= (8 * EPS) ** 2 * raw_total:
@@ -142,64 +147,72 @@ class Data:
         self.trace = float(total / self.m)
         self.roundoff = float(np.sqrt(raw_total / total)) if self.implicit else 1.0
 
-    def _multiplies_in_place(self) -> bool:
-        return self.Y.dtype == np.float64 and (self.Y.flags.c_contiguous or self.Y.flags.f_contiguous)
+    def _totals(self) -> tuple[float, Array]:
+        """Return Ỹ's sum of squares and its samples' emphasised sums; by BLAS if the means are small."""
+        if self._plain():
+            with np.errstate(over="ignore"):
+                lines = self.Y if self.Y.flags.c_contiguous else self.Y.T
+                raw, means = np.vecdot(lines, lines).sum(), self.n * (self.offset @ self.offset)
+            if means < raw / 2 < np.inf:
+                return raw - means, self.Y @ self.emphasis - self.offset.sum()
+        squares, sample_sums = self._sums()
+        return squares.sum(), sample_sums
+
+    def _plain(self) -> bool:
+        """Say whether Ỹ is Y less some means, and BLAS can work on Y."""
+        return self._one_product() and bool((self.weight == 1).all() and (self.emphasis == 1).all())
+
+    def _one_product(self) -> bool:
+        return isinstance(self.Y, np.ndarray) and self.implicit and self._whole().in_place
 
     def _gene_sums(self) -> Array:
-        return np.ones(self.n) @ self.Y if self.implicit else self.Y.sum(axis=0, dtype=np.float64)
-
-    def _raw(self, rows: slice, genes: slice) -> Array:
-        return self.Y[rows, genes]
-
-    def _block(self, rows: slice, genes: slice) -> Array:
-        block = np.subtract(self._raw(rows, genes), self.offset[genes], dtype=np.float64)
-        weight = self.weight[genes]
-        if (weight != 1).any():
-            block *= weight
-        if self.sample_mean.any():
-            emphasis = self.emphasis[genes]
-            block -= self.sample_mean[rows, None] * (1 if (emphasis == 1).all() else emphasis)
-        return block
-
-    def _tiles(self) -> Iterator[tuple[slice, slice, Array]]:
-        for rows in spans(self.n, _TILE[0]):
-            for genes in spans(self.width, _TILE[1]):
-                yield rows, genes, self._block(rows, genes)
+        return self._whole().gene_sums() if self._one_product() else _total(self._each(Band.gene_sums))
 
     def _sums(self) -> tuple[Array, Array]:
-        """Return the genes' sums of squares and the samples' emphasised sums, of Ỹ as it stands."""
-        squares, sample_sums = np.zeros(self.width), np.zeros(self.n)
-        with np.errstate(over="ignore"):
-            for rows, genes, tile in self._tiles():
-                squares[genes] += column_squares(tile)
-                sample_sums[rows] += tile @ self.emphasis[genes]
-        return squares, sample_sums
+        squares, sample_sums = np.zeros(self.width), []
+        for part, sums in self._each(lambda band: band.sums()):
+            squares += part
+            sample_sums.append(sums)
+        return squares, np.concatenate(sample_sums)
 
     def _sample_gram(self) -> Array:
-        if (
-            self.implicit
-            and self.roundoff < 2
-            and isinstance(self.Y, np.ndarray)
-            and (self.weight == 1).all()
-            and (self.emphasis == 1).all()
-        ):
-            shift = (
-                self.Y @ self.offset - self.offset @ self.offset / 2
-            )  # the means are small: centre afterwards
-            ones, r = np.ones(self.n), np.sqrt(self.m) * self.sample_mean
-            gram = self.Y @ self.Y.T
-            gram -= np.c_[shift, ones, r] @ np.c_[ones, shift, r].T
-            return gram
-        gram = np.zeros((self.n, self.n))
-        for genes in spans(self.width, max(_STRIP_VALUES // self.n, self.n // 2)):
-            strip = self._block(_ALL, genes)
-            gram += strip @ strip.T
+        if not (self._plain() and self.roundoff < 2):
+            return self._whole().sample_gram()
+        shift = self.Y @ self.offset - self.offset @ self.offset / 2  # the means are small: centre afterwards
+        ones, r = np.ones(self.n), np.sqrt(self.m) * self.sample_mean
+        gram = self.Y @ self.Y.T
+        gram -= np.c_[shift, ones, r] @ np.c_[ones, shift, r].T
         return gram
 
     def _gene_gram(self, U: Array, effects: Array) -> Array:
-        gram = np.zeros((self.width, self.width))
-        for rows in spans(self.n, max(_STRIP_VALUES // self.width, self.width // 2)):
-            strip = self._block(rows, _ALL)
-            strip -= U[rows] @ effects
-            gram += strip.T @ strip
-        return gram
+        return self._whole().gene_gram(U, effects)
+
+    # How the rows are stored. The other kinds of data override these.
+
+    def _spans(self) -> list[slice]:
+        return list(spans(self.n, max(_BAND_VALUES // self.width, 256)))
+
+    def _rows(self, rows: slice) -> Matrix:
+        return self.Y[rows]
+
+    def _gene(self, gene: int) -> Array:
+        return self.Y[:, gene]
+
+    def _whole(self) -> Band:
+        return self._band_maker()(self._rows(slice(0, self.n)), self.sample_mean)
+
+    def _band_maker(self) -> Callable[[Matrix, Array], Band]:
+        return partial(band_of, (self.offset, self.weight, self.emphasis), self.implicit, self.precision)
+
+    def _each(self, work: Callable[..., _Result], *by_sample: Array) -> Iterator[_Result]:
+        """Yield `work` of each band in order, with that band's rows of some arrays."""
+        band = self._band_maker()
+
+        def run(rows: slice) -> _Result:
+            return work(band(self._rows(rows), self.sample_mean[rows]), *(one[rows] for one in by_sample))
+
+        return in_threads(run, self._spans())
+
+
+def _total(parts: Iterator[Array]) -> Array:
+    return reduce(iadd, parts)

@@ -5,6 +5,7 @@ products. Vectors are rows here, which keeps the growing basis contiguous. Only 
 wheel has a second BLAS thread pool, and alternating between the two is several times slower.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +102,16 @@ class Subspace:
         self._images[:size] = coordinates.T @ self.images
         self._projected[:size, :size] = np.diag(values)
         self.size = size
+
+    def in_ritz_vectors(self) -> tuple["Subspace", Array]:
+        """Return a copy whose basis is the Ritz vectors, and their falling values."""
+        values, coordinates = falling_eigh(self.projected)
+        other = copy.copy(self)
+        other._rows, other._images, other._projected = map(
+            np.copy, (self._rows, self._images, self._projected)
+        )
+        other.compress(values, coordinates)
+        return other, values
 
 
 class Lanczos:

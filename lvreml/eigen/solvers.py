@@ -13,6 +13,7 @@ from lvreml.data.covariance import Covariance, Stored, require_semidefinite
 from lvreml.data.dense import Data
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
 from lvreml.eigen.krylov import Lanczos
+from lvreml.eigen.refinement import RefinedLanczos
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
 _TINY = 32  # up to this n, the dense solver has the least overhead
@@ -20,6 +21,7 @@ _SMALL = 500  # below this n, a direct solver always wins
 _MODERATE = 2000  # up to this n, a direct solver wins when the number of factors is still to be chosen
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
 _MOST_PRODUCTS = 20_000
+_COSTLY = 2**25  # a product with Y of this many multiply-adds outweighs all else that a step does
 
 
 class Spectrum(Protocol):
@@ -42,7 +44,7 @@ class MatrixFreeSpectrum:
     def __init__(
         self, covariance: Covariance, U: Array, k: int, budget: int, fallback: Callable[[int], Spectrum]
     ) -> None:
-        self._lanczos = Lanczos(covariance, U, _block_width(covariance, k))
+        self._lanczos = _search(covariance, U, k)
         self._budget, self._fallback = budget, fallback
         self._direct: Spectrum | None = None
         self._values, self._vectors = np.empty(0), np.empty((covariance.n, 0))
@@ -168,10 +170,21 @@ def _iteration_pays(covariance: Covariance, k: int | None) -> bool:
     return 4 * wanted < side if side > _LARGE else expected < _budget(covariance)
 
 
+def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
+    width = _block_width(covariance, k)
+    if (
+        isinstance(covariance, Data)
+        and covariance.cost > _COSTLY
+        and (rough := covariance.in_single_precision())
+    ):
+        return RefinedLanczos(covariance, rough, U, width)
+    return Lanczos(covariance, U, width)
+
+
 def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
     if covariance.cost <= 2**21:
         return 2 if k <= 32 else 4
-    if isinstance(covariance, Data) and covariance.cost > 2**25:
+    if isinstance(covariance, Data) and covariance.cost > _COSTLY:
         return 16 if k <= 32 else 32
     return 8 if k <= 32 else 16
