@@ -1,20 +1,32 @@
 """What a gene is adjusted for, from any method's result: fixed effects, and a low-rank kernel K₀."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol, TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 from lvreml.base.arrays import EPS, column_squares, falling_eigh
 from lvreml.base.checks import as_columns, as_symmetric
 from lvreml.base.errors import InputError
-from lvreml.base.labels import Labelled, encode_covariates, reorder, unwrap
+from lvreml.base.labels import Labelled, encode_covariates, one_order, reorder, unwrap
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array, Names
+from lvreml.base.types import Array, MatrixLike, Names
 from lvreml.model.covariates import independent_subset, unit_columns
 from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.result import Fit
+
+
+class HasFactors(Protocol):
+    """A `Fit`, or another method's result. Its `covariates` and `covariance()` are used if it has them."""
+
+    @property
+    def factors(self) -> Array: ...
+
+
+Confounders: TypeAlias = HasFactors | LowRankCovariance | MatrixLike | None
+"""What to adjust for: a result, samples × factors, a covariance over the samples, or nothing."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +60,7 @@ def explained(V: Array, left: Array) -> Array:
     return left <= 1e-14 * spread + (len(V) * EPS) ** 2 * squares
 
 
-def traits(Y: Any, fit: Any) -> Labelled:
+def traits(Y: MatrixLike | Labelled, fit: object) -> Labelled:
     """Return Y as dense floats, with its samples in the fit's order where both have labels."""
     table = reorder(unwrap(Y, "Y"), getattr(fit, "sample_ids", None), "Y")
     values = table.values
@@ -61,14 +73,29 @@ def traits(Y: Any, fit: Any) -> Labelled:
     return replace(table, values=as_columns(values, np.shape(values)[0], "Y"))
 
 
-def linear_background(fit: Any, covariates: Any, n: int, samples: Names | None = None) -> Background:
+def aligned(
+    Y: MatrixLike, fit: Confounders, covariates: MatrixLike | None, *, mixed: bool
+) -> tuple[Labelled, Background]:
+    """Return the genes and what to adjust them for, in one order of samples."""
+    samples, (Y, covariates) = one_order(fit, Y=Y, covariates=covariates)
+    table = traits(Y, fit)
+    return table, (mixed_background if mixed else linear_background)(
+        fit, covariates, len(table.values), samples
+    )
+
+
+def linear_background(
+    fit: object, covariates: MatrixLike | Labelled | None, n: int, samples: Names | None = None
+) -> Background:
     """Take the fit's covariates and factors, and any further covariates, as fixed effects."""
     return background(
         np.hstack([design_of(fit, n, samples), columns_of(covariates, n, samples)]), np.empty((n, 0))
     )
 
 
-def mixed_background(fit: Any, covariates: Any, n: int, samples: Names | None = None) -> Background:
+def mixed_background(
+    fit: object, covariates: MatrixLike | Labelled | None, n: int, samples: Names | None = None
+) -> Background:
     """Take K₀ = K − σ²I from the fit. Only the intercept and further covariates are fixed effects."""
     return background(columns_of(covariates, n, samples), kernel_root(fit, n, samples))
 
@@ -89,23 +116,23 @@ def background(design: Array, root: Array) -> Background:
     return Background(fixed, axes[:, kept], singular[kept] ** 2, whole)
 
 
-def columns_of(value: Any, n: int, samples: Names | None, name: str = "covariates") -> Array:
+def columns_of(value: object, n: int, samples: Names | None, name: str = "covariates") -> Array:
     if hasattr(value, "columns"):
         value = encode_covariates(value)
     return as_columns(reorder(unwrap(value, name), samples, name).values, n, name)
 
 
-def design_of(fit: Any, n: int, samples: Names | None) -> Array:
+def design_of(fit: object, n: int, samples: Names | None) -> Array:
     """Return [Z X]."""
     return np.hstack([known_of(fit, n), factors_of(fit, n, samples)])
 
 
-def known_of(fit: Any, n: int) -> Array:
+def known_of(fit: object, n: int) -> Array:
     Z = fit.covariates[:, fit.kept_covariates] if isinstance(fit, Fit) else _part(fit, "covariates")
     return as_columns(Z, n, "The fit")
 
 
-def factors_of(fit: Any, n: int, samples: Names | None) -> Array:
+def factors_of(fit: object, n: int, samples: Names | None) -> Array:
     if isinstance(fit, LowRankCovariance):
         return as_columns(fit.eigenpairs[1], n, "The fit")
     factors = _part(fit, "factors")
@@ -115,16 +142,17 @@ def factors_of(fit: Any, n: int, samples: Names | None) -> Array:
     return factors
 
 
-def kernel_root(fit: Any, n: int, samples: Names | None = None) -> Array:
+def kernel_root(fit: object, n: int, samples: Names | None = None) -> Array:
     """Return F with FFᵀ = K₀. For a dense K, σ² is its least eigenvalue; factors alone are F themselves."""
     kernel = fit.kernel if isinstance(fit, Fit) else fit
     if isinstance(kernel, LowRankCovariance):
         values, vectors = kernel.eigenpairs
         return as_columns(vectors * np.sqrt(values), n, "The fit")
-    K = fit.covariance() if callable(_part(fit, "covariance")) else fit
+    build = _part(fit, "covariance")
+    K = cast(MatrixLike, build() if callable(build) else fit)
     if getattr(K, "shape", None) != (n, n):
         return design_of(fit, n, samples)
-    if hasattr(K, "iloc") and samples is not None:
+    if isinstance(K, pd.DataFrame) and samples is not None:
         K = K.rename(index=str, columns=str).reindex(index=samples, columns=samples)
     values, vectors = falling_eigh(as_symmetric(K, "The covariance"))
     if values[-1] < -1e-8 * abs(values[0]):
@@ -134,6 +162,6 @@ def kernel_root(fit: Any, n: int, samples: Names | None = None) -> Array:
     return vectors[:, kept] * np.sqrt(excess[kept])
 
 
-def _part(fit: Any, name: str) -> Any:
+def _part(fit: object, name: str) -> MatrixLike | None:
     """Return a result's attribute. A DataFrame's columns do not count."""
     return None if hasattr(fit, "iloc") else getattr(fit, name, None)

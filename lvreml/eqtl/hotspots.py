@@ -10,7 +10,7 @@ import scipy.special
 from lvreml.base.arrays import column_squares, symmetrised
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
-from lvreml.base.labels import Labelled, align, unwrap
+from lvreml.base.labels import Labelled, align, one_order, unwrap
 from lvreml.base.types import Array, MatrixLike
 from lvreml.eqtl.association import column_ids, genotype_matrix, variant_blocks
 from lvreml.eqtl.background import explained
@@ -84,6 +84,7 @@ def protect_hotspots(
     (7,)
     """
     target, by_gene = as_target(n_factors, None, "auto"), has_gene_noise(noise, CLIP)
+    one_order(None, Y=Y, G=G, Z=Z)  # refuses labels that disagree where Y has none
     expression, covariates, kept = align(Y, Z)
     whole = decompose(expression, covariates, "both", scale or by_gene, "auto", None)
     dosages, samples = unwrap(G, "G"), expression.samples or covariates.samples

@@ -10,14 +10,13 @@ the K₀ of the last sum too.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lvreml.base.arrays import column_squares
 from lvreml.base.checks import require_choice
-from lvreml.base.types import Array
-from lvreml.eqtl.background import Background, explained, mixed_background, traits
+from lvreml.base.types import Array, MatrixLike
+from lvreml.eqtl.background import Background, Confounders, aligned, explained
 
 _STEP = 0.25  # of the grid in log λ, which finds the highest of several peaks
 _LEAST, _MOST = 1e-8, 1e12  # λ times the largest eigenvalue
@@ -57,7 +56,9 @@ class NullFit:
     n_effective: int
 
 
-def gene_variances(Y: Any, fit: Any, *, method: str = "ml", covariates: Any = None) -> GeneVariances:
+def gene_variances(
+    Y: MatrixLike, fit: Confounders, *, method: str = "ml", covariates: MatrixLike | None = None
+) -> GeneVariances:
     """Estimate σc² and σe² of each gene, with the kernel K₀ = K − σ²I and an intercept.
 
     Parameters
@@ -68,8 +69,7 @@ def gene_variances(Y: Any, fit: Any, *, method: str = "ml", covariates: Any = No
     covariates : (n, c) array, optional
         Further fixed effects.
     """
-    table = traits(Y, fit)
-    base = mixed_background(fit, covariates, len(table.values), table.samples)
+    table, base = aligned(Y, fit, covariates, mixed=True)
     return fit_null(table.values, base, method).variances
 
 

@@ -9,6 +9,7 @@ import scipy.linalg
 from lvreml.base.arrays import EPS, falling_eigh
 from lvreml.base.checks import as_symmetric
 from lvreml.base.errors import InputError
+from lvreml.base.labels import positions, require_unique, unwrap
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array, MatrixLike
 
@@ -80,6 +81,8 @@ def log_likelihood(K: MatrixLike | LowRankCovariance, C: MatrixLike) -> float:
     >>> log_likelihood([[1, 0], [0, 1]], [[2, 0], [0, 1]])
     -3.0
     """
+    if hasattr(K, "iloc") and hasattr(C, "iloc"):
+        C = _in_order_of(K, C)
     C = as_symmetric(C, "C")
     K = K if isinstance(K, LowRankCovariance) else as_symmetric(K, "K")
     n = len(K.basis if isinstance(K, LowRankCovariance) else K)
@@ -96,3 +99,13 @@ def log_likelihood(K: MatrixLike | LowRankCovariance, C: MatrixLike) -> float:
         raise InputError("K is not positive definite. Include its noise term, σ²I.") from None
     solved = scipy.linalg.cho_solve(factor, C, check_finite=False)
     return float(-2 * np.log(np.diagonal(factor[0])).sum() - np.trace(solved))
+
+
+def _in_order_of(K: object, C: object) -> Array:
+    """Return the values of a labelled C with its samples as a labelled K has them."""
+    wanted, given = unwrap(K, "K").samples or (), unwrap(C, "C")
+    require_unique(wanted, "K")
+    if sorted(wanted) != sorted(given.samples or ()):
+        raise InputError("K and C have different sample labels. Pass matrices for the same samples.")
+    rows = positions(wanted, given.samples or ())
+    return as_symmetric(given.values, "C")[np.ix_(rows, rows)]
