@@ -3,8 +3,9 @@
 Nothing here imports from `lvreml`: agreement between the two is evidence only while they share no code.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+Array: TypeAlias = NDArray[np.floating]

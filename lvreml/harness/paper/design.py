@@ -1,6 +1,7 @@
 """The sizes of the paper's experiments, and how they shrink for smaller data."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,13 +33,10 @@ class Design:
 
 def yeast_like(quick: bool) -> Simulation:
     """Return a cross of the size of Albert et al.'s, with thirteen batches, or a small one."""
-    size = (
-        {"samples": 200, "genes": 1500, "markers": 2000}
-        if quick
-        else {"samples": 1012, "genes": 5720, "markers": 42052}
-    )
-    factors = 40 if quick else 100
-    return Simulation("cross", covariates=12, factors=factors, cis_share=0.5, hotspots=50, **size)  # type: ignore[arg-type]
+    cross = partial(Simulation, "cross", covariates=12, cis_share=0.5, hotspots=50)
+    if quick:
+        return cross(samples=200, genes=1500, markers=2000, factors=40)
+    return cross(samples=1012, genes=5720, markers=42052, factors=100)
 
 
 def design_for(data: Dataset, quick: bool) -> Design:

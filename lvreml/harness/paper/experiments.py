@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,6 +17,7 @@ from lvreml.base.types import Array
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.metrics import cosines
 from lvreml.harness.paper.design import KNOWN, Design
+from lvreml.harness.paper.measured import CovariateChoice, Fits, Measured, Overlaps, Rows
 from lvreml.harness.stopwatch import timed
 from lvreml.model.decomposition import decompose_covariance
 from lvreml.model.genotype_pcs import column_blocks, genotype_axes
@@ -40,7 +40,7 @@ class Sample:
 
 def run_experiments(
     data: Dataset, design: Design, seed: int, advance: Callable[[], None] = lambda: None
-) -> dict[str, Any]:
+) -> Measured:
     """Return every number that the figures and the verdicts need. Fits are timed from C, on one thread."""
     assert data.G is not None
     rng = np.random.default_rng(seed)
@@ -49,17 +49,17 @@ def run_experiments(
     Y = data.Y[:, genes] - batches @ np.linalg.lstsq(batches, data.Y[:, genes])[0]
     samples = {n: _sample(Y[order[:n]], data.G[order[:n]]) for n in (*design.subsamples, design.n_samples)}
 
-    measured = _covariate_choice(samples[design.n_samples], design)
+    choice = _covariate_choice(samples[design.n_samples], design)
     advance()
-    measured["overlaps"] = _overlaps(samples[design.subsamples[0]], min(design.n_factors[-1], 20))
+    overlaps = _overlaps(samples[design.subsamples[0]], min(design.n_factors[-1], 20))
     advance()
-    measured["runs"] = []
+    runs = []
     with threadpool_limits(1):
         for sample in samples.values():
             for row in _fits(sample, design):
-                measured["runs"].append(row)
+                runs.append(row)
                 advance()
-    return measured
+    return {**choice, "overlaps": overlaps, "runs": runs}
 
 
 def _sample(Y: Array, G: Array) -> Sample:
@@ -75,7 +75,7 @@ def _sample(Y: Array, G: Array) -> Sample:
     return Sample(Y, C, known, shares, screening)
 
 
-def _covariate_choice(sample: Sample, design: Design) -> dict[str, Any]:
+def _covariate_choice(sample: Sample, design: Design) -> CovariateChoice:
     """Figures 1 and S1."""
     Z, d = sample.known["genotype"], KNOWN[-1]
     return {
@@ -103,7 +103,7 @@ def _counts(C: Array, Z: Array) -> list[int | None]:
     return counts + [None] * (len(_SHARES) - len(counts))
 
 
-def _overlaps(sample: Sample, p: int) -> dict[str, Any]:
+def _overlaps(sample: Sample, p: int) -> Overlaps:
     """Figure 3. PEER gets covariates of unit variance, which its priors expect."""
     Z = sample.known["genotype"][:, :5]
     return {
@@ -122,15 +122,15 @@ def _active(X: Array) -> Array:
     return X[:, norms >= 0.01 * norms.max()]
 
 
-def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
+def _fits(sample: Sample, design: Design) -> Iterator[Fits]:
     """Figures 2, 4, S2 and S3. On all samples, PANAMA runs only for Figure 4."""
     C, n = sample.C, len(sample.C)
     for kind, d in [("none", 0), *((kind, d) for kind in sample.known for d in KNOWN[1:])]:
         Z = sample.known.get(kind, C)[:, :d]
         for p in design.n_factors:
             timings = [timed(partial(lvreml.fit_covariance, C, Z, n_factors=p)) for _ in range(3)]
-            row = {"n": n, "kind": kind, "d": d, "p": p, "lvreml": timings[0][0].log_likelihood}
-            row["lvreml_seconds"] = min(seconds for _, seconds in timings)
+            L, least = timings[0][0].log_likelihood, min(seconds for _, seconds in timings)
+            row = Fits(n=n, kind=kind, d=d, p=p, lvreml=L, lvreml_seconds=least)
             if n < design.n_samples or (kind != "expression" and d in (0, 10) and p == design.n_factors[-1]):
                 found, seconds = timed(partial(panama.fit, C, Z, p))
                 row |= {
@@ -145,5 +145,5 @@ def _fits(sample: Sample, design: Design) -> Iterator[dict[str, Any]]:
             yield row
 
 
-def _rounded(matrix: Array) -> list[list[float]]:
+def _rounded(matrix: Array) -> Rows:
     return [[float(f"{value:.4g}") for value in row] for row in matrix]

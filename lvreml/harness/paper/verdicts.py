@@ -1,18 +1,18 @@
 """The paper's empirical claims, each with a stated criterion and a verdict computed from a run."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lvreml.harness.paper.design import KNOWN, Design
+from lvreml.harness.paper.measured import CovariateChoice, Measured, Overlaps
 
-Verdict = tuple[str, str, str, str, str, Any]
+Verdict = tuple[str, str, str, str, str, bool | np.bool_]
 _KEYS = ("source", "claim", "paper", "measured", "criterion", "holds")
 
 
-def verdicts(measured: dict[str, Any], design: Design) -> list[dict[str, Any]]:
+def verdicts(measured: Measured, design: Design) -> list[dict[str, str | bool]]:
     runs = pd.DataFrame(measured["runs"])
     rows = [
         *_covariates(measured, design),
@@ -23,7 +23,7 @@ def verdicts(measured: dict[str, Any], design: Design) -> list[dict[str, Any]]:
     return [dict(zip(_KEYS, (*row[:-1], bool(row[-1])), strict=True)) for row in rows]
 
 
-def _covariates(measured: dict[str, Any], design: Design) -> Iterator[Verdict]:
+def _covariates(measured: CovariateChoice, design: Design) -> Iterator[Verdict]:
     pcs = measured["genotype_pcs"]
     genotype, expression = max(pcs["genotype_share"]), max(pcs["expression_share"])
     yield (
@@ -50,7 +50,7 @@ def _covariates(measured: dict[str, Any], design: Design) -> Iterator[Verdict]:
     yield (
         "Fig. S1B", "With many covariates, p stops falling as ρ falls",
         "a floor with 200 PCs", f"p = {floor[0]} at the least ρ, with {design.many_known[-1]} PCs",
-        "level, and above 0", floor[0] == floor[1] > 0,
+        "level, and above 0", bool(floor[0]) and floor[0] == floor[1],
     )  # fmt: skip
 
 
@@ -97,15 +97,15 @@ def _likelihoods(runs: pd.DataFrame) -> Iterator[Verdict]:
     )  # fmt: skip
 
 
-def _overlaps(overlaps: dict[str, Any]) -> Iterator[Verdict]:
+def _overlaps(overlaps: Overlaps) -> Iterator[Verdict]:
     yield (
         "Fig. 3", "LVREML's factors do not overlap the covariates",
         "cosine 0", f"{overlaps['lvreml']:.0e}", "below 1e-8", overlaps["lvreml"] < 1e-8,
     )  # fmt: skip
-    for panel, name in (("A", "panama"), ("B", "peer")):
-        largest = np.max(overlaps[name])
+    for panel, name, cosines in (("A", "PANAMA", overlaps["panama"]), ("B", "PEER", overlaps["peer"])):
+        largest = np.max(cosines)
         yield (
-            f"Fig. 3{panel}", f"{name.upper()}'s factors overlap the covariates",
+            f"Fig. 3{panel}", f"{name}'s factors overlap the covariates",
             "cosines up to 0.3", f"up to {largest:.2f}", "at least half of the paper's", largest >= 0.15,
         )  # fmt: skip
     typical = np.median(np.max(overlaps["peer_pcs"], axis=0))
