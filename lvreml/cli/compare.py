@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Exit, Option
 
 from lvreml.base.errors import InputError
-from lvreml.base.wording import counted
+from lvreml.base.wording import counted, listing
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, complain, progress, say, show, wrote
 
 if TYPE_CHECKING:
     from lvreml.harness.study.definition import Study
+    from lvreml.harness.study.record import Json
 
-_FILES = ("report.html", "results.json", "runs.csv")
+_study_option = o.panel("Study", show_default=False)
+_running = o.panel("Running")
+_gate = o.panel("Gate", show_default=False)
+
 _PRINTED = (
     "log_likelihood",
     "noise_variance",
@@ -22,33 +26,39 @@ _PRINTED = (
     "cis_power",
     "trans_power",
     "cis_genes",
+    "eqtl_genes",
     "seconds",
 )
 
 
 def compare(
     study: Annotated[
-        Path | None, Argument(help="A TOML study, or an example: model, eqtl or robustness.")
+        Path | None, Argument(help="A TOML study, or an example: model, eqtl, robustness or yeast.")
     ] = None,
     out: o.Out = Path("out"),
-    methods: Annotated[list[str] | None, Option(help="Built-in methods or module:function: a,b.")] = None,
-    n_factors: Annotated[list[str] | None, Option(help="The numbers of factors to try: 5,10,20.")] = None,
+    methods: Annotated[
+        list[str] | None, _study_option("Built-in methods or module:function: a,b.", metavar="NAMES")
+    ] = None,
+    n_factors: Annotated[
+        list[str] | None,
+        _study_option("The numbers of factors to try; auto is each method's own: 5,10,auto.", metavar="N,N"),
+    ] = None,
     seed: Annotated[
-        list[str] | None, Option("--seed", "--seeds", help="The simulation's seeds: 0,1,2.")
+        list[str] | None, _study_option("The simulation's seeds: 0,1,2.", "--seed", "--seeds", metavar="N,N")
     ] = None,
     time_limit: Annotated[
-        float | None, Option(min=0.001, max=1e6, help="Seconds for each fit; 600 by default.")
+        float | None, _running("Seconds for each fit; 600 by default.", min=0.001, max=1e6)
     ] = None,
-    jobs: Annotated[int, Option(min=1, help="Runs at a time on this machine.")] = 1,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
-    fresh: Annotated[bool, Option("--fresh", help="Run everything again, cached or not.")] = False,
-    claims: Annotated[bool, Option(help="Check the theorems too, for the page.")] = True,
+    jobs: Annotated[int, _running("Runs at a time on this machine.", min=1)] = 1,
+    scheduler: Annotated[str | None, _running("A Dask scheduler to run on.", metavar="ADDRESS")] = None,
+    fresh: Annotated[bool, _running("Run everything again, cached or not.", "--fresh")] = False,
+    claims: Annotated[bool, _running("Check the theorems too, for the page.")] = True,
     against: Annotated[
-        Path | None, Option(help="Exit with 1 if a run is worse than in this results.json.")
+        Path | None,
+        _gate("Run afresh, and exit with 1 if a run crashes or is worse than in this results.json."),
     ] = None,
     max_slowdown: Annotated[
-        float | None,
-        Option(min=1, help="With --against: also fail a method that slowed this much beside the others."),
+        float | None, _gate("Also fail a method that slowed by this factor beside a fixed yardstick.", min=1)
     ] = None,
     expression: o.Expression = None,
     covariates: o.Covariates = None,
@@ -70,102 +80,126 @@ def compare(
         Literal["both", "samples"] | None,
         Option(help="As for fit; both by default.", rich_help_panel="Preparation"),
     ] = None,
+    command: Annotated[
+        list[str] | None,
+        _study_option('Add a method in any language: "Rscript sva.R". May be repeated.', metavar="COMMAND"),
+    ] = None,
+    data: Annotated[
+        list[str] | None,
+        _study_option("model, cross, brem, smith-glucose or smith-ethanol: a,b.", metavar="NAMES"),
+    ] = None,
+    metrics: Annotated[list[str] | None, _study_option("The metrics to score: a,b.", metavar="NAMES")] = None,
 ) -> None:
     """Run methods side by side, on simulated data, your files or a study."""
     given = dict(locals())
-    import pandas as pd
-
-    from lvreml.harness.study import gate, runner, tasks
+    from lvreml.harness.study import gate
+    from lvreml.harness.study.cache import Cache
+    from lvreml.harness.study.record import Record
+    from lvreml.harness.study.results import stored_results
+    from lvreml.harness.study.runner import run_all
+    from lvreml.harness.study.tasks import plan
     from lvreml.harness.validating import brief_check
-    from lvreml.io.atomic import check_destination, staged, write_json
-    from lvreml.io.provenance import stamped
-    from lvreml.io.writers import write_frame
-    from lvreml.report.compare_page import compare_page
-    from lvreml.report.html import write_html
+    from lvreml.io.atomic import check_destination
+    from lvreml.report.comparison import FILES, Comparison
 
-    if max_slowdown and not against:
+    if max_slowdown is not None and not against:
         raise InputError("--max-slowdown compares with a record. Pass --against too.")
     with collected_warnings() as warned:
         design = _study(given)
-        check_destination(out, _FILES, [*design.paths, study, against])
-        record = gate.read_record(against) if against else []
-        plan = tasks.plan(design)
-        say(*plan.notes)
-        with progress("Runs", len(plan.tasks)) as advance:
-            runs, reused = runner.run_tasks(
-                plan.tasks, out / "cache", jobs=jobs, scheduler=scheduler, fresh=fresh, advance=advance
-            )
-    results: dict[str, Any] = stamped("compare", design.settings(), design.seeds[0]) | {
-        "data": plan.data,
-        "runs": runs,
-        "claims": brief_check() if claims else [],
-        "regressions": gate.regressions(runs, record, max_slowdown) if against else None,
-        "warnings": warned,
-        "notes": plan.notes,
-    }
-    with staged(out) as scratch:
-        write_json(scratch / "results.json", results)
-        write_frame(scratch / "runs.csv", pd.DataFrame(runs))
-        write_html(scratch / "report.html", compare_page(results))
+        check_destination(out, FILES, [*design.paths, study, against])
+        record = gate.load_record(against) if against else None
+        planned = plan(design)
+        if record:
+            gate.require_gateable(Record.from_results(stored_results(design, planned)), record, max_slowdown)
+        say(*planned.notes)
+        cache = Cache(out / "cache", fresh or record is not None)
+        with progress("Runs", len(planned.tasks)) as advance:
+            runs, reused = run_all(planned.tasks, cache, jobs, scheduler, advance)
+    results = stored_results(design, planned, runs)
+    results.update(claims=brief_check() if claims else [], warnings=warned)
+    if record:
+        results["regressions"], results["unchecked"] = gate.judge(
+            Record.from_results(results), record, max_slowdown
+        )
+    Comparison(results).save(out)
 
     _print_results(results)
     if reused:
         say(f"{counted(reused, 'run')} came from the cache; --fresh runs them again.")
-    wrote(out, _FILES)
+    wrote(out, FILES)
+    say(*results["unchecked"])
     problems = [
         f"{one['name']}: {one['explanation']}" for one in results["claims"] if one["verdict"] != "pass"
     ]
     problems += results["regressions"] or []
+    if not any(run.status == "ok" for run in runs):
+        problems.append("no run succeeded.")
     for problem in problems:
         complain(f"Failed: {problem}", "red")
     if problems:
         raise Exit(1)
-    if against:
-        say(f"None of the {counted(len(record), 'run')} in {against} got worse.")
+    if record:
+        say(f"None of the {counted(len(record.finished), 'run')} in {against} got worse.")
 
 
 def _study(given: dict[str, Any]) -> "Study":
     """Return the study file's study or the default one, with the options laid over it."""
-    from lvreml.harness.simulate import Simulation
-    from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, Study
-    from lvreml.harness.study.study_file import find_study, named_method, read_study
+    from lvreml.harness.study.definition import OWN_CHOICE, MethodSpec, factor_settings
+    from lvreml.harness.study.programs import Program
+    from lvreml.harness.study.study_file import named_method, named_metric
 
-    o.require_expression(given)
-    methods = tuple(map(named_method, DEFAULT_METHODS))
-    if given["study"] and given["expression"]:
-        raise InputError("A study names its own data. Pass either a study or --expression.")
-    if given["study"]:
-        study = read_study(find_study(given["study"]))
-    elif given["expression"]:
-        name, files = given["expression"].name, Files(o.request_from(given), given["variant_positions"])
-        study = Study(f"Methods compared on {name}", methods, (DataSpec(name, files),))
-    else:
-        study = Study("Methods compared on the paper's model", methods, (DataSpec("model", Simulation()),))
-
-    defined = {spec.name: spec for spec in study.methods}
-    names = dict.fromkeys(o.words(given["methods"]))
+    study = _base_study(given)
+    methods = {spec.name: spec for spec in study.methods}
+    if names := o.words(given["methods"]):
+        methods = {name: methods.get(name) or named_method(name, study.folder) for name in names}
+    for line in given["command"] or ():
+        Program(line).check(study.folder)
+        methods[line] = MethodSpec(line, Program(line))
+    metrics = {one.name: one for one in study.own_metrics}
     changes = {
-        "methods": tuple(defined.get(name) or named_method(name, study.folder) for name in names),
-        "n_factors": o.counts(given["n_factors"], "--n-factors"),
+        "methods": tuple(methods.values()),
+        "metrics": tuple(metrics.get(name) or named_metric(name) for name in o.words(given["metrics"])),
         "seeds": o.counts(given["seed"], "--seed"),
         **{name: given[name] for name in ("time_limit", "center", "scale")},
     }
+    if words := o.words(given["n_factors"]):
+        counts = o.counts([word for word in words if word != OWN_CHOICE], "--n-factors")
+        study = replace(study, **factor_settings([*counts, *{OWN_CHOICE} & set(words)]))
     return replace(study, **{name: value for name, value in changes.items() if value})
 
 
-def _print_results(results: dict[str, Any]) -> None:
-    from lvreml.harness.study.summary import findings, summarise
+def _base_study(given: dict[str, Any]) -> "Study":
+    from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, Study, default_metrics
+    from lvreml.harness.study.study_file import find_study, named_data, named_method, read_study
+
+    o.require_expression(given)
+    if given["study"]:
+        if given["expression"] or given["data"]:
+            raise InputError("A study names its own data. Pass either a study, or --expression or --data.")
+        study = read_study(find_study(given["study"]))
+        return study if given["study"].is_file() else replace(study, folder=Path())
+    data = [named_data(name) for name in dict.fromkeys(o.words(given["data"]))]
+    if given["expression"]:
+        files = Files(o.request_from(given), given["variant_positions"])
+        data.append(DataSpec(given["expression"].name, files))
+    title = "Methods compared on " + (listing(spec.name for spec in data) or "the paper's model")
+    specs = tuple(data) or (named_data("model"),)
+    return Study(title, tuple(map(named_method, DEFAULT_METHODS)), specs, metrics=default_metrics(specs))
+
+
+def _print_results(results: "Json") -> None:
+    from lvreml.harness.study.summary import advice, findings, summarise
     from lvreml.report.blocks import Table
     from lvreml.report.compare_page import describe, means_table
 
     summary = summarise(results)
     short = {"Log-likelihood": "L", "Overlap with covariates": "Max cosine"}
+    printed = [*_PRINTED, *(one["name"] for one in results["metrics"])]
     for data in results["data"]:
-        table = means_table(summary, data["name"], _PRINTED, intervals=False)
+        table = means_table(summary, data["name"], printed, intervals=False)
         say("", describe(data))
-        show(Table([short.get(name, name) for name in table.header], table.rows))
-        say("", *findings(summary, data["name"]))
-    for (method, status, reason), runs in summary.unfinished.groupby(
-        ["method", "status", "reason"], sort=False
-    ):
-        complain(f"{method}, {counted(len(runs), 'run')}, {status}: {reason}")
+        if table.rows:
+            show(Table([short.get(name, name) for name in table.header], table.rows))
+        say("", *findings(summary, data["name"]), str(advice(summary, data["name"])))
+    for reason in summary.reasons:
+        complain(reason)

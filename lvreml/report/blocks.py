@@ -4,9 +4,24 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?[%×]?( ±.*)?|–|n/a|inf")
+
+
+class Marked(str):
+    """A cell with a tone ("good", "bad", or "group" for a row of headings) and a smaller second line."""
+
+    tone: str
+    note: str
+
+    def __new__(cls, text: str, tone: str = "", note: str = "") -> Self:
+        cell = super().__new__(cls, text)
+        cell.tone, cell.note = tone, note
+        return cell
 
 
 @dataclass(frozen=True)
@@ -26,13 +41,19 @@ class Picture:
     caption: str
     size: tuple[float, float]
     """In inches."""
-    draw: Callable[[Any], None]
-    """Draws on a Matplotlib figure."""
+    draw: Callable[["Figure"], None]
 
 
 @dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Paragraphs, each a conclusion in bold and then its reasons."""
+
+    items: Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -43,7 +64,7 @@ class Folded:
     table: Table
 
 
-Block = str | Table | Picture | Bullets | Folded
+Block = str | Table | Picture | Bullets | Points | Folded
 
 
 @dataclass(frozen=True)
@@ -60,7 +81,7 @@ class Page:
     footer: str
 
 
-def number(value: Any, style: str = ".4g") -> str:
+def number(value: float | None, style: str = ".4g") -> str:
     """Format a number that may be absent."""
     return "–" if value is None or math.isnan(value) else format(value, style)
 

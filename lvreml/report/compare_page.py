@@ -1,20 +1,22 @@
 """The page of `lvreml compare`, from the content of its results.json."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from lvreml.base.wording import counted, listing
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
-from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.summary import Summary, findings, summarise, wins_and_losses
+from lvreml.harness.methods import OWN_RULES
+from lvreml.harness.metrics import Metric
+from lvreml.harness.study.record import Json
+from lvreml.harness.study.summary import Summary, advice, findings, summarise, wins_and_losses
+from lvreml.harness.study.summary.wording import figure
 from lvreml.report.blocks import (
     Block,
     Bullets,
     Folded,
     Page,
-    Picture,
+    Points,
     Section,
     Table,
     footer,
@@ -22,117 +24,82 @@ from lvreml.report.blocks import (
     number,
 )
 from lvreml.report.claims import claims_table
-from lvreml.report.drawing import log_scale, panels, series_style, short, whole_ticks
+from lvreml.report.compare_picture import measured, metrics_picture
+from lvreml.report.leaderboard import leaderboard
+
+__all__ = ["compare_page", "describe", "means_table", "metrics_picture", "opening", "verdicts_table"]
 
 _STYLES = {
-    "log_likelihood": ".3f",
-    "held_out_likelihood": ".3f",
-    "cis_genes": ",.0f",
-    "peak_memory_mib": ".0f",
+    **dict.fromkeys(("log_likelihood", "cv_likelihood", "held_out_likelihood"), ".3f"),
+    **dict.fromkeys(("cis_genes", "eqtl_genes", "replicated_genes", "peak_memory_mib"), ",.0f"),
+    **dict.fromkeys(("seconds", "likelihood_gap"), ".2g"),
+    "max_abs_cosine": ".4f",
 }
-_NOISE = Metric("noise_variance", "σ²", "lower", None, "the variance that is left unexplained")
+_VERDICTS = (
+    "A win or a loss is a paired difference beyond the metric's tolerance whose 95% interval excludes zero. "
+    "For time and memory the whole interval must lie beyond 25%. Without an interval there is no verdict."
+)
 
 
-def compare_page(results: dict[str, Any]) -> Page:
+def compare_page(results: Json) -> Page:
     summary, settings = summarise(results), results["settings"]
-    found: list[Block] = []
-    for data in results["data"]:
-        found += [describe(data), Bullets(findings(summary, data["name"]))]
-    if results["claims"]:
-        broken = dict.fromkeys(one["name"] for one in results["claims"] if one["verdict"] != "pass")
-        total = len({one["name"] for one in results["claims"]})
-        found.append(f"Claims that failed: {listing(broken)}." if broken else f"All {total} claims held.")
-    if results["regressions"]:
-        found += ["Worse than the record:", Bullets(results["regressions"])]
-
-    sections = [Section("What was found", found)]
+    sections = [
+        *_gate(results),
+        *opening([summary]),
+        Section("What was found", list(_found(summary, results))),
+    ]
     sections += [Section(data["name"], list(_data_blocks(summary, data["name"]))) for data in results["data"]]
     if len(summary.unfinished):
-        lost = summary.unfinished[["data", "method", "n_factors", "seed", "status", "reason"]].astype(str)
-        header = ["Data", "Method", "p", "Seed", "Status", "Reason"]
-        sections.append(Section("Runs without a result", [Table(header, lost.to_numpy().tolist())]))
+        sections.append(Section("Runs without a result", [_unfinished_table(summary)]))
     if results["claims"]:
         scope = "The theorems, checked on generated cases against the default solver and the exact maximum."
-        sections.append(Section("The claims", [scope, claims_table(results["claims"], statements=True)]))
-    glossary = [[metric.label, metric.better, metric.meaning] for metric in summary.metrics]
-    sections.append(Section("The metrics", [Table(["Metric", "Better when", "Meaning"], glossary)]))
+        table = claims_table(results["claims"], statements=True)
+        sections.append(Section("The claims", [scope, Folded("Every claim", table)]))
+    sections.append(Section("The metrics", list(_glossary(summary))))
     lead = (
-        f"{counted(len(summary.methods), 'method')}, {counted(len(summary.runs), 'run')}. Every method gets "
-        f"the same prepared data and {counted(settings['threads'], 'thread')}, and one function scores them."
+        f"{counted(len(summary.methods), 'method')} for learning hidden factors, in "
+        f"{counted(len(summary.runs), 'run')}; p is the number of factors. Every method gets the same "
+        f"prepared data and {counted(settings['threads'], 'thread')}, and one function scores them."
     )
     return Page(settings["title"], lead, sections + notices(results), footer(results))
 
 
-def describe(data: dict[str, Any]) -> str:
+def opening(summaries: Sequence[Summary]) -> list[Section]:
+    """Return what a reader needs first: what to choose on each data set, and the leaderboard behind that."""
+    advised = {data: advice(summary, data) for summary in summaries for data in summary.cells}
+    points = [
+        (f"{data}: " * (len(advised) > 1) + one.choice, " ".join(one.reasons))
+        for data, one in advised.items()
+    ]
+    table = leaderboard(summaries)
+    return [Section("What to choose", [Points(points)]), *[Section("Leaderboard", table)] * bool(table)]
+
+
+def describe(data: Json) -> str:
     samples = counted(data["n_samples"], "simulated sample" if data["simulated"] else "sample")
-    return (
-        f"{data['name']}: {samples}, {data['n_genes']:,} genes, {counted(data['n_covariates'], 'covariate')}."
-    )
+    sizes = f"{samples}, {data['n_genes']:,} genes, {counted(data['n_covariates'], 'covariate')}"
+    return f"{data['name']}: {sizes}." + (f" Data: {data['credit']}." if data.get("credit") else "")
 
 
 def means_table(summary: Summary, data: str, names: Sequence[str] = (), intervals: bool = True) -> Table:
-    """Return a row for each p and method. `names` picks the metrics."""
-    metrics = [one for one in _measured(summary, data) if not names or one.name in names]
+    """Return a row for each p and method, with the seeds behind its means. `names` picks the metrics."""
+    metrics = measured(summary, data, names)
     means = summary.means[summary.means["data"] == data]
     cells = {(row.n_factors, row.method, row.metric): row for row in means.itertuples()}
-    runs = summary.finished[summary.finished["data"] == data]
-    groups = dict(list(runs.groupby(["n_factors", "method"], sort=False)))
     rows = []
-    for p in sorted(set(runs["n_factors"])):
-        for method in (name for name in summary.methods if (p, name) in groups):
-            values = [_cell(cells.get((p, method, one.name)), one, intervals) for one in metrics]
-            done = groups[p, method]["converged"].astype(bool)
-            rows.append([str(p), method, *values, "yes" if done.all() else f"{done.sum()} of {len(done)}"])
-    return Table(["p", "Method", *(metric.label for metric in metrics), "Converged"], rows)
-
-
-def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> Picture:
-    metrics = [one for one in _measured(summary, data) if not names or one.name in names]
-    means = summary.means[summary.means["data"] == data]
-    columns = 4 if len(metrics) in (4, 7, 8) or len(metrics) > 9 else 3
-    one_p = means["n_factors"].nunique() == 1
-
-    def draw(figure: Any) -> None:
-        handles = {}
-        for axes, metric in zip(panels(figure, len(metrics), columns), metrics, strict=True):
-            for i, method in enumerate(summary.methods):
-                mine = means[(means["metric"] == metric.name) & (means["method"] == method)]
-                if len(mine) and not (metric.name == "seconds" and method == "truth" and len(metrics) > 1):
-                    x = [i] if one_p else mine["n_factors"].to_numpy()
-                    dashes = "--" if method in summary.controls else "-"
-                    [handles[i]] = axes.plot(x, mine["mean"], linestyle=dashes, **series_style(i))
-                    low, high = mine["mean"] - mine["half"], mine["mean"] + mine["half"]
-                    if "likelihood" not in metric.name:  # the others cannot be negative
-                        low = np.maximum(low, mine["mean"] / 4 if metric.name == "seconds" else 0)
-                    axes.vlines(x, low, high, color=series_style(i)["color"], linewidth=1, alpha=0.6)
-            axes.set_title(f"{metric.label} {'↑' if metric.better == 'higher' else '↓'}")
-            if one_p:
-                labels = [short(name, 14) for name in summary.methods]
-                axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
-                axes.set_xlim(-0.5, len(labels) - 0.5)
-            else:
-                axes.set_xlabel("factors, p")
-                whole_ticks(axes.xaxis)
-            if metric.name == "seconds":
-                log_scale(axes)
-            elif metric.name == "likelihood_gap":
-                _gap_scale(axes)
-            elif metric.name == "false_discovery_rate":
-                axes.axhline(FALSE_DISCOVERY_RATE, color="black", linewidth=0.6, linestyle=":")
-        shown = sorted(handles)
-        names = [short(summary.methods[i], 40) for i in shown]
-        across = 8 if max(map(len, names)) < 14 and len(metrics) > 2 else 4
-        figure.legend([handles[i] for i in shown], names, loc="outside upper center", ncols=across)
-
-    caption = (
-        "The arrow points the better way. Controls are dashed."
-        if summary.controls
-        else "The arrow points the better way."
-    )
-    if means["seeds"].max() > 1:
-        caption += f" Means over {means['seeds'].max()} seeds, with 95% intervals."
-    size = min(max(3.5 * len(metrics), 7), 11), 0.5 + 2.5 * -(-len(metrics) // columns)
-    return Picture("metrics", caption, size, draw)
+    for (method, p), runs in summary.cells[data].items():
+        if p is None or all(run.status == "skipped" for run in runs):
+            continue
+        mine = [cells.get((p, method, one.name)) for one in metrics]
+        values = [
+            "n/a" if row is None else _mean(one, row.mean, row.half if intervals else np.nan)
+            for one, row in zip(metrics, mine, strict=True)
+        ]
+        seeds = min((row.seeds for row in mine if row), default=0)
+        done = [bool(run.converged) for run in runs if run.status == "ok"]
+        converged = "–" if not done else "yes" if all(done) else f"{sum(done)} of {len(done)}"
+        rows.append([str(p), method, *values, str(seeds), str(sum(run.crashed for run in runs)), converged])
+    return Table(["p", "Method", *(metric.label for metric in metrics), "Seeds", "Failed", "Converged"], rows)
 
 
 def verdicts_table(summary: Summary, data: str) -> Table:
@@ -143,54 +110,98 @@ def verdicts_table(summary: Summary, data: str) -> Table:
     return Table(["Method", f"Beats {summary.reference} on", f"Trails {summary.reference} on"], rows)
 
 
+def _gate(results: Json) -> list[Section]:
+    """A failed gate comes before any advice."""
+    if not results["regressions"]:
+        return []
+    return [
+        Section("Worse than the record", [Bullets(results["regressions"]), *results.get("unchecked", [])])
+    ]
+
+
+def _found(summary: Summary, results: Json) -> Iterator[Block]:
+    for data in results["data"]:
+        yield describe(data)
+        if found := findings(summary, data["name"]):
+            yield Bullets(found)
+    if results["claims"]:
+        broken = dict.fromkeys(one["name"] for one in results["claims"] if one["verdict"] != "pass")
+        total = len({one["name"] for one in results["claims"]})
+        held = f"All {total} claims about LVREML held."
+        yield f"Claims about LVREML that failed: {listing(broken)}." if broken else held
+    if results["regressions"] == []:
+        yield " ".join(["No run is worse than in the record.", *results.get("unchecked", [])])
+
+
 def _data_blocks(summary: Summary, data: str) -> Iterator[Block]:
-    if not _measured(summary, data):
-        yield "No run on these data gave a result."
+    if not measured(summary, data):
+        yield "There is no p at which all the methods have a result to compare."
         return
     yield metrics_picture(summary, data)
     if (verdicts := verdicts_table(summary, data)).rows:
-        yield (
-            "A win or a loss is a paired difference beyond both the metric's tolerance and, over several "
-            "seeds, its 95% interval. Time and memory within 25% are a tie."
-        )
+        yield _VERDICTS
         yield verdicts
         yield Folded(f"Paired differences from {summary.reference}", _differences_table(summary, data))
     yield Folded("Every mean (n/a: the method has no such quantity)", means_table(summary, data))
+    if (skipped := _skipped_table(summary, data)).rows:
+        yield Folded("Metrics that were skipped, and why", skipped)
 
 
 def _differences_table(summary: Summary, data: str) -> Table:
     rows = []
     for row in summary.differences[summary.differences["data"] == data].itertuples():
-        metric = METRICS[row.metric]
+        metric = summary.record.metrics[row.metric]
         low, mean, high = row.mean + np.array([-row.half, 0, row.half])
         if metric.tolerance is None:
             size, interval = f"{np.exp(mean):.3g}×", f"{np.exp(low):.3g}× to {np.exp(high):.3g}×"
         else:
             size, interval = f"{mean:+.3g}", f"{low:+.3g} to {high:+.3g}"
-        interval = interval if row.seeds > 1 else "–"
-        rows.append([metric.label, row.method, str(row.n_factors), size, interval, row.verdict])
-    return Table(["Metric", "Method", "p", "Difference or ratio", "95% interval", "Verdict"], rows)
+        outcome = ["none", "–"] if np.isnan(row.half) else [interval, row.verdict]
+        rows.append([metric.label, row.method, str(row.n_factors), str(row.seeds), size, *outcome])
+    return Table(["Metric", "Method", "p", "Seeds", "Difference or ratio", "95% interval", "Verdict"], rows)
 
 
-def _measured(summary: Summary, data: str) -> list[Metric]:
-    present = set(summary.means.loc[summary.means["data"] == data, "metric"])
-    metrics = [*summary.metrics]
-    metrics.insert(sum("likelihood" in metric.name for metric in metrics), _NOISE)
-    return [metric for metric in metrics if metric.name in present]
+def _skipped_table(summary: Summary, data: str) -> Table:
+    methods: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for run in (run for run in summary.record.runs if run.data == data):
+        for name, reason in run.skipped.items():
+            methods[name, reason][run.method] = None
+    rows = [
+        [name, "all" if len(some) == len(summary.methods) else listing(some), reason]
+        for (name, reason), some in methods.items()
+    ]
+    return Table(["Metric", "Methods", "Reason"], rows)
 
 
-def _cell(row: Any, metric: Metric, intervals: bool) -> str:
-    if row is None:
-        return "n/a"
-    style = _STYLES.get(metric.name, ".2g" if metric.name in ("seconds", "likelihood_gap") else ".4f")
-    style = ".4g" if metric is _NOISE else style
-    return number(row.mean, style) + (f" ± {row.half:.2g}" if intervals and row.seeds > 1 else "")
+def _unfinished_table(summary: Summary) -> Table:
+    rows = []
+    for (data, method, status, reason), runs in summary.unfinished.groupby(
+        ["data", "method", "status", "reason"], sort=False
+    ):
+        counts = [
+            "its own" if own else str(p)
+            for p, own in zip(runs["n_factors"], runs["n_factors"].isna(), strict=True)
+        ]
+        rows.append(
+            [data, method, listing(dict.fromkeys(counts)), listing(runs["seed"].unique()), status, reason]
+        )
+    return Table(["Data", "Method", "p", "Seeds", "Status", "Reason"], rows)
 
 
-def _gap_scale(axes: Any) -> None:
-    """Gaps span many decades, and the best method's is zero."""
-    axes.set_yscale("symlog", linthresh=1e-3)
-    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    low = min(line.get_ydata().min() for line in axes.lines)
-    high = max(line.get_ydata().max() for line in axes.lines)
-    axes.set_ylim(min(3 * low, -3e-4), max(3 * high, 2e-3))
+def _glossary(summary: Summary) -> Iterator[Block]:
+    yield Table(
+        ["Metric", "Better when", "Meaning"],
+        [[one.label, one.better, one.meaning] for one in summary.metrics],
+    )
+    chose = {run.method for run in summary.record.finished if run.n_factors is None}
+    rules = [
+        [one.name, OWN_RULES.get(one.function, "a rule of its own")]
+        for one in summary.record.settings.methods
+        if one.name in chose
+    ]
+    if rules:
+        yield Folded("How each method chooses p", Table(["Method", "Rule"], rules))
+
+
+def _mean(metric: Metric, mean: float, half: float) -> str:
+    return number(mean, _STYLES.get(metric.name, ".4g")) + ("" if np.isnan(half) else f" ± {figure(half, 2)}")

@@ -8,6 +8,8 @@ from typing import Any
 import matplotlib.rcsetup
 import matplotlib.ticker
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from lvreml.base.types import Array
@@ -33,17 +35,32 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, whether or not pyplot has been set up there."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+def drawn(picture: Picture) -> Figure:
+    """Return a picture as a Matplotlib figure."""
+    with matplotlib.rc_context(_STYLE):
+        figure = _NotebookFigure(picture.size, layout="constrained")
+        picture.draw(figure)
+    return figure
+
+
 def render(picture: Picture, kind: str = "png", dpi: int = 130) -> bytes:
     """Return a picture as the bytes of a PNG or SVG file."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables carry such names in full
-        figure, file = Figure(picture.size, layout="constrained"), io.BytesIO()
-        picture.draw(figure)
+        figure, file = drawn(picture), io.BytesIO()
         figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()
 
 
-def panels(figure: Figure, count: int, columns: int) -> list[Any]:
+def panels(figure: Figure, count: int, columns: int) -> list[Axes]:
     return [figure.add_subplot(-(-count // columns), min(columns, count), i + 1) for i in range(count)]
 
 
@@ -53,7 +70,7 @@ def series_style(i: int) -> dict[str, Any]:
     return {"color": COLOURS[i % len(COLOURS)], "marker": shape, "markerfacecolor": "none", "markersize": 5}
 
 
-def log_scale(axes: Any) -> None:
+def log_scale(axes: Axes) -> None:
     """Make the y axis logarithmic, with ticks written as plain numbers."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
@@ -63,7 +80,7 @@ def log_scale(axes: Any) -> None:
     axes.yaxis.set_minor_formatter(lambda value, _: "")
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(matplotlib.ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
@@ -73,12 +90,12 @@ def short(name: object, most: int = 24) -> str:
 
 
 def heat_map(
-    axes: Any, values: Array, rows: Sequence[object], columns: Sequence[object], label: str, top: float = 0
+    axes: Axes, values: Array, rows: Sequence[object], columns: Sequence[object], label: str, top: float = 0
 ) -> None:
     """Draw a matrix: in two colours about zero if it has negative values. `top` fixes the scale."""
     top, signed = top or float(np.abs(values).max()) or 1.0, bool((values < 0).any())
-    colours = {"cmap": "RdBu_r" if signed else "Reds", "vmin": -top if signed else 0, "vmax": top}
-    image = axes.imshow(values, aspect="auto", interpolation="nearest", **colours)
+    colours, low = ("RdBu_r", -top) if signed else ("Reds", 0)
+    image = axes.imshow(values, colours, aspect="auto", interpolation="nearest", vmin=low, vmax=top)
     for axis, names in ((axes.yaxis, rows), (axes.xaxis, columns)):
         shown = range(0, len(names), -(-len(names) // 20))
         axis.set_ticks(shown, [short(names[i], 16) for i in shown], fontsize=7)

@@ -44,7 +44,9 @@ def study(tmp_path):
 
 
 def without_costs(finished):
-    return pd.DataFrame(finished.json()["runs"]).drop(columns=["seconds", "peak_memory_mib"])
+    return pd.DataFrame(finished.json()["runs"]).drop(
+        columns=["seconds", "peak_memory_mib", "yardstick_seconds"]
+    )
 
 
 def test_the_main_job(lvreml_command):

@@ -52,7 +52,7 @@ class Method:
             estimate = returned
         else:
             estimate = as_estimate(returned, data.recentred(), p)
-            estimate = replace(estimate, uses_genotypes=self._takes("genotypes"))
+            estimate = replace(estimate, uses_genotypes=self.takes("genotypes"))
         if p is not None and estimate.n_factors > p and self.built_in not in IGNORE_P:
             raise InputError(
                 f"The method returned {counted(estimate.n_factors, 'factor')}, more than the {p} asked for. "
@@ -62,13 +62,13 @@ class Method:
 
     def _offered(self, data: Prepared) -> dict[str, object]:
         offered: dict[str, object] = {"seed": self.seed, "center": data.center}
-        if self._takes("genotypes"):
+        if self.takes("genotypes"):
             if data.source.G is None:
                 raise Skip("the method needs genotypes")
             offered["genotypes"] = data.source.G.copy()
-        return {name: value for name, value in offered.items() if self._takes(name)}
+        return {name: value for name, value in offered.items() if self.takes(name)}
 
-    def _takes(self, name: str) -> bool:
+    def takes(self, name: str) -> bool:
         """Whether the function names this parameter, leaves it open, and does not mean a switch by it."""
         one = self._parameters.get(name)
         bound = name in self.options or name in getattr(self.function, "keywords", ())

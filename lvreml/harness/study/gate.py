@@ -9,6 +9,7 @@ from statistics import geometric_mean
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted
 from lvreml.harness.metrics import METRICS, Metric
+from lvreml.harness.study.comparable import require_comparable
 from lvreml.harness.study.record import Json, Record, Run
 from lvreml.io.atomic import read_json
 
@@ -37,6 +38,20 @@ def require_usable(record: Record, what: str) -> None:
         faults.append("it has no finished run")
     if faults:
         raise InputError(f"{what} cannot serve as a record: {faults[0]}. Record a comparison that succeeds.")
+
+
+def require_gateable(now: Record, record: Record, slowdown: float | None = None) -> list[str]:
+    """Refuse a study that this record cannot judge, before it has any runs. Return what goes unchecked."""
+    if slowdown is not None:
+        require_timeable(record.finished, slowdown)
+    return require_comparable(now, record, timed=slowdown is not None)
+
+
+def judge(now: Record, record: Record, slowdown: float | None = None) -> tuple[list[str], list[str]]:
+    """Return the regressions, and what could not be checked."""
+    blind = require_gateable(now, record, slowdown)
+    problems = regressions(now.runs, record.runs, slowdown, metrics=record.metrics | now.metrics)
+    return problems, blind + unchecked(now, record)
 
 
 def regressions(

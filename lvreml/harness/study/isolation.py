@@ -1,102 +1,72 @@
-"""Run tasks in child processes that are killed at the time limit. Idle children are used again."""
+"""Run tasks in child processes, so that a hang or a crash costs one run and not the study."""
 
-import os
-import pickle
-import signal
-import subprocess
-import sys
 import threading
-from contextlib import suppress
-from typing import Any
+from collections import defaultdict
+from dataclasses import replace
+from typing import Self
 
+from lvreml.harness.children import ChildError, TimedOut, Worker
+from lvreml.harness.study.record import Json, Status
 from lvreml.harness.study.tasks import Task
+from lvreml.harness.study.worker import SLACK, Attempt, attempt
 
-_SLACK = 60.0  # seconds added to the limit for imports, simulation and scoring
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
-class _Child:
+class Pool:
+    """The children of one study. Any number of threads may use it, and an idle child is used again.
+
+    Built-in methods never share a process with a user's, whose imports could change how they run.
+    """
+
     def __init__(self) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "lvreml.harness.study.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-            env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "PYTHONDONTWRITEBYTECODE": "1"},
-        )
-        self.expired = False
+        self._lock = threading.Lock()
+        self._idle: dict[tuple[bool, int], list[Worker]] = defaultdict(list)
+        self._busy: set[Worker] = set()
 
-    def run(self, task: Task) -> dict[str, Any]:
-        """Raise EOFError or OSError if the child dies or is killed first."""
-        assert self.process.stdin and self.process.stdout
-        pickle.dump(task, self.process.stdin)
-        self.process.stdin.flush()
-        message: Any = False
-        while not isinstance(message, dict):
-            timer = threading.Timer(task.study.time_limit + (0 if message is True else _SLACK), self._expire)
-            timer.daemon = True
-            timer.start()
-            try:
-                message = pickle.load(self.process.stdout)
-            finally:
-                timer.cancel()
-        return message
+    def run(self, task: Task) -> Attempt:
+        """Return a task's run, whatever becomes of the method."""
+        threads = task.study.threads
+        with self._lock:
+            idle = self._idle[task.method.built_in, threads]
+            worker = idle.pop() if idle else Worker(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+            self._busy.add(worker)
+        try:
+            return worker.call(attempt, task, time_limit=task.study.time_limit + SLACK)
+        except ChildError as error:
+            status: Status = "timeout" if isinstance(error, TimedOut) else "failed"
+            return Attempt(replace(task.blank, status=status, reason=str(error), traceback=error.details))
+        finally:
+            with self._lock:
+                if worker in self._busy:
+                    self._busy.remove(worker)
+                    idle.append(worker)
+                else:  # the pool was closed meanwhile
+                    worker.close()
 
-    def kill(self) -> None:
-        with suppress(OSError):
-            if sys.platform != "win32":
-                os.killpg(self.process.pid, signal.SIGKILL)
-            self.process.kill()
+    def close(self) -> None:
+        """End every child. Later tasks get new ones, which import a user's code afresh."""
+        with self._lock:
+            while self._busy:
+                self._busy.pop().kill()
+            for idle in self._idle.values():
+                while idle:
+                    idle.pop().close()
 
-    def close(self) -> int:
-        self.kill()
-        with suppress(OSError), self.process:
-            pass
-        return self.process.wait()
+    def __enter__(self) -> Self:
+        return self
 
-    def _expire(self) -> None:
-        self.expired = True
-        self.kill()
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
-_idle: list[_Child] = []
-_busy: set[_Child] = set()
+_shared = Pool()
 
 
-def run_isolated(task: Task) -> dict[str, Any]:
-    """Return a task's row, whatever becomes of the method. Any number of threads may call this."""
-    try:
-        child = _idle.pop()
-    except IndexError:
-        child = _Child()
-    _busy.add(child)
-    try:
-        row = child.run(task)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        code = child.close()
-        if child.expired:
-            return {
-                "status": "timeout",
-                "reason": f"stopped at the time limit of {task.study.time_limit:g} s",
-            }
-        how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
-        return {"status": "failed", "reason": f"the process died ({how})"}
-    except BaseException:
-        child.close()
-        raise
-    finally:
-        _busy.discard(child)
-    if child.expired:
-        child.close()
-    else:
-        _idle.append(child)
-    return row
+def run_isolated(task: Task) -> Json:
+    """Return the row of a single task, outside any study. `stop_children` ends the children of such calls."""
+    return _shared.run(task).run.row(task.study.scored)
 
 
 def stop_children() -> None:
-    """End every child, so that the next study imports a user's code afresh."""
-    for child in list(_busy):
-        child.kill()
-    while _idle:
-        _idle.pop().close()
+    _shared.close()

@@ -1,6 +1,6 @@
 """A run, and the record of a comparison, as types. pydantic checks both when they are read from JSON."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, Literal
@@ -103,6 +103,7 @@ class Settings:
 class DataInfo:
     name: str
     simulated: bool
+    """Whether each seed is an independent draw."""
     n_samples: int
     n_genes: int
     n_covariates: int
@@ -171,4 +172,4 @@ def _nested(row: Mapping[str, object], metrics: Collection[str]) -> Json:
     }
 
 
-_adapter = cache(TypeAdapter)
+_adapter: Callable[[object], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -1,66 +1,108 @@
-"""Carry out one task: prepare the data, time the method, and score what it returns."""
+"""Carry out one task: prepare the data, measure the method, and score what it returns."""
 
-import ctypes
-import re
+import random
+import traceback
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from lvreml.harness.children import ChildError
 from lvreml.harness.datasets import Prepared, prepare
-from lvreml.harness.methods import Skip, resolve
-from lvreml.harness.metrics import score
+from lvreml.harness.methods import Method, Skip, resolve
+from lvreml.harness.metrics import evaluate
 from lvreml.harness.simulate import Simulation
-from lvreml.harness.stopwatch import timed
+from lvreml.harness.stopwatch import measured, yardstick
+from lvreml.harness.study.programs import Answer, Program
+from lvreml.harness.study.record import Json, Run
 from lvreml.harness.study.tasks import Task
 from lvreml.io.provenance import blas_threads
 
-_REPEAT_BELOW = 0.1  # seconds; a run this short is timed three times, and the least counts
+T = TypeVar("T")
+Clock = Callable[[bool], None]
+"""Is told when the method's own code starts and stops running."""
+
+_BRIEF, _LONG = 0.1, 10.0  # seconds: a brief fit is measured three more times, and a long one never again
 _latest: dict[tuple[str, str, bool], Prepared] = {}
+_warm: set[tuple[str, str]] = set()
 
 
-def run_task(task: Task, clock: Callable[[bool], None]) -> dict[str, Any]:
-    """Return a task's row. `clock` is told when the method's own code starts and stops running."""
-    study = task.study
+def run_task(task: Task, clock: Clock) -> Json:
+    """Return a task's run as a row."""
+    return carry_out(task, clock).row(task.study.scored)
 
-    def limited(work: Callable[[], Any]) -> Any:
+
+def carry_out(task: Task, clock: Clock) -> Run:
+    """Return a task's run. An exception becomes its status."""
+    try:
+        function = task.method.function
+        function = function.started(task.study.folder) if isinstance(function, Program) else function
+        method = resolve(function, task.method.options, task.study.folder, task.seed)
+        with threadpool_limits(task.study.threads), warnings.catch_warnings(record=True) as caught:
+            run = _scored(task, method, clock)
+        return replace(run, reason="; ".join(dict.fromkeys(str(warning.message) for warning in caught)))
+    except Skip as skip:
+        return replace(task.blank, status="skipped", reason=str(skip))
+    except ChildError as error:
+        return replace(task.blank, status="failed", reason=str(error), traceback=error.details)
+    except (Exception, SystemExit) as error:
+        reason = f"{type(error).__name__}: {error}"
+        return replace(task.blank, status="failed", reason=reason, traceback=traceback.format_exc())
+
+
+def _scored(task: Task, method: Method, clock: Clock) -> Run:
+    data = _prepared(task)
+
+    def limited(work: Callable[[], T]) -> T:
+        random.seed(task.seed)
+        np.random.seed(task.seed % 2**32)  # noqa: NPY002 (for methods that use the global generators)
         clock(True)
         try:
             return work()
         finally:
             clock(False)
 
-    try:
-        method = resolve(task.method.function, task.method.options, study.folder)
-        with threadpool_limits(study.threads), warnings.catch_warnings(record=True) as caught:
-            data = _prepared(task)
-            resident = _reset_peak()
-            estimate, seconds = limited(lambda: timed(method, data, task.n_factors))
-            peak = None if resident is None else max(_memory("VmHWM") - resident, 0)
-            for _ in range(2 if seconds < _REPEAT_BELOW else 0):
-                seconds = min(seconds, limited(lambda: timed(method, data, task.n_factors))[1])
-            scores = score(
-                data, estimate, study.metrics, lambda some: limited(lambda: method(some, task.n_factors))
-            )
-            threads = blas_threads()
-    except Skip as reason:
-        return {"status": "skipped", "reason": str(reason)}
-    except (Exception, SystemExit) as error:
-        return {"status": "failed", "reason": f"{type(error).__name__}: {error}"}
-    return {
-        "status": "ok",
-        "reason": "; ".join(dict.fromkeys(str(warning.message) for warning in caught)),
-        **scores,
-        "noise_variance": estimate.noise_variance,
-        "seconds": seconds,
-        "peak_memory_mib": peak,
-        "threads": threads,
-        "converged": bool(estimate.converged),
-        **estimate.details,
-    }
+    def fit() -> tuple[object, float, float | None]:
+        call = method.ready(data, task.n_factors)
+        returned, seconds, memory = limited(lambda: measured(call))
+        return (
+            (returned, returned.seconds, None)
+            if isinstance(returned, Answer)
+            else (returned, seconds, memory)
+        )
+
+    returned, seconds, memory = fit()
+    estimate = method.read(data, task.n_factors, returned)
+    for _ in range(_repeats(task, seconds)):
+        _, again, peak = fit()
+        seconds, memory = min(seconds, again), peak
+    unit = yardstick()
+    p = estimate.n_factors if task.n_factors is None else task.n_factors
+    scores = evaluate(
+        data, estimate, task.study.scored.values(), lambda other: limited(lambda: method(other, p))
+    )
+    return replace(
+        task.blank,
+        scores=scores.values | {"seconds": seconds} | ({} if memory is None else {"peak_memory_mib": memory}),
+        factors_returned=estimate.n_factors,
+        noise_variance=estimate.noise_variance,
+        converged=bool(estimate.converged),
+        threads=blas_threads(),
+        yardstick_seconds=unit,
+        parts=scores.parts,
+        skipped=scores.skipped,
+        details=dict(estimate.details),
+    )
+
+
+def _repeats(task: Task, seconds: float) -> int:
+    """A method's first fit to new data pays for imports, compilation and buffers: it is a warm-up."""
+    cold = (first := (task.method.name, task.data_name)) not in _warm
+    _warm.add(first)
+    return 3 if seconds < _BRIEF else int(cold and seconds < _LONG)
 
 
 def _prepared(task: Task) -> Prepared:
@@ -69,19 +111,6 @@ def _prepared(task: Task) -> Prepared:
     if key not in _latest:
         _latest.clear()
         dataset = task.source.draw(task.seed) if isinstance(task.source, Simulation) else task.source
-        _latest[key] = prepare(dataset, task.study.center, task.study.scale)
+        with warnings.catch_warnings(action="ignore"):  # the plan has given them once
+            _latest[key] = prepare(dataset, task.study.center, task.study.scale)
     return _latest[key]
-
-
-def _memory(field: str) -> float:
-    found = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
-    return int(found[1]) / 1024 if found else 0.0
-
-
-def _reset_peak() -> float | None:
-    """Hand freed memory back, restart Linux's high-water mark, and return the MiB in use."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-        return _memory("VmRSS")
-    return None

@@ -1,23 +1,59 @@
-"""Run a plan's tasks here or on a Dask cluster, keeping each finished row as soon as it exists."""
+"""Run a plan's tasks here or on a Dask cluster, keeping each finished run as soon as it exists."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import joblib
 
-from lvreml.base.errors import InputError
-from lvreml.harness.datasets import Dataset
 from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.isolation import run_isolated, stop_children
+from lvreml.harness.study.cache import Cache
+from lvreml.harness.study.cluster import on_cluster
+from lvreml.harness.study.isolation import Pool
+from lvreml.harness.study.record import Json, Run
+from lvreml.harness.study.shipping import shipped
 from lvreml.harness.study.tasks import Task
-from lvreml.io.atomic import read_json, staged, write_json
+from lvreml.harness.study.worker import Attempt
 
-Row = dict[str, Any]
-_COLUMNS = ("status", "reason", *METRICS, "noise_variance", "converged", "threads")
+Row = Json
+
+
+def run_all(
+    tasks: list[Task],
+    cache: Cache | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    advance: Callable[[], None] = lambda: None,
+) -> tuple[list[Run], int]:
+    """Return a run for each task, in order, and how many came from the cache.
+
+    Tasks with one key, such as those of a control that ignores p, are run once.
+    """
+    alike = defaultdict(list)
+    for task in tasks:
+        alike[task.key].append(task)
+    runs: dict[Task, Run] = {}
+
+    def finish(key: str, run: Run) -> None:
+        for task in alike[key]:
+            runs[task] = replace(run, n_factors=task.n_factors)
+            advance()
+
+    for key, (task, *_) in alike.items():
+        if cache and (found := cache.find(task)):
+            finish(key, found)
+    reused, waiting = len(runs), [task for task, *_ in alike.values() if task not in runs]
+    attempts = on_cluster(waiting, scheduler) if scheduler else _here(waiting, jobs)
+    with shipped(waiting), closing(attempts):
+        for task, attempt in attempts:
+            if cache:
+                cache.keep(task, attempt)
+            finish(task.key, attempt.run)
+    return _with_gaps({task: runs[task] for task in tasks}), reused
 
 
 def run_tasks(
@@ -29,83 +65,33 @@ def run_tasks(
     fresh: bool = False,
     advance: Callable[[], None] = lambda: None,
 ) -> tuple[list[Row], int]:
-    """Return a row for each task, in order, and how many came from the cache. Failures are never cached."""
-    rows = {} if fresh else {task: row for task in tasks if (row := _cached(cache, task))}
-    reused = len(rows)
-    for _ in rows:
-        advance()
-    waiting = [task for task in tasks if task not in rows]
-    with closing(_on_cluster(waiting, scheduler) if scheduler else _here(waiting, jobs)) as finished:
-        for task, row in finished:
-            rows[task] = row
-            if row["status"] == "ok":
-                with staged(cache) as scratch:
-                    write_json(scratch / f"{task.key}.json", {"row": row})
-            advance()
-    return _with_gaps([task.identity | dict.fromkeys(_COLUMNS) | rows[task] for task in tasks], tasks), reused
+    """`run_all`, with the runs as rows."""
+    runs, reused = run_all(tasks, Cache(cache, fresh), jobs, scheduler, advance)
+    return [run.row(METRICS) for run in runs], reused
 
 
-def _cached(cache: Path, task: Task) -> Row | None:
-    with suppress(InputError, KeyError):
-        return read_json(cache / f"{task.key}.json", "a cached run")["row"]
-    return None
-
-
-def _here(tasks: list[Task], jobs: int) -> Generator[tuple[Task, Row]]:
+def _here(tasks: list[Task], jobs: int) -> Generator[tuple[Task, Attempt]]:
     """joblib's threads only wait: each hands its task to a child process."""
     parallel = joblib.Parallel(jobs, backend="threading", return_as="generator_unordered")
-    try:
-        yield from parallel(joblib.delayed(lambda task: (task, run_isolated(task)))(task) for task in tasks)
-    finally:
-        stop_children()
+    with Pool() as pool:
+        yield from parallel(joblib.delayed(lambda task: (task, pool.run(task)))(task) for task in tasks)
 
 
-def _on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Row]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install lvreml-harness with its [dask] extra.") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Start `dask scheduler` there."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(
-                f"The scheduler has no workers. Start some with `dask worker {address}`."
-            ) from None
-        client.run(stop_children)
-        files = {task.data_key: task.source for task in tasks if isinstance(task.source, Dataset)}
-        held = {key: client.submit(lambda data: data, dataset, pure=False) for key, dataset in files.items()}
-        futures = {}
-        for task in tasks:
-            source = held.get(task.data_key, task.source)
-            futures[client.submit(_run_with, replace(task, source=None), source, pure=False)] = task  # type: ignore[arg-type]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                row = future.result()
-            except Exception as error:  # a lost worker, or one without this package
-                row = {"status": "failed", "reason": f"{type(error).__name__} on the cluster: {error}"}
-            yield futures[future], row
-        client.run(stop_children)
-
-
-def _run_with(task: Task, source: Any) -> Row:
-    return run_isolated(replace(task, source=source))
-
-
-def _with_gaps(rows: list[Row], tasks: list[Task]) -> list[Row]:
+def _with_gaps(runs: dict[Task, Run]) -> list[Run]:
     """Add each run's distance from the best L on the same data at the same p. Controls do not set it."""
-    best: dict[tuple[Any, ...], float] = {}
-    cells = [(row["data"], row["seed"], row["n_factors"]) for row in rows]
-    for cell, row, task in zip(cells, rows, tasks, strict=True):
-        if (reached := row["log_likelihood"]) is not None and task.method.function not in CONTROLS:
-            best[cell] = max(best.get(cell, -float("inf")), reached)
-    for cell, row in zip(cells, rows, strict=True):
-        if row["log_likelihood"] is not None and cell in best:
-            row["likelihood_gap"] = best[cell] - row["log_likelihood"]
-    return rows
+    best: dict[tuple[str, int, int | None], float] = defaultdict(lambda: -math.inf)
+    for task, run in runs.items():
+        if (
+            "log_likelihood" in run.scores
+            and run.n_factors is not None
+            and task.method.function not in CONTROLS
+        ):
+            cell = run.data, run.seed, run.n_factors
+            best[cell] = max(best[cell], run.scores["log_likelihood"])
+
+    def with_gap(run: Run) -> Run:
+        if "log_likelihood" not in run.scores or (cell := (run.data, run.seed, run.n_factors)) not in best:
+            return run
+        return replace(run, scores=run.scores | {"likelihood_gap": best[cell] - run.scores["log_likelihood"]})
+
+    return [with_gap(run) for run in runs.values()]

@@ -1,21 +1,38 @@
 """Read a study from TOML (docs/studies.md)."""
 
 import itertools
+import math
 import tomllib
-from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import fields
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Generic, TypeVar
 
 from lvreml.base.errors import InputError, LvremlError
-from lvreml.base.wording import did_you_mean, listing
-from lvreml.data.dense import CENTRINGS
-from lvreml.harness.methods import METHODS, options_of
-from lvreml.harness.metrics import METRICS
-from lvreml.harness.plugins import source_files
+from lvreml.base.wording import listing
+from lvreml.harness.datasets import NAMED, Dataset
+from lvreml.harness.methods import METHODS, Estimate, options_of
+from lvreml.harness.metrics import METRICS, Metric
+from lvreml.harness.metrics.metric import Value
+from lvreml.harness.plugins import load_function, source_files
 from lvreml.harness.simulate import Simulation
-from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, MethodSpec, Study
+from lvreml.harness.study import schema
+from lvreml.harness.study.definition import (
+    DEFAULT_METHODS,
+    DataSpec,
+    FileMetric,
+    Files,
+    MethodSpec,
+    Named,
+    Simulator,
+    Study,
+    default_metrics,
+    factor_settings,
+    require_runnable,
+)
+from lvreml.harness.study.programs import Program
+from lvreml.harness.study.schema import Toml, checked, require_known
 from lvreml.io.cleaning import Transforms
 from lvreml.io.files import lines_of
 from lvreml.io.inputs import Request
@@ -23,13 +40,7 @@ from lvreml.io.tables.cells import DECIMAL_MARKS
 
 EXAMPLES = Path(__file__).with_name("examples")
 
-_SCALARS = {"title": str, "center": str, "scale": bool, "time_limit": float, "threads": int}
-_LISTS = {"n_factors": int, "seeds": int, "metrics": str}
-_FILE_PATHS = ("expression", "genotypes", "gene_positions", "variant_positions", "sample_map")
-_FILE_LISTS = ("covariates", "columns", "categorical", "obs")
-_FILE_WORDS = {"samples_in": ("rows", "columns"), "decimal": DECIMAL_MARKS, "impute": ("mean",)}
-_FILE_TRANSFORMS = {"log_cpm": bool, "inverse_normal": bool, "top_genes": int}
-_TYPE_WORDS = {str: "text", bool: "true or false", int: "a whole number", float: "a number", dict: "a table"}
+T = TypeVar("T")
 
 
 def find_study(name: Path) -> Path:
@@ -45,7 +56,7 @@ def read_study(path: Path) -> Study:
     """Read and check a whole study, so that a mistake shows before anything runs."""
     text = "\n".join(line for _, line in lines_of(path))
     try:
-        return _study(tomllib.loads(text), path)
+        return _study(checked(schema.StudyEntry, tomllib.loads(text), "key"), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
     except LvremlError as error:
@@ -57,126 +68,167 @@ def named_method(name: str, folder: Path = Path()) -> MethodSpec:
     if ":" in name:
         source_files(name, folder)
     else:
-        _require_known([name], METHODS, "method", " A function of your own is named as module:function.")
+        require_known([name], METHODS, "method", " A function of your own is named as module:function.")
     return MethodSpec(name, name)
 
 
-def _study(table: dict[str, Any], path: Path) -> Study:
-    _require_known(table, [*_SCALARS, *_LISTS, "methods", "data"], "key")
-    given: dict[str, Any] = {
-        key: _typed(table[key], kind, key) for key, kind in _SCALARS.items() if key in table
-    }
-    given |= {
-        key: tuple(dict.fromkeys(_each(table[key], kind, key)))
-        for key, kind in _LISTS.items()
-        if key in table
-    }
-    _require_known(given.get("metrics", ()), METRICS, "metric")
-    _require_known([given.get("center", "both")], CENTRINGS, "center")
-    for key in ("n_factors", "seeds"):
-        if min(given.get(key, [0])) < 0:
-            raise InputError(f"{key} cannot be negative.")
-    for key in ("time_limit", "threads"):
-        if not 0 < given.get(key, 1) < 1e9:
-            raise InputError(f"{key} must be above 0, and finite.")
-    if "data" not in table:
-        raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
-
-    entries = table.get("methods", list(DEFAULT_METHODS))
-    methods = [spec for entry in _listed(entries, "methods") for spec in _methods(entry, path.parent)]
-    data = [spec for entry in _each(table["data"], dict, "data") for spec in _data(entry, path.parent)]
-    for names in ([spec.name for spec in methods], [spec.name for spec in data]):
-        if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            raise InputError(f"{listing(repeated)} appears twice. Give each entry a name of its own.")
-    return Study(
-        **{"title": path.stem, **given}, methods=tuple(methods), data=tuple(data), folder=path.parent
-    )
-
-
-def _methods(entry: Any, folder: Path) -> Iterator[MethodSpec]:
-    entry = {"function": entry} if isinstance(entry, str) else _typed(entry, dict, "A method")
-    _require_known(entry, ("name", "function", "options"), "method key")
-    function = named_method(
-        _typed(entry.get("function", entry.get("name")), str, "A method's function"), folder
-    ).function
-    options = _typed(entry.get("options", {}), dict, "options")
+def require_options(function: str, options: Toml) -> None:
+    """Check the options of a built-in method. Those of a user's are known only to its code."""
     if function in METHODS:
-        defaults = options_of(function)
-        _require_known(options, defaults, f"option of {function}")
-        for key, value in options.items():
-            _each(value, type(defaults[key]), key)
-    for label, chosen in _grid(options):
-        yield MethodSpec(_typed(entry.get("name", function), str, "name") + label, function, chosen)
+        checked(schema.grid_entry(options_of(function)), dict(options), f"option of {function}")
 
 
-def _data(entry: dict[str, Any], folder: Path) -> Iterator[DataSpec]:
-    knobs = {field.name: type(field.default) for field in fields(Simulation) if field.name != "kind"}
-    file_keys = [*_FILE_PATHS, *_FILE_LISTS, *_FILE_WORDS, *_FILE_TRANSFORMS]
-    if "simulate" not in entry and "expression" not in entry:
-        _require_known(entry, ["name", "simulate", *knobs, *file_keys], "data key")
-        raise InputError('each [[data]] needs simulate = "model" or "cross", or expression = "FILE".')
-    _require_known(
-        entry, ["name", "simulate", *knobs] if "simulate" in entry else ["name", *file_keys], "data key"
+def named_data(name: str) -> DataSpec:
+    """Return a public data set, or a built-in simulation with its default settings."""
+    require_known([name], [*NAMED, "model", "cross"], "data set")
+    return DataSpec(name, Named(name) if name in NAMED else Simulation(name))
+
+
+def named_metric(name: str) -> str:
+    require_known([name], METRICS, "metric")
+    return name
+
+
+@dataclass(frozen=True)
+class _Grid(Generic[T]):
+    """An entry that stands for every combination of those of its values that are lists."""
+
+    name: str
+    values: Toml
+    make: Callable[[str, Toml], T]
+
+    @property
+    def lists(self) -> dict[str, list[object]]:
+        return {key: value for key, value in self.values.items() if isinstance(value, list)}
+
+    @property
+    def size(self) -> int:
+        if empty := [key for key, values in self.lists.items() if not values]:
+            raise InputError(f"{empty[0]} is an empty list. Give at least one value, or leave the key out.")
+        return math.prod(map(len, self.lists.values()))
+
+    def __iter__(self) -> Iterator[T]:
+        for combination in itertools.product(*self.lists.values()):
+            chosen = dict(zip(self.lists, combination, strict=True))
+            label = ", ".join(f"{key}={value}" for key, value in chosen.items())
+            yield self.make(self.name + (f" ({label})" if label else ""), self.values | chosen)
+
+
+def _study(entry: schema.StudyEntry, path: Path) -> Study:
+    if entry.data is None:
+        raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
+    folder = path.parent
+    methods = [_methods(one, folder) for one in entry.methods or DEFAULT_METHODS]
+    data = [_data(one, folder) for one in entry.data]
+    seeds = tuple(dict.fromkeys(entry.seeds or [0]))
+    draws = sum(grid.size * (len(seeds) if next(iter(grid)).simulated else 1) for grid in data)
+    require_runnable(sum(grid.size for grid in methods), draws, len(set(entry.n_factors or [0])))
+
+    specs = tuple(itertools.chain(*data))
+    settings: Toml = {"title": path.stem, **entry.given}
+    settings |= factor_settings(entry.n_factors) if entry.n_factors else {}
+    settings |= {
+        "methods": tuple(itertools.chain(*methods)),
+        "data": specs,
+        "seeds": seeds,
+        "metrics": tuple(_metric(one, folder) for one in entry.metrics or default_metrics(specs)),
+    }
+    study = Study(**settings, folder=folder)
+    study.check()
+    return study
+
+
+def _methods(given: str | Toml, folder: Path) -> _Grid[MethodSpec]:
+    table = {"function": given} if isinstance(given, str) else given
+    function: str | Program
+    entry: schema.ProgramEntry | schema.MethodEntry
+    if "command" in table:
+        entry = checked(schema.ProgramEntry, table, "method key")
+        function, name = Program(entry.command, entry.chooses_p), entry.command
+        function.check(folder)
+    else:
+        entry = checked(schema.MethodEntry, table, "method key")
+        if not (reference := entry.function or entry.name):
+            raise InputError("each method needs a function or a command.")
+        function = name = named_method(reference, folder).name
+        require_options(name, entry.options)
+    return _Grid(entry.name or name, entry.options, lambda label, chosen: MethodSpec(label, function, chosen))
+
+
+def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
+    if isinstance(table, str):
+        return _Grid(table, {}, lambda name, _: named_data(name))
+    if ":" in str(table.get("simulate")):
+        theirs = checked(schema.SimulatorEntry, table, "data key")
+        source_files(theirs.simulate, folder)
+        return _Grid(
+            theirs.name or theirs.simulate,
+            theirs.options,
+            lambda name, options: DataSpec(name, Simulator(theirs.simulate, options)),
+        )
+    if "simulate" in table:
+        checked(schema.SimulationEntry, table, "data key")
+        knobs = {key: value for key, value in table.items() if key in schema.KNOBS}
+        kind: str = table["simulate"]
+        return _Grid(table.get("name", kind), knobs, partial(_simulation, kind))
+    source: Named | Files
+    if "dataset" in table:
+        named = checked(schema.NamedEntry, table, "data key")
+        require_known([named.dataset], NAMED, "data set")
+        source = Named(named.dataset, None if named.folder is None else folder / named.folder)
+        return _Grid(named.name or named.dataset, {}, lambda name, _: DataSpec(name, source))
+    if "expression" in table:
+        source = _files(checked(schema.FilesEntry, table, "data key"), folder)
+        name = table.get("name", source.request.expression.name)
+        return _Grid(name, {}, lambda name, _: DataSpec(name, source))
+    models = schema.SimulationEntry, schema.NamedEntry, schema.FilesEntry
+    require_known(table, [key for model in models for key in model.model_fields], "data key")
+    raise InputError(
+        'each [[data]] needs simulate = "model" or "cross", dataset = "NAME" or expression = "FILE".'
     )
-    if "simulate" not in entry:
-        source = _files(entry, folder)
-        yield DataSpec(_typed(entry.get("name", source.request.expression.name), str, "name"), source)
-        return
-    _require_known([_typed(entry["simulate"], str, "simulate")], ("model", "cross"), "simulation")
-    name = _typed(entry.get("name", entry["simulate"]), str, "name")
-    for label, chosen in _grid({key: entry[key] for key in entry if key in knobs}):
-        typed = {key: _typed(value, knobs[key], key) for key, value in chosen.items()}
-        yield DataSpec(name + label, Simulation(entry["simulate"], **typed))
 
 
-def _files(entry: dict[str, Any], folder: Path) -> Files:
-    for key, words in _FILE_WORDS.items():
-        _require_known([_typed(entry[key], str, key)] if key in entry else [], words, key)
-    given: dict[str, Any] = {
-        key: folder / _typed(entry[key], str, key) for key in _FILE_PATHS if key in entry
-    }
-    given |= {key: tuple(_each(entry[key], str, key)) for key in _FILE_LISTS if entry.get(key, []) != []}
-    given["covariates"] = tuple(folder / name for name in given.get("covariates", ()))
-    transforms = {
-        key: _typed(entry[key], kind, key) for key, kind in _FILE_TRANSFORMS.items() if key in entry
-    }
-    variant_positions = given.pop("variant_positions", None)
+def _simulation(kind: str, name: str, knobs: Toml) -> DataSpec:
+    typed: Toml = {key: type(schema.KNOBS[key])(value) for key, value in knobs.items()}
+    return DataSpec(name, Simulation(kind, **typed))
+
+
+def _files(entry: schema.FilesEntry, folder: Path) -> Files:
+    def path(name: str | None) -> Path | None:
+        return None if name is None else folder / name
+
+    genotypes = tuple(folder / name for name in entry.genotypes or ())
     request = Request(
-        samples_in=entry.get("samples_in"),
-        decimal=DECIMAL_MARKS.get(entry.get("decimal", "")),
-        transforms=Transforms(impute="impute" in entry, **transforms),
-        **given,
+        folder / entry.expression,
+        tuple(folder / name for name in entry.covariates),
+        tuple(entry.columns),
+        tuple(entry.categorical),
+        tuple(entry.obs),
+        genotypes=genotypes[0] if len(genotypes) == 1 else genotypes or None,
+        gene_positions=path(entry.gene_positions),
+        sample_map=path(entry.sample_map),
+        samples_in=entry.samples_in,
+        decimal=DECIMAL_MARKS.get(entry.decimal or ""),
+        transforms=Transforms(
+            impute=entry.impute is not None,
+            log_cpm=entry.log_cpm,
+            inverse_normal=entry.inverse_normal,
+            top_genes=entry.top_genes,
+        ),
     )
-    return Files(request, variant_positions)
+    return Files(request, path(entry.variant_positions))
 
 
-def _grid(values: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield every combination of the values that are lists, with a label that names them."""
-    varied = [key for key, value in values.items() if isinstance(value, list)]
-    for combination in itertools.product(*(_listed(values[key], key) for key in varied)):
-        chosen = dict(zip(varied, combination, strict=True))
-        label = ", ".join(f"{key}={value}" for key, value in chosen.items())
-        yield (f" ({label})" if label else ""), values | chosen
+def _metric(table: str | Toml, folder: Path) -> str | Metric:
+    if isinstance(table, str):
+        return named_metric(table)
+    entry = checked(schema.MetricEntry, table, "metric key")
+    source_files(entry.function, folder)
+    keys: Toml = {"name": entry.function.rpartition(":")[2], **entry.given}
+    keys["function"] = partial(_score, entry.function, folder.resolve())
+    return replace(FileMetric.from_function(**keys), entry=entry.model_dump_json())  # type: ignore[call-arg]
 
 
-def _listed(value: Any, key: str) -> list[Any]:
-    if value == []:
-        raise InputError(f"{key} is an empty list. Give at least one value, or leave the key out.")
-    return value if isinstance(value, list) else [value]
-
-
-def _each(value: Any, kind: type, key: str) -> list[Any]:
-    return [_typed(item, kind, key) for item in _listed(value, key)]
-
-
-def _typed(value: Any, kind: Any, key: str) -> Any:
-    if type(value) is not kind and not (kind is float and type(value) is int):
-        raise InputError(f"{key} must be {_TYPE_WORDS[kind]}, not {value!r}.")
-    return kind(value)
-
-
-def _require_known(given: Collection[str], known: Collection[str], what: str, extra: str = "") -> None:
-    for name in given:
-        if name not in known:
-            advice = did_you_mean(name, known, repr) or f"Choose from: {listing(known, 40) or 'none'}."
-            raise InputError(f"unknown {what} {name!r}. {advice}{extra}")
+def _score(reference: str, folder: Path, data: Dataset, estimate: Estimate) -> Value | None:
+    """Load the function where it runs, in the child."""
+    return load_function(reference, folder)(data, estimate)

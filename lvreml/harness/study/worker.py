@@ -1,43 +1,38 @@
-"""The child process that runs tasks, so that a hang or a crash costs one row and not the study."""
+"""A task as its child process sees it: under the clock, and with the user's code watched."""
 
-import os
-import pickle
-import queue
-import signal
-import sys
-import threading
-from typing import IO, Any
+from dataclasses import dataclass
+
+from lvreml.harness.children import restart_clock
+from lvreml.harness.children.worker import serve
+from lvreml.harness.study.footprint import Footprint, watcher
+from lvreml.harness.study.record import Run
+from lvreml.harness.study.run import carry_out
+from lvreml.harness.study.tasks import Task
+from lvreml.io.provenance import blas_threads
+
+SLACK = 120.0
+"""Seconds beyond the time limit for what lies between fits: imports, simulation and scoring."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    run: Run
+    footprint: Footprint | None = None
+    """The user's files that the run depended on. None if that is not known."""
+
+
+def attempt(task: Task) -> Attempt:
+    def clock(fitting: bool) -> None:
+        restart_clock(task.study.time_limit + (0 if fitting else SLACK))
+
+    if not task.foreign:
+        return Attempt(carry_out(task, clock), {})
+    blas_threads()  # its first call may start a process, which is not the user's doing
+    with watcher().listening():
+        run = carry_out(task, clock)
+    return Attempt(run, watcher().footprint())
 
 
 def main() -> None:
-    """Read pickled tasks from standard input, and answer each with clock signals and then a row."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "r+b") as nowhere:  # a method's printing must not reach the pipe
-        for descriptor in (0, 1):
-            os.dup2(nowhere.fileno(), descriptor)
-    from lvreml.harness.study.run import run_task
-
-    def send(message: Any) -> None:
-        pickle.dump(message, replies)
-        replies.flush()
-
-    tasks: queue.Queue[Any] = queue.Queue()
-    threading.Thread(target=_listen, args=(requests, tasks), daemon=True).start()
-    send("ready")
-    while True:
-        send(run_task(tasks.get(), send))
-
-
-def _listen(requests: IO[bytes], tasks: queue.Queue[Any]) -> None:
-    """End this process, and any that it started, as soon as the parent is gone."""
-    try:
-        while True:
-            tasks.put(pickle.load(requests))
-    finally:
-        if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
-        os._exit(0)
-
-
-if __name__ == "__main__":
-    main()
+    """Answer calls on standard input."""
+    serve()

@@ -29,9 +29,10 @@ def test_pairing_finds_a_difference_that_the_seeds_spread_would_hide():
     )
     means = summary.means.set_index(["metric", "method"]).loc["log_likelihood"]
     assert means.loc["a", "half"] == pytest.approx(
-        scipy.stats.ttest_1samp(levels, 0).confidence_interval().high - 30
+        scipy.stats.ttest_1samp(levels[:2], 0).confidence_interval().high - 15
     )
     assert means.loc["c", ["mean", "seeds"]].tolist() == [15.25, 2]
+    assert means.loc["a", ["mean", "seeds"]].tolist() == [15, 2]
     assert wins_and_losses(summary, "d") == [
         {"method": "b", "better": ["Log-likelihood"], "worse": ["Seconds"]},
         {"method": "c", "better": [], "worse": []},

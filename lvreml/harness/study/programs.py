@@ -1,0 +1,83 @@
+"""A method in another language, as a function that a study can call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.harness.children import Command, Reply
+
+
+@dataclass(frozen=True)
+class Program:
+    """A method that answers JSON lines, such as ``Program("Rscript sva.R")`` (docs/studies.md).
+
+    With `chooses_p`, the program may be sent a p of null, and then picks the number of factors itself.
+    """
+
+    command: str
+    chooses_p: bool = False
+
+    def check(self, folder: Path) -> None:
+        """Refuse a program that is not installed. Nothing is started."""
+        Command(self.command, folder)
+
+    def started(self, folder: Path) -> Callable[..., "Answer"]:
+        """Return the method, once the program is ready. One process serves all of this worker's runs."""
+        child = _child(self.command, folder)
+        child.start()
+        return partial(_ask_or_choose if self.chooses_p else _ask, child)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A program's reply, in the form in which a Python method returns its results."""
+
+    factors: Array
+    covariance: Array | None
+    noise_variance: float | None
+    converged: bool
+    seconds: float
+
+
+_child = cache(Command)
+
+
+def _ask(
+    child: Command, Y: Array, Z: Array, p: int | None, seed: int, center: str, **options: object
+) -> Answer:
+    (n, m), d = Y.shape, Z.shape[1]
+    request = {"n": n, "m": m, "d": d, "Y": Y, "Z": Z, "p": p, "seed": seed, "center": center}
+    reply = child.call(request | {"options": options})
+    noise, converged = (_optional(reply, name) for name in ("noise_variance", "converged"))
+    return Answer(
+        _factors(reply.array("factors"), n),
+        _optional(reply, "covariance"),
+        None if noise is None else noise.item(),
+        converged is None or bool(converged.item()),
+        reply.seconds,
+    )
+
+
+def _ask_or_choose(
+    child: Command, Y: Array, Z: Array, p: int | None = None, *, seed: int, center: str, **options: object
+) -> Answer:
+    return _ask(child, Y, Z, p, seed, center, **options)
+
+
+def _optional(reply: Reply, name: str) -> Array | None:
+    """R writes NULL as {}, and Octave as []."""
+    return None if reply.fields.get(name) in (None, {}, []) else reply.array(name)
+
+
+def _factors(X: Array, n: int) -> Array:
+    """Restore the dimension that a language drops for one factor or none. No other shape is guessed at."""
+    if X.size == 0 or X.shape == (n,):
+        return X.reshape(n, X.size // n)
+    if X.ndim != 2 or len(X) != n:
+        raise InputError(
+            f"The program's factors have the shape {X.shape}. Send {n} rows, one for each sample."
+        )
+    return X

@@ -1,0 +1,38 @@
+"""A study's results in their two outward forms: the content of results.json, and a table of runs."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from lvreml.harness.metrics import METRICS
+from lvreml.harness.study.definition import Study
+from lvreml.harness.study.record import Json, Record, Run, stored_metric
+from lvreml.harness.study.tasks import Plan
+from lvreml.io.provenance import stamped
+
+
+def stored_results(study: Study, plan: Plan, runs: Sequence[Run] = ()) -> Json:
+    """Return what results.json holds. Every entry of `runs` has the number of factors that was asked for."""
+    rows = [run.row(METRICS | study.scored) for run in runs]
+    return stamped("compare", study.settings(), study.seeds[0]) | {
+        "data": plan.data,
+        "metrics": [stored_metric(metric) for metric in study.own_metrics],
+        "runs": [row for row in rows if row["n_factors"] is not None],
+        "own_choice_runs": [row for row in rows if row["n_factors"] is None],
+        "claims": [],
+        "regressions": None,
+        "unchecked": [],
+        "warnings": [],
+        "notes": plan.notes,
+    }
+
+
+def runs_table(record: Record) -> pd.DataFrame:
+    """Return a row for each run. Where the method chose p, only `factors_returned` has it."""
+    names = [*METRICS, *(name for name in record.metrics if name not in METRICS)]
+    table = pd.DataFrame([run.row(names) for run in record.runs]).drop(columns="parts")
+    table["skipped"] = [
+        "; ".join(f"{name}: {why}" for name, why in run.skipped.items()) for run in record.runs
+    ]
+    counts = {name: "Int64" for name in ("n_factors", "factors_returned") if table[name].isna().any()}
+    return table.astype(dict.fromkeys([*names, "noise_variance"], float) | counts)

@@ -1,0 +1,114 @@
+"""What a reader should choose on one data set, and why."""
+
+from dataclasses import dataclass
+
+from lvreml.base.wording import counted
+from lvreml.harness.study.summary.boards import LIBERAL, Board, Standing, board, headline
+from lvreml.harness.study.summary.tables import Summary
+from lvreml.harness.study.summary.wording import at_p, duration, figure, joined, size_of, with_interval
+
+_SLOWER = 2.0  # among methods that score alike, one that takes this many times as long is passed over
+
+
+@dataclass(frozen=True)
+class Advice:
+    choice: str
+    reasons: list[str]
+
+    def __str__(self) -> str:
+        return " ".join([self.choice, *self.reasons])
+
+
+def advice(summary: Summary, data: str) -> Advice:
+    """Choose by the leaderboard's metric, then by time. Where the intervals back no choice, say that."""
+    metric = headline(summary, data)
+    if metric is None:
+        return Advice("Nothing to choose from.", ["No run gave a score to rank by."])
+    own = board(summary, data, metric, own_choice=True)
+    ranking = board(summary, data, metric) if any(p is not None for _, p in summary.cells[data]) else own
+    if not ranking.standings:
+        return Advice("No choice.", ["There is no seed that all the methods finished. Drop those that fail."])
+    left_out = _left_out(summary, ranking)
+    if not ranking.ranked:
+        return Advice("No method can be recommended.", left_out or ["Only controls were run."])
+    top = ranking.ranked[0]
+    if len(ranking.standings) == 1:
+        alone = f"{top.method} has {with_interval(top.score)} on {_name(ranking)}, at {at_p(top)}."
+        return Advice("There is no other method to compare with.", [alone, *left_out])
+    if len(ranking.ranked) > 1 and not top.score.known:
+        first = f"{top.method} has the better {_name(ranking)}, {figure(top.score.mean)} at {at_p(top)}"
+        why = f"{first}, but one set of data gives this metric no interval. Add seeds or data."
+        return Advice("No choice is backed by an interval.", [why, *left_out])
+    quickest = min(one.seconds for one in ranking.leading)
+    chosen = [one for one in ranking.leading if not one.seconds > _SLOWER * max(quickest, 1e-3)]
+    reasons = [*_merits(ranking, chosen), *_on_its_own(own, ranking, chosen[0]), *left_out]
+    if unbeaten := _unbeaten_controls(summary, ranking):
+        return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
+    return Advice(f"Choose {joined([f'{one.method} ({at_p(one)})' for one in chosen], 'or')}.", reasons)
+
+
+def _name(ranking: Board) -> str:
+    """Return the metric's label for the middle of a sentence."""
+    label = ranking.metric.label
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+
+def _merits(ranking: Board, chosen: list[Standing]) -> list[str]:
+    leading, top = ranking.leading, ranking.ranked[0]
+    score = f"{_name(ranking)} ({with_interval(top.score)})"
+    if len(leading) > 1:
+        sentences = [f"{joined([one.method for one in leading])} cannot be told apart on {score}."]
+    else:
+        sentences = [
+            f"{top.method} {'leads' if ranking.trailing else 'is the only method ranked'} on {score}."
+        ]
+    if slower := [one for one in leading if one not in chosen]:
+        times = joined([f"{duration(one.seconds)} for {one.method}" for one in slower])
+        sentences.append(
+            f"Time decides: {chosen[0].method} takes {duration(chosen[0].seconds)}, against {times}."
+        )
+    if ranking.trailing:
+        gap, verdict = ranking.behind(behind := ranking.trailing[0])
+        by = f" by {size_of(gap, ranking.metric.tolerance is None)}" if verdict == "worse" else ""
+        sentences.append(f"The next, {behind.method}, trails{by}.")
+    return sentences
+
+
+def _on_its_own(own: Board, ranking: Board, chosen: Standing) -> list[str]:
+    """The best p is known only in hindsight, so say what the method's own rule gives."""
+    mine = [one for one in own.standings if one.method == chosen.method and own is not ranking]
+    return [
+        f"That p is the best in hindsight; by its own rule {one.method} takes {at_p(one)} and has "
+        f"{figure(one.score.mean)}{f' ({one.barred})' * bool(one.barred)}."
+        for one in mine
+    ]
+
+
+def _unbeaten_controls(summary: Summary, ranking: Board) -> list[str]:
+    """Return the negative controls that no leading method is shown to beat."""
+    negative = {one.name for one in summary.record.settings.methods if one.function != "truth"}
+    return [
+        control.method
+        for control in ranking.standings
+        if control.control and control.method in negative and not control.barred
+        if not any(one.sample.versus(control.sample)[1] == "better" for one in ranking.leading)
+    ]
+
+
+def _left_out(summary: Summary, ranking: Board) -> list[str]:
+    sentences, standings = [], {one.method: one for one in ranking.standings}
+    for method in (name for name in summary.methods if name not in summary.controls):
+        runs = [
+            run for (name, _), some in summary.cells[ranking.data].items() if name == method for run in some
+        ]
+        failed, standing = sum(run.crashed for run in runs), standings.get(method)
+        if standing and standing.barred == LIBERAL:
+            sentences.append(f"{method} is not ranked: it gives more false discoveries than the nominal 5%.")
+        elif failed:
+            verb = "failed" if standing and standing.ranked else "is not ranked: it failed"
+            sentences.append(f"{method} {verb} {failed} of {counted(len(runs), 'run')}.")
+        elif not standing or standing.barred:
+            sentences.append(
+                f"{method} is not ranked: it has no {_name(ranking)}{' on some seeds' * bool(standing)}."
+            )
+    return sentences

@@ -1,0 +1,47 @@
+"""Scores and times as text."""
+
+import math
+
+from lvreml.harness.study.summary.boards import Standing
+from lvreml.harness.study.summary.samples import Interval
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """Round to some significant digits, but never within the whole part."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def with_interval(score: Interval, digits: int = 4) -> str:
+    return figure(score.mean, digits) + (f" ± {figure(score.half, 2)}" if score.known else "")
+
+
+def size_of(gap: Interval, ratio: bool) -> str:
+    """Return the size of a paired difference, whichever way it goes. A cost's is the log of a ratio."""
+    return (
+        f"{figure(math.exp(abs(gap.mean)), 2)}×"
+        if ratio
+        else with_interval(Interval(abs(gap.mean), gap.half), 2)
+    )
+
+
+def duration(seconds: float) -> str:
+    if math.isnan(seconds):
+        return "–"
+    return (
+        "< 0.1 ms"
+        if seconds < 1e-4
+        else f"{figure(1000 * seconds, 2)} ms"
+        if seconds < 1
+        else f"{figure(seconds, 2)} s"
+    )
+
+
+def at_p(standing: Standing) -> str:
+    low, high = standing.counts[0], standing.counts[-1]
+    return f"p = {low}" if low == high else f"p = {low} to {high}"
+
+
+def joined(names: list[str], word: str = "and") -> str:
+    """Return "a, b and c", and cut a long list short."""
+    shown = names if len(names) <= 8 else [*names[:7], f"{len(names) - 7} more"]
+    return f" {word} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,0 +1,217 @@
+"""`lvreml.compare`: a study from Python, and its results."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lvreml.base.checks import as_count, require_choice
+from lvreml.base.errors import InputError
+from lvreml.harness.metrics import Metric
+from lvreml.harness.study import arguments, gate
+from lvreml.harness.study.arguments import DataLike, Entries, MethodLike
+from lvreml.harness.study.definition import Study, default_metrics, factor_settings
+from lvreml.harness.study.record import Json, Record
+from lvreml.harness.study.results import stored_results
+from lvreml.harness.study.runner import run_all
+from lvreml.harness.study.summary import Summary, advice, findings, summarise
+from lvreml.harness.study.tasks import plan
+from lvreml.io.atomic import check_destination, read_json, staged, write_json
+from lvreml.io.writers import write_frame
+from lvreml.report.compare_page import compare_page, describe, opening
+from lvreml.report.compare_picture import measured, metrics_picture
+from lvreml.report.drawing import drawn
+from lvreml.report.html import write_html
+from lvreml.report.leaderboard import standings_frame
+from lvreml.report.markdown import as_markdown
+
+FILES = ("report.html", "results.json", "runs.csv")
+PathLike = str | os.PathLike[str]
+
+
+class RegressionError(AssertionError):
+    """A run crashed or got worse. It is an AssertionError, so that a test reports it as a failure."""
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The results of a study, as `lvreml.compare` returns them and `lvreml compare` stores them."""
+
+    results: Json
+    """The content of results.json."""
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run: data, seed, method, n_factors, status, reason, and a column for each metric."""
+        return self._summary.runs.copy()
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """Each metric's mean at each p, over the seeds that all finished, with its 95% half-width."""
+        return self._summary.means.copy()
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Each method less the first, paired, with a verdict. Those of costs are logs of ratios."""
+        return self._summary.differences.copy()
+
+    @property
+    def leaderboard(self) -> pd.DataFrame:
+        """A row for each method on each data set, at its best p in hindsight and at its own choice."""
+        return standings_frame(self._summary)
+
+    def summary(self) -> str:
+        """Say what to choose on each data set, why, and what else was found."""
+        lines = []
+        for data in self.results["data"]:
+            found = findings(self._summary, data["name"])
+            lines += [
+                describe(data),
+                str(advice(self._summary, data["name"])),
+                *(f"- {one}" for one in found),
+                "",
+            ]
+        return "\n".join([*lines, *self._summary.reasons]).strip()
+
+    def plot(self, data: str | None = None, metrics: str | Sequence[str] = ()) -> Figure:
+        """Draw some metrics, or all, against p for one data set, by default the first."""
+        names = list(self._summary.cells)
+        data, metrics = names[0] if data is None else data, [metrics] if isinstance(metrics, str) else metrics
+        require_choice(data, names, "data")
+        if not (scored := [one.name for one in measured(self._summary, data)]):
+            raise InputError(
+                f"No run on {data} at a given p has a score to draw. See `runs` for the reasons."
+            )
+        for name in metrics:
+            require_choice(name, scored, "metrics")
+        return drawn(metrics_picture(self._summary, data, metrics))
+
+    def save(self, folder: PathLike) -> Path:
+        """Write report.html, results.json and runs.csv into a folder, and return the page's path."""
+        check_destination(folder := Path(folder), FILES)
+        with staged(folder) as scratch:
+            write_json(scratch / "results.json", self.results)
+            write_frame(scratch / "runs.csv", self.runs.drop(columns="traceback"))
+            write_html(scratch / "report.html", compare_page(self.results))
+        return folder / "report.html"
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Comparison":
+        """Read a results.json, or the folder that holds it. Nothing in it is run."""
+        path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+        results = read_json(path, "the results.json of an earlier comparison")
+        record = Record.from_results(results, str(path))
+        if not (record.runs and record.data and record.settings.methods):
+            raise InputError(
+                f"{path} lacks the runs or the settings of a comparison. Pass a whole results.json."
+            )
+        return cls(results)
+
+    def gate(self, record: "PathLike | Comparison", max_slowdown: float | None = None) -> list[str]:
+        """Hold these results to an earlier comparison, as ``--against`` does. Return what it could not check.
+
+        Raises
+        ------
+        RegressionError
+            Naming each run that crashed, is missing, or is worse by more than a metric's tolerance.
+        InputError
+            If the data or the settings are not those of the record.
+        """
+        __tracebackhide__ = True  # pytest shows the caller's line
+        earlier = (record if isinstance(record, Comparison) else Comparison.load(record))._summary.record
+        gate.require_usable(earlier, "That comparison" if isinstance(record, Comparison) else str(record))
+        problems, unchecked = gate.judge(self._summary.record, earlier, max_slowdown)
+        if problems:
+            raise RegressionError("\n".join(["Worse than the record:", *problems]))
+        return unchecked
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_markdown_(self) -> str:
+        return as_markdown(opening([self._summary]))
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return summarise(self.results)
+
+
+def compare(
+    methods: Entries[MethodLike],
+    data: Entries[DataLike],
+    *,
+    n_factors: int | str | Iterable[int | str] | None = None,
+    seeds: int | Iterable[int] = (0,),
+    metrics: str | Metric | Iterable[str | Metric] | None = None,
+    rank_by: str | None = None,
+    center: str = "both",
+    scale: bool = False,
+    time_limit: float = 600.0,
+    threads: int = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    title: str = "Methods compared",
+) -> Comparison:
+    """Run methods side by side, each fit in a child process and always afresh.
+
+    Parameters
+    ----------
+    methods : list, or dict by label
+        Built-in names, functions ``f(Y, Z, p)``, `Program` objects, or pairs of one of these and its options.
+    data : list, or dict by label
+        Names ("model", "cross", or a public data set), `Dataset` and `Simulation` objects, and functions
+        ``f(seed)`` that return a `Dataset`.
+    n_factors : int or list, optional
+        "auto" in the list asks each method for its own choice. The default is a range, and "auto".
+    seeds : int or list of int
+        Each simulator draws once for each seed. Fixed data run once, unless a method takes `seed`.
+    metrics : list of names and `Metric` objects, optional
+    rank_by : str, optional
+        The leaderboard's metric. The default is your own, or else the built-in one that suits the data.
+    center, scale
+        As for `lvreml.fit`. Every method gets the same prepared data.
+    time_limit : float
+        Seconds for each fit.
+    threads, jobs : int
+        BLAS threads for each run, and runs at a time.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+
+    Returns
+    -------
+    Comparison
+        A crash or a time-out is a row of `runs`, not an exception.
+
+    Examples
+    --------
+    >>> from lvreml.harness import Simulation
+    >>> methods = {"lvreml": "lvreml", "first genes": lambda Y, Z, p: Y[:, :p]}
+    >>> data = Simulation(samples=30, genes=100, factors=2)
+    >>> results = compare(methods, data, n_factors=2, seeds=range(3), metrics="span_recovery")
+    >>> results.leaderboard[["method", "verdict"]].to_numpy().tolist()
+    [['lvreml', 'best'], ['first genes', 'trails']]
+    """
+    specs = arguments.data_specs(data)
+    counts = {} if n_factors is None else factor_settings(arguments.whole_numbers(n_factors, "n_factors"))
+    study = Study(
+        str(title),
+        arguments.method_specs(methods),
+        specs,
+        seeds=tuple(map(int, arguments.whole_numbers(seeds, "seeds"))),
+        metrics=default_metrics(specs) if metrics is None else arguments.metric_specs(metrics),
+        center=center,
+        scale=bool(scale),
+        time_limit=time_limit,
+        threads=as_count(threads, "threads"),
+        rank_by=rank_by,
+        **counts,
+    )
+    if as_count(jobs, "jobs") < 1:
+        raise InputError("jobs must be at least 1.")
+    planned = plan(study)
+    runs, _ = run_all(planned.tasks, None, jobs, scheduler)
+    return Comparison(stored_results(study, planned, runs))

@@ -1,0 +1,121 @@
+"""One table of methods by data sets, for a page or for several studies at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import fmean, median_low
+
+import pandas as pd
+
+from lvreml.base.wording import counted
+from lvreml.harness.study.record import Run
+from lvreml.harness.study.summary import Board, Standing, Summary, board, headline
+from lvreml.harness.study.summary.wording import at_p, duration, size_of, with_interval
+from lvreml.report.blocks import Block, Marked, Table
+
+_TONES = {"best": "good", "joint best": "good", "liberal": "bad", "failed runs": "bad"}
+_LEGEND = (
+    "Each score has its 95% interval, over the seeds that all the methods finished, or on a single data set "
+    "over parts of its genes. Verdicts rest on paired differences, which are more precise than those "
+    "intervals. A method trails if another is shown to beat it. The rest are best, if any trails. A control "
+    "cannot win, nor a method that failed runs or is liberal (finds too much by chance). Time is the median "
+    "for one fit."
+)
+
+
+def leaderboard(summaries: Sequence[Summary]) -> list[Block]:
+    """Return the table and its legend, or nothing if no run has a score."""
+    groups = {own: [pair for one in summaries for pair in _boards(one, own)] for own in (False, True)}
+    if not groups[False]:
+        return []
+    rows = []
+    for own, boards in groups.items():
+        asked = {p for summary, one in boards for _, p in summary.cells[one.data] if (p is None) == own}
+        if asked:
+            title = (
+                "Each method's own choice of p"
+                if own
+                else "Best p, in hindsight"
+                if len(asked) > 1
+                else "The p given"
+            )
+            rows += [[Marked(title, "group"), *[""] * (len(boards) + 2)], *_rows(boards, own)]
+    header = [
+        _heading(given if given.seeds else own) for (_, given), (_, own) in zip(*groups.values(), strict=True)
+    ]
+    return [Table(["Method", *header, "Time", "Failures"], rows), _LEGEND]
+
+
+def standings_frame(summary: Summary) -> pd.DataFrame:
+    """Return the leaderboard as numbers. `n_factors` is the median where a method's own choice varied."""
+    rows = []
+    for own in (False, True):
+        for _, ranking in _boards(summary, own):
+            marks = ranking.marks()
+            for one in ranking.standings:
+                runs = _runs(summary, ranking.data, one.method, own)
+                about = ranking.data, one.method, "own" if own else "hindsight", median_low(one.counts)
+                score = ranking.metric.name, one.score.mean, one.score.half, ranking.seeds
+                verdict = "control" if one.control else marks[one.method]
+                rows.append((*about, *score, verdict, one.seconds, sum(run.crashed for run in runs)))
+    names = "data method choice n_factors metric mean half seeds verdict seconds failures"
+    return pd.DataFrame(rows, columns=names.split())
+
+
+def _boards(summary: Summary, own: bool) -> Iterator[tuple[Summary, Board]]:
+    for data in summary.cells:
+        if metric := headline(summary, data):
+            yield summary, board(summary, data, metric, own)
+
+
+def _heading(ranking: Board) -> str:
+    arrow = "↑" if ranking.metric.better == "higher" else "↓"
+    return Marked(ranking.data, note=f"{ranking.metric.label} {arrow}, {counted(ranking.seeds, 'seed')}")
+
+
+def _runs(summary: Summary, data: str, method: str, own: bool) -> list[Run]:
+    cells = summary.cells[data].items()
+    return [run for (name, p), runs in cells if name == method and (p is None) == own for run in runs]
+
+
+def _rows(boards: list[tuple[Summary, Board]], own: bool) -> Iterator[list[str]]:
+    """Methods come by their mean place, from 0 to 1, with the controls last."""
+    controls = {name for summary, _ in boards for name in summary.controls}
+    places, seconds = defaultdict(list), defaultdict(list)
+    for _, ranking in boards:
+        for place, one in enumerate(ranking.standings):
+            places[one.method].append(1 if one.barred else place / len(ranking.standings))
+            seconds[one.method].append(one.seconds)
+    methods = dict.fromkeys(name for summary, _ in boards for name in summary.methods)
+    marks = [ranking.marks() for _, ranking in boards]
+    for method in sorted(methods, key=lambda name: (name in controls, fmean(places[name] or [2]))):
+        runs = [_runs(summary, ranking.data, method, own) for summary, ranking in boards]
+        tried = [run for some in runs for run in some if run.status != "skipped"]
+        failed = sum(run.crashed for run in tried)
+        cells = [
+            _score(ranking, ranking.of(method), mark[method])
+            if method in mark
+            else _absence(some, own, method in summary.methods)
+            for (summary, ranking), mark, some in zip(boards, marks, runs, strict=True)
+        ]
+        yield [
+            Marked(method, note="control" * (method in controls)),
+            *cells,
+            duration(pd.Series(seconds[method], dtype=float).median()),
+            Marked(f"{failed} of {len(tried)}", "bad" * bool(failed)) if tried else "–",
+        ]
+
+
+def _score(ranking: Board, standing: Standing, mark: str) -> str:
+    if mark == "trails" and (gap := ranking.behind(standing))[1] == "worse":
+        mark += f" by {size_of(gap[0], ranking.metric.tolerance is None)}"
+    note = ", ".join(filter(None, [at_p(standing), mark * (not standing.control)]))
+    return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)
+
+
+def _absence(runs: list[Run], own: bool, entered: bool) -> str:
+    if any(run.crashed for run in runs):
+        return Marked("–", "bad", "failed runs")
+    if any(run.status == "ok" for run in runs):
+        return Marked("–", note="no such score")
+    lacks_rule = own and entered and all("no rule" in run.reason for run in runs)
+    return Marked("–", note="no rule for p" if lacks_rule else "skipped" if runs else "not run")
