@@ -19,6 +19,7 @@ _HOMES = {
     "model.lowrank": ("LowRankCovariance", "log_likelihood"),
     "model.result": ("Convergence", "Fit", "VarianceShares"),
     "model.screening": ("Screening", "screen"),
+    "report.comparison": ("Comparison", "RegressionError", "compare"),
 }
 
 if TYPE_CHECKING:
@@ -29,8 +30,10 @@ if TYPE_CHECKING:
     from lvreml.model.lowrank import LowRankCovariance, log_likelihood
     from lvreml.model.result import Convergence, Fit, VarianceShares
     from lvreml.model.screening import Screening, screen
+    from lvreml.report.comparison import Comparison, RegressionError, compare
 
 __all__ = [
+    "Comparison",
     "Convergence",
     "ConvergenceError",
     "Fit",
@@ -38,9 +41,11 @@ __all__ = [
     "LowRankCovariance",
     "LvremlError",
     "LvremlWarning",
+    "RegressionError",
     "Screening",
     "TooLargeError",
     "VarianceShares",
+    "compare",
     "fit",
     "fit_covariance",
     "fit_covariance_path",

@@ -1,5 +1,37 @@
-"""Judging methods: the claims, studies and the paper's experiments, with their methods, metrics and data."""
+"""Judging methods: the claims, studies and the paper's experiments, with their methods, metrics and data.
+
+The names here are the parts from which a user builds a comparison. Each loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from lvreml.aliases import submodules
 
-__getattr__ = submodules(__name__)
+if TYPE_CHECKING:
+    from lvreml.harness.datasets import Dataset, Truth, load_named
+    from lvreml.harness.methods import Estimate, Skip
+    from lvreml.harness.metrics import Metric
+    from lvreml.harness.simulate import Simulation
+    from lvreml.harness.study.programs import Program
+
+__all__ = ["Dataset", "Estimate", "Metric", "Program", "Simulation", "Skip", "Truth", "load_named"]
+
+_HOMES = {
+    "datasets": ("Dataset", "Truth", "load_named"),
+    "methods": ("Estimate", "Skip"),
+    "metrics": ("Metric",),
+    "simulate": ("Simulation",),
+    "study.programs": ("Program",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    return submodules(__name__)(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
