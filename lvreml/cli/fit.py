@@ -29,12 +29,15 @@ def fit(
         str | None, _model("A number, or auto (the default), elbow, permutation or gtex.", metavar="N|RULE")
     ] = None,
     rho: Annotated[
-        float | None, _model("The share of the variance to explain, in place of --n-factors.")
+        float | None,
+        _model("The share of the variance to explain, in place of --n-factors.", metavar="SHARE"),
     ] = None,
     genotype_pcs: Annotated[
         int | None, _model("Add the genotype PCs that explain most, this many.", min=0)
     ] = None,
-    theta: Annotated[float | None, _model("Add the genotype PCs that each explain this share.")] = None,
+    theta: Annotated[
+        float | None, _model("Add the genotype PCs that each explain this share.", metavar="SHARE")
+    ] = None,
     exact: Annotated[
         bool, _model("Climb from the closed form to the maximum likelihood.", "--exact")
     ] = False,
@@ -59,9 +62,11 @@ def fit(
 ) -> None:
     """Learn hidden factors from your expression data, and write them for your eQTL tool."""
     request = o.request_from(locals())
+    from lvreml.io.accounting import left_out_lines, stored
     from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
     from lvreml.io.provenance import stamped
+    from lvreml.io.sample_map import MAP_COPY
     from lvreml.pipeline.fitting import FitSettings, Outputs, run_fit, write_tables
     from lvreml.report.fit_page import fit_findings, fit_page
     from lvreml.report.html import write_html
@@ -69,7 +74,8 @@ def fit(
     settings = FitSettings(
         _count(n_factors, rho), rho, center, scale, exact, solver, seed, genotype_pcs, theta
     )
-    outputs = Outputs(layout == "plink", residuals, covariance)
+    copies_map = sample_map is not None and sample_map.resolve() != (out / MAP_COPY).resolve()
+    outputs = Outputs(layout == "plink", residuals, covariance, copies_map)
     if settings.adds_pcs and genotypes is None:
         raise InputError("--genotype-pcs and --theta need genotypes. Pass --genotypes FILE.")
     check_destination(out, [])
@@ -92,7 +98,7 @@ def fit(
             summary = {"expression": expression.name} | run.summary() | told | stamp
             write_json(scratch / "summary.json", summary)
             write_html(scratch / "report.html", fit_page(run.model, run.diagnostics, summary))
-    say(*fit_findings(run.model))
+    say(*fit_findings(run.model), *left_out_lines(stored(inputs.left_out)))
     wrote(out, names)
 
 

@@ -1,10 +1,12 @@
 """What a command left out, in one form for every stored result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lvreml.base.types import Names
+from lvreml.base.wording import counted
 
 _NAMED = 100
 
@@ -33,4 +35,13 @@ def stored(left_out: Iterable[LeftOut]) -> list[dict[str, object]]:
         }
         for one in left_out
         if one.names
+    ]
+
+
+def left_out_lines(entries: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Word the entries of a stored result's "left_out"."""
+    return [
+        f"Left out {counted(one['count'], one['what'])} ({one['reason']}): {', '.join(one['names'][:4])}"
+        f"{', …' if one['count'] > 4 else '.'}"
+        for one in entries
     ]

@@ -18,7 +18,7 @@ from lvreml.io.genotypes.several import GenotypeFiles, each_path
 from lvreml.io.matching import Join, no_match, require_distinct
 from lvreml.io.orientation import expression_side
 from lvreml.io.positions import bed_positions, placed_genes
-from lvreml.io.sample_map import read_sample_map
+from lvreml.io.sample_map import SampleMap, read_sample_map
 from lvreml.io.tables import read_table
 from lvreml.io.tables.sheets import Sheet, frame_sheet, read_sheet
 from lvreml.io.tables.table import Table
@@ -63,6 +63,8 @@ class Inputs:
     """Where the kept genes are in the file."""
     notes: list[str]
     left_out: tuple[LeftOut, ...] = ()
+    links: SampleMap = field(default_factory=SampleMap)
+    """The lines of the sample map that are about the expression file's samples."""
 
 
 def load_inputs(request: Request) -> Inputs:
@@ -124,6 +126,7 @@ def load_inputs(request: Request) -> Inputs:
         whole.genes[genes],
         notes,
         tuple(one for one in (*whole.left_out, *join.left_out, *dropped) if one.names),
+        join.links,
     )
 
 

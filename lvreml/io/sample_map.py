@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
+import pandas as pd
+
 from lvreml.base.errors import InputError
 from lvreml.base.types import Names
 from lvreml.base.wording import counted
@@ -13,6 +15,10 @@ from lvreml.io.tables import records_of
 from lvreml.io.tables.cells import MISSING_TEXT, is_whole
 from lvreml.io.tables.delimited import bounded
 from lvreml.io.tables.headings import role_of
+from lvreml.io.text_output import write_frame
+
+MAP_COPY = "sample_map.tsv"
+"""Where a fit keeps the links that it used."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,10 @@ def read_sample_map(path: Path | None) -> SampleMap:
     if not lines:
         raise InputError(f"{path} has no line with two IDs. Give the expression ID and the other ID on each.")
     return SampleMap(list(lines), path, lines)
+
+
+def write_sample_map(path: Path, links: SampleMap) -> None:
+    write_frame(path, pd.DataFrame(links.pairs, columns=["expression_id", "other_id"]))
 
 
 def composed(name: str) -> str:

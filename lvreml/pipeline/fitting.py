@@ -17,6 +17,7 @@ from lvreml.io.accounting import stored
 from lvreml.io.covariates import distinct
 from lvreml.io.inputs import Inputs
 from lvreml.io.model_file import save
+from lvreml.io.sample_map import MAP_COPY, write_sample_map
 from lvreml.io.writers import (
     covariate_table,
     layout_suffix,
@@ -96,9 +97,12 @@ class Outputs:
     plink: bool = False
     residuals: bool = False
     covariance: bool = False
+    sample_map: bool = False
+    """A copy of the links that were used, for `scan --fit`."""
 
     def names(self, inputs: Inputs) -> list[str]:
         names = ["factors.tsv", "covariates.tsv", "summary.json", "model.npz", "report.html"]
+        names += [MAP_COPY] * self.sample_map
         return names + ["covariance.tsv"] * self.covariance + _residual_files(inputs) * self.residuals
 
     def require_room(self, inputs: Inputs) -> None:
@@ -129,6 +133,8 @@ def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
     names, values = covariate_table(model, run.covariates.values)
     write_covariates(folder / "covariates.tsv", names, values, run.inputs, outputs.plink)
     save(model, folder / "model.npz")
+    if outputs.sample_map:
+        write_sample_map(folder / MAP_COPY, run.inputs.links)
     if outputs.covariance:
         write_matrix(folder / "covariance.tsv", ("id", *samples), one_each(samples), model.covariance())
     if outputs.residuals:

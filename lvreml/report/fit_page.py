@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lvreml.base.wording import counted
+from lvreml.io.accounting import left_out_lines
 from lvreml.model.result import Fit
 from lvreml.pipeline.diagnostics import Diagnostics
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
@@ -44,7 +45,8 @@ def fit_findings(model: Fit) -> list[str]:
 
 
 def fit_page(model: Fit, seen: Diagnostics, summary: dict[str, Any]) -> Page:
-    sections = [Section("What was found", [Bullets(fit_findings(model))]), *notices(summary)]
+    findings = [*fit_findings(model), *left_out_lines(summary.get("left_out", ()))]
+    sections = [Section("What was found", [Bullets(findings)]), *notices(summary)]
     caption = (
         "Left: the eigenvalues after the covariates are projected out, and each rule's choice. Right: "
         "the shares of the variance."

@@ -161,3 +161,21 @@ def test_r_s_files(lvreml_command, shared):
         lvreml_command("fit", folder / "expr_write_csv2.csv", *sheet, "--impute", "mean").folder
     )
     assert (model.sample_ids[0], model.n_samples, model.covariate_names) == ("01005", 128, ("sex_M", "age"))
+
+
+def test_what_was_left_out_is_counted_and_the_sample_map_is_kept(lvreml_command, frames, tmp_path):
+    Y, Z = frames
+    Y.assign(flat=1.0, __no_feature=Y.iloc[:, 0]).T.to_csv(tmp_path / "y.csv")
+    Z[2:].add_prefix("donor_", axis=0).to_csv(tmp_path / "z.csv")
+    (tmp_path / "map.txt").write_text("".join(f"donor_{name} {name}\n" for name in [*Y.index, "other"]))
+    command = "fit", tmp_path / "y.csv", "--covariates", tmp_path / "z.csv", "--n-factors", 1, "--sample-map"
+    finished = lvreml_command(*command, tmp_path / "map.txt")
+    assert [(one["what"], one["names"]) for one in finished.json("summary.json")["left_out"]] == [
+        ("row", ["__no_feature"]),
+        ("sample", list(Y.index[:2])),
+        ("gene", ["flat"]),
+    ]
+    assert all("Left out 2 samples (not in z.csv)" in text for text in (finished.out, finished.page))
+    assert finished.table("sample_map.tsv").to_numpy().tolist() == [[s, f"donor_{s}"] for s in Y.index]
+    again = lvreml_command(*command, finished.folder / "sample_map.tsv", out=finished.folder)
+    assert again.json("summary.json")["n_samples"] == 58
