@@ -19,7 +19,8 @@ STRANDS |= {"-": -1, "−": -1, "-1": -1, "−1": -1, "-1.0": -1, "minus": -1, "
 
 def chromosome_names(names: Iterable[object]) -> Array:
     """Spell chromosomes one way: chr1, Chr01, 1.0 and 1 are the same, as are M and MT, and PAR1 and X."""
-    codes, distinct = pd.factorize(pd.Series(list(names), dtype=object), use_na_sentinel=False)
+    given = np.asarray(names if isinstance(names, pd.Series | np.ndarray) else list(names), dtype=object)
+    codes, distinct = pd.factorize(given, use_na_sentinel=False)
     plain = [re.sub(r"^(CHR(OMOSOME|OM)?_?)?0*(?=.)|\.0$", "", str(name).upper()) for name in distinct]
     return np.array([_SYNONYMS.get(name, name) for name in plain], dtype=str)[codes]
 
@@ -89,10 +90,10 @@ class Regions:
 
     def holds(self, variants: pd.DataFrame) -> Array:
         """Flag the variants that lie in a stretch."""
-        where, at = chromosome_names(variants["chromosome"]), variants["position"].to_numpy(float)
-        inside = np.zeros(len(at), bool)
-        for name in self._edges.keys() & set(where.tolist()):
-            (low, high), here = self._edges[name], where == name
+        codes, names = pd.factorize(variants["chromosome"].to_numpy(), use_na_sentinel=False)
+        at, inside = variants["position"].to_numpy(float), np.zeros(len(codes), bool)
+        for code, name in enumerate(names):
+            (low, high), here = self.on(name), codes == code
             inside[here] = np.searchsorted(low, at[here], "right") > np.searchsorted(high, at[here])
         return inside
 

@@ -12,7 +12,7 @@ def one_flag_each(words: Sequence[str], valued: Collection[str], argument: str |
     an ending if it may have one with that ending, and None if it takes none. Where that word is nowhere
     else, it is the last of the files, as in `scan --genotypes g.vcf expression.bed`.
     """
-    further, bare, option = [], [], ""
+    further, bare, option = list[int](), list[str](), ""
     for i, word in enumerate(words):
         if word == "--":
             bare += words[i + 1 :]

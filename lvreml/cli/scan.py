@@ -71,7 +71,6 @@ def scan(
     from lvreml.io.inputs import load_inputs
     from lvreml.io.model_file import load
     from lvreml.io.provenance import stamped
-    from lvreml.io.text_output import write_frame
     from lvreml.pipeline.pairing import placed_genotypes
     from lvreml.pipeline.scanning import choose_window, following_fit, run_scan
     from lvreml.report.html import write_html
@@ -105,8 +104,7 @@ def scan(
     stamp = stamped("scan", {**asdict(settings), "window": pairs, "files": files}, None)
     results = {"expression": expression.name} | run.summary() | {"warnings": warned, "notes": notes} | stamp
     with staged(out) as scratch:
-        for name, table in run.tables.items():
-            write_frame(scratch / f"{name}.{ending}", table)
+        run.write_tables(scratch, ending)
         write_json(scratch / "results.json", results)
         write_html(scratch / "report.html", scan_page(run, results))
     say(*scan_findings(results))

@@ -99,8 +99,13 @@ class Scanner:
         least = float(self._r2_for(np.array(settings.max_p))) * (1 - 1e-9)
         self.correlations = Correlations(self.genes, null.weights, least)
 
-    def run(self, blocks: Iterable[tuple[pd.DataFrame, Array]], select: Selector | None = None) -> ScanResult:
-        """Scan blocks of (variants, samples × variants dosages)."""
+    def run(
+        self,
+        blocks: Iterable[tuple[pd.DataFrame, Array]],
+        select: Selector | None = None,
+        compact: bool = False,
+    ) -> ScanResult:
+        """Scan blocks of (variants, samples × variants dosages). `compact` makes text columns categorical."""
         skipped = Counter(constant=0, rare=0, explained=0, genes=int((~self.testable).sum()))
         histogram = np.zeros(len(_QQ_EDGES) + 1)
         per_gene, kept_pairs, n_variants = np.zeros(len(self.testable), int), _Kept(), 0
@@ -116,7 +121,7 @@ class Scanner:
                 rows, pairs = self._test(block, genes, allowed, histogram)
                 kept_pairs.add(variants, kept[rows], {"allele_frequency": frequency[rows], **pairs})
         n_tests = int(per_gene.sum())
-        table = self._table(kept_pairs, n_tests)
+        table = self._table(kept_pairs, n_tests, compact)
         return ScanResult(table, n_tests, n_variants, dict(skipped), _quantiles(histogram), per_gene)
 
     def _tiles(
@@ -161,17 +166,17 @@ class Scanner:
         share = special.chdtri(1, p) / self.N
         return -np.expm1(-share) if self.settings.refit_scale else share
 
-    def _table(self, kept: "_Kept", n_tests: int) -> pd.DataFrame:
+    def _table(self, kept: "_Kept", n_tests: int, compact: bool) -> pd.DataFrame:
         if not kept.variants:
             nothing = np.empty(0)
             pairs = dict.fromkeys(("allele_frequency", "beta", "se"), nothing) | {"gene": np.empty(0, int)}
             pairs |= self._significance(nothing, nothing)
             kept.add(pd.DataFrame({"variant": nothing}), np.empty(0, int), pairs)
         pairs = {name: np.concatenate(kept.pairs.pop(name)) for name in list(kept.pairs)}
-        order = np.lexsort((pairs["gene"], pairs["log_p"]))
-        order = order[pairs["log_p"][order] <= np.log(self.settings.max_p)]
+        order = _strongest_first(pairs["log_p"], pairs["gene"])
+        order = order[: np.count_nonzero(pairs["log_p"] <= np.log(self.settings.max_p))]
         variants, rows = pd.concat(kept.variants), pairs.pop("row")[order]
-        columns = {name: variants[name].array.take(rows) for name in variants}
+        columns = {name: _repeated(variants[name], rows, compact) for name in variants}
         columns |= {name: pairs.pop(name)[order] for name in list(pairs)}
         columns |= probability_columns(columns.pop("log_p"), n_tests)
         first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
@@ -195,6 +200,24 @@ class _Kept:
             self.pairs[name].append(values)
         self.n_variants, self.n_pairs = self.n_variants + int(used.sum()), self.n_pairs + len(rows)
         require_memory(40 * self.n_pairs, f"Keeping {self.n_pairs:,} associations", "Lower max_p (--max-p).")
+
+
+def _strongest_first(log_p: Array, genes: Array) -> Array:
+    """Return ``np.lexsort((genes, log_p))``, several times as fast.
+
+    A plain sort of p's leading bits, with the row in the others, leaves the exact sort next to nothing to do.
+    """
+    n = len(log_p)
+    low = (1 << n.bit_length()) - 1
+    order = np.sort(-np.abs(log_p).view(np.int64) & ~low | np.arange(n)) & low
+    return order[np.argsort(log_p[order] + 1j * (genes[order] * n + order), kind="stable")]
+
+
+def _repeated(column: pd.Series, rows: Array, compact: bool) -> object:
+    if compact and column.dtype.kind == "O":
+        codes, distinct = pd.factorize(column)
+        return pd.Categorical.from_codes(codes[rows], distinct, validate=False)
+    return column.array.take(rows)
 
 
 def _stride(n_pairs: int, n_genes: int) -> int:

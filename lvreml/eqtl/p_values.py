@@ -47,7 +47,7 @@ def q_values(p: Array, n_tests: int) -> Array:
 
     The tests that were not kept could only lower these, so they are exact or conservative.
     """
-    order = np.argsort(p, kind="stable")
+    order = slice(None) if (p[:-1] <= p[1:]).all() else np.argsort(p, kind="stable")
     scaled = p[order] * n_tests / np.arange(1, len(p) + 1)
     q = np.empty(len(p))
     q[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1)

@@ -16,15 +16,17 @@ Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
 
 def within_window(genes: pd.DataFrame, window: float) -> Selector:
     """Select the variants within `window` bases of a gene, whichever of its start and end is larger."""
-    chromosomes = chromosome_names(genes["chromosome"])
+    chromosomes, names = pd.factorize(chromosome_names(genes["chromosome"]))
+    numbers = {name: number for number, name in enumerate(names)}
     low, high = window_edges(genes, window)
 
     def select(variants: pd.DataFrame, _: int) -> tuple[Array, Array]:
-        where, at = chromosome_names(variants["chromosome"]), variants["position"].to_numpy(float)
-        near = np.zeros(len(genes), bool)
-        for name in np.unique(where):
-            here = at[where == name]
-            near |= (chromosomes == name) & (low <= np.fmax.reduce(here)) & (high >= np.fmin.reduce(here))
+        codes, theirs = pd.factorize(variants["chromosome"].to_numpy(), use_na_sentinel=False)
+        where = np.array([numbers.get(name, -1) for name in chromosome_names(theirs)], int)[codes]
+        at, near = variants["position"].to_numpy(float), np.zeros(len(genes), bool)
+        for number in np.unique(where):
+            here = at[where == number]
+            near |= (chromosomes == number) & (low <= np.fmax.reduce(here)) & (high >= np.fmin.reduce(here))
         same = where[:, None] == chromosomes[near]
         return np.flatnonzero(near), same & (low[near] <= at[:, None]) & (at[:, None] <= high[near])
 

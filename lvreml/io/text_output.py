@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 from isal import isal_zlib
 
+from lvreml.base.ahead import ahead
 from lvreml.base.arrays import spans
 from lvreml.base.types import Array
 from lvreml.io.tables.cells import as_text
@@ -66,9 +67,9 @@ def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
     with _writing(path) as write:
         write(f"{_line(map(str, first.columns), separator)}\n".encode())
         for frame in chain([first], frames):
-            for rows in spans(len(frame), _FRAME_ROWS):
-                columns = zip(frame.iloc[rows].items(), ends, strict=True)
-                write(_joined([_cells(column, separator, end) for (_, column), end in columns]))
+            columns = [_cells(one, separator, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
+            for block in ahead([cells(rows) for cells in columns] for rows in spans(len(frame), _FRAME_ROWS)):
+                write(_joined(block))
 
 
 def _write_parquet(path: Path, first: pd.DataFrame, rest: Iterable[pd.DataFrame]) -> None:
@@ -109,28 +110,39 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     return rows
 
 
-def _cells(column: pd.Series, separator: str, end: str) -> pa.Array:
-    """Return a column's cells as text, each with the character that follows it."""
+def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.Array]:
+    """Return a function from rows to a column's cells as text, each with the character that follows it."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
-        return _spelled(column, separator, end)
+        codes, texts = _spelled(column, separator, end)
+        return lambda rows: texts.take(codes[rows])
     values = column.to_numpy(getattr(column.dtype, "numpy_dtype", None), na_value=0)
+    odd = column.isna().to_numpy() | np.isinf(values)
+
+    def cells(rows: slice) -> pa.Array:
+        numbers = _numbers(values[rows], end)
+        if not odd[rows].any():
+            return numbers
+        from pyarrow.compute import replace_with_mask
+
+        codes, texts = _spelled(column.iloc[rows][odd[rows]], separator, end)
+        return replace_with_mask(numbers, pa.array(odd[rows]), texts.take(codes))
+
+    return cells
+
+
+def _numbers(values: Array, end: str) -> pa.Array:
     codes = np.frombuffer(_digits(values), np.uint8)[1:].copy()
     ends = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1)
     codes[ends] = ord(end)
     offsets = np.append(0, ends + 1).astype(np.int64)
-    cells = pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(codes))
-    if (odd := column.isna().to_numpy() | np.isinf(values)).any():
-        from pyarrow.compute import replace_with_mask
-
-        return replace_with_mask(cells, pa.array(odd), _spelled(column[odd], separator, end))
-    return cells
+    return pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(codes))
 
 
-def _spelled(column: pd.Series, separator: str, end: str) -> pa.Array:
-    """Spell each distinct value once."""
+def _spelled(column: pd.Series, separator: str, end: str) -> tuple[Array, pa.Array]:
+    """Spell each distinct value once. Returns each row's place among the spellings, and those."""
     codes, distinct = pd.factorize(column)
     texts = [_quoted(as_text(one) if isinstance(one, str) else str(one), separator) for one in distinct]
-    return pa.array([text + end for text in ("NA", *texts)], pa.large_string()).take(codes + 1)
+    return codes + 1, pa.array([text + end for text in ("NA", *texts)], pa.large_string())
 
 
 def _joined(columns: list[pa.Array]) -> memoryview:

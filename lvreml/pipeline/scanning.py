@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lvreml.base.ahead import ahead
 from lvreml.base.errors import InputError, warn
 from lvreml.base.genome import Regions
 from lvreml.base.labels import positions
@@ -23,6 +24,7 @@ from lvreml.io.atomic import read_json
 from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
+from lvreml.io.text_output import write_frame
 from lvreml.model.result import Fit
 from lvreml.pipeline.pairing import nothing_near, untested
 
@@ -37,15 +39,21 @@ class ScanRun:
     window: float | str | None
     result: ScanResult
     tables: dict[str, pd.DataFrame]
-    """By the name of their file."""
+    """By the name of their file. Text is categorical, since a gene or a variant is in many pairs."""
     left_out: tuple[LeftOut, ...] = ()
     n_outside: int = 0
     """Variants in reach of no gene, whose dosages were not needed."""
 
+    def write_tables(self, folder: Path, ending: str) -> None:
+        for name, table in self.tables.items():
+            if ending == "parquet":  # which would hand the categories on to its reader
+                table = table.astype({key: object for key in table if table[key].dtype == "category"})
+            write_frame(folder / f"{name}.{ending}", table)
+
     def summary(self) -> dict[str, object]:
         result, window = self.result, self.window
         kept, max_p = len(result.table), self.settings.max_p
-        found = result.table[result.table["q_value"] <= FALSE_DISCOVERY_RATE]
+        found = result.table["gene"][result.table["q_value"] <= FALSE_DISCOVERY_RATE]
         # Benjamini and Hochberg's threshold lies beyond max_p if the rate there is still below 5%.
         cut_short = kept < result.n_tests and max_p * result.n_tests < FALSE_DISCOVERY_RATE * kept
         words = {None: "all pairs", "nearest": "each gene's nearest variant"}
@@ -60,7 +68,7 @@ class ScanRun:
             "n_tests": result.n_tests,
             "n_kept": kept,
             "n_significant": len(found),
-            "n_significant_genes": found["gene"].nunique(),
+            "n_significant_genes": found.nunique(),
             "more_may_be_significant": cut_short,
             "skipped": result.skipped,
             "left_out": stored(self.left_out),
@@ -135,7 +143,7 @@ def run_scan(
 
     def blocks(regions: Regions | None = None) -> Blocks:
         before = 0
-        for variants, dosages in genotypes.blocks() if regions is None else genotypes.within(regions):
+        for variants, dosages in ahead(genotypes.blocks() if regions is None else genotypes.within(regions)):
             yield variants.assign(variant_index=np.arange(before, before + len(variants))), dosages
             before += len(variants)
             advance(len(variants))
@@ -147,7 +155,7 @@ def run_scan(
         else background(np.hstack([Z, X, further]), nothing)
     )
     scanner, (regions, select) = Scanner(Y, base, settings), _pairs(inputs, genotypes, window)
-    result = scanner.run(blocks(regions), select)
+    result = scanner.run(blocks(regions), select, compact=True)
     if not result.n_tests:
         raise _nothing_tested(result, inputs, genotypes, window)
     outside = 0 if regions is None else genotypes.chromosomes().total() - result.n_variants
@@ -163,9 +171,7 @@ def run_scan(
         tables["canonical"] = canonical_blocks(blocks(), np.hstack([Z, X]), linear).drop(
             columns="variant_index"
         )
-    return ScanRun(
-        inputs, settings, window, result, tables, (*getattr(inputs, "left_out", ()), *left_out), outside
-    )
+    return ScanRun(inputs, settings, window, result, tables, (*inputs.left_out, *left_out), outside)
 
 
 def _on_samples(model: Fit | None, inputs: Inputs) -> tuple[Array, Array, Array]:
@@ -207,7 +213,7 @@ def _pairs(
 
 def _named(table: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     columns = {name: table[name] for name in table if name != "variant_index"}
-    columns["gene"] = np.array(names, dtype=object)[table["gene"].to_numpy()]
+    columns["gene"] = pd.Categorical(names).take(table["gene"].to_numpy())
     if "position" in table:
         columns["position"] = table["position"].round().astype("Int64")
     return pd.DataFrame(columns, copy=False)

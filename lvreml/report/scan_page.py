@@ -18,6 +18,7 @@ from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer,
 from lvreml.report.drawing import COLOURS, GREY, short
 
 _MOST_POINTS = 100_000
+_PIXELS = 500
 _NOT_GENES = (
     "A rate over pairs does not hold for their genes. To find the genes with an eQTL, run `lvreml map`."
 )
@@ -78,7 +79,7 @@ def _top(table: pd.DataFrame) -> Table:
         "p_value": ".1e",
         "q_value": ".1e",
     }
-    best = table.drop_duplicates(next(iter(styles))).head(15)
+    best = table.iloc[np.flatnonzero(~table[next(iter(styles))].duplicated())[:15]]
     return Table(
         list(styles), [list(map(format, row, styles.values())) for row in best[list(styles)].to_numpy()]
     )
@@ -110,7 +111,7 @@ def _quantile_plot(axes: Axes, run: ScanRun) -> None:
 
 def _map(axes: Axes, run: ScanRun) -> None:
     pairs = run.result.table
-    pairs = pairs[pairs["q_value"] <= FALSE_DISCOVERY_RATE].head(_MOST_POINTS)[::-1]
+    pairs = pairs.head(min(_MOST_POINTS, int((pairs["q_value"] <= FALSE_DISCOVERY_RATE).sum())))
     genes, placed = run.inputs.gene_positions, "position" in pairs
     axes.set_title("Gene position against variant position")
     if pairs.empty:
@@ -126,11 +127,19 @@ def _map(axes: Axes, run: ScanRun) -> None:
     if genes is not None:
         y = _along_genome(axes.yaxis, "gene", places[0][pairs["gene"].to_numpy()], np.vstack(places))
     strength = pairs["neg_log10_p"].to_numpy()
-    size = 14 if len(pairs) < 500 else 4 if len(pairs) < 10_000 else 1.5
+    shown, top = _one_a_pixel(x, y)[::-1], np.quantile(strength, 0.95)
+    size = 14 if len(shown) < 500 else 4 if len(shown) < 10_000 else 1.5
     dots = axes.scatter(
-        x, y, size, strength, cmap="viridis_r", vmin=0, vmax=np.quantile(strength, 0.95), linewidths=0
+        x[shown], y[shown], size, strength[shown], cmap="viridis_r", vmin=0, vmax=top, linewidths=0
     )
     axes.figure.colorbar(dots, ax=axes, label="−log₁₀ p", extend="max", fraction=0.05, pad=0.02)
+
+
+def _one_a_pixel(x: Array, y: Array) -> Array:
+    """Return the first point in each cell of a fine grid. The others would be drawn only to be covered."""
+    points = pd.DataFrame({"x": x, "y": y}).dropna()
+    cells = ((points - points.min()) / (points.max() - points.min()) * _PIXELS).round()
+    return cells.drop_duplicates().index.to_numpy()
 
 
 def _along_genome(axis: Axis, what: str, places: Array, everything: Array) -> Array:

@@ -42,7 +42,7 @@ def open_bcf(path: Path) -> Genotypes | None:
         with reading(path, "BCF"), _opened(path, path) as file:
             while sites := list(islice(file, BLOCK)):
                 rows = [(s.ID or ".", s.CHROM, s.POS, ",".join(s.ALT) or ".", s.REF) for s in sites]
-                yield variant_frame(rows), sites
+                yield variant_frame(*zip(*rows, strict=True)), sites
 
     def read(regions: Regions | None) -> Blocks:
         for variants, sites in batches():

@@ -54,7 +54,7 @@ def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
                     (name, c, position(at, path, None), alt, counted)
                     for c, name, _, at, counted, alt in labels[part]
                 ]
-                variants = variant_frame(sites)
+                variants = variant_frame(*zip(*sites, strict=True))
                 yield variants, 2 - require_dosages(variants, values[part].T, path, samples)
 
     if next(blocks(), None) is None:

@@ -129,7 +129,7 @@ def _sites(path: Path) -> Iterator[tuple[str, str, int, str, str]]:
 def _variants(path: Path) -> Iterator[pd.DataFrame]:
     sites = _sites(path)
     while batch := list(islice(sites, BLOCK)):
-        yield variant_frame(batch)
+        yield variant_frame(*zip(*batch, strict=True))
 
 
 def _rows(path: Path, wanted: Names, headless: dict[int, Names]) -> Iterator[tuple[int, list[str]]]:

@@ -1,9 +1,13 @@
 """The coordinate of a variant, as genotype files write it."""
 
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 
 _AS_R_WRITES = re.compile(r"[0-9](\.[0-9]{1,11})?[eE]\+?(0?[0-9]|1[01])|[0-9]{1,12}\.0+")
 
@@ -15,6 +19,13 @@ def position(text: str, path: Path, line: int | None) -> int:
     if _AS_R_WRITES.fullmatch(text) and float(text).is_integer():
         return int(float(text))
     raise InputError(f"{place(path, line)}: {text[:40]!r} is no position. Write a whole number of bases.")
+
+
+def positions(cells: Sequence[str], path: Path, lines: Iterable[int | None]) -> Array:
+    """`position` for a column of cells."""
+    if (digits := "".join(cells)).isascii() and digits.isdigit() and all(cells) and max(map(len, cells)) < 16:
+        return np.array(list(map(int, cells)), np.int64)
+    return np.array([position(cell, path, line) for cell, line in zip(cells, lines, strict=False)], np.int64)
 
 
 def place(path: Path, line: int | None) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
@@ -98,11 +99,20 @@ class Genotypes:
         )
 
 
-def variant_frame(sites: Sequence[Sequence[str | int]]) -> pd.DataFrame:
-    """Tabulate rows of ID, chromosome, position, effect allele and other allele. No ID means chr:position."""
-    ids, chromosomes, places, counted, other = zip(*sites, strict=True)
-    names = [f"{c}:{p}" if i in ("", ".") else i for i, c, p in zip(ids, chromosomes, places, strict=True)]
-    where = {"variant": names, "chromosome": chromosomes, "position": np.array(places, np.int64)}
+def variant_frame(
+    ids: Sequence[str],
+    chromosomes: Sequence[str],
+    places: ArrayLike,
+    counted: Sequence[str],
+    other: Sequence[str],
+) -> pd.DataFrame:
+    """Tabulate variants with their effect allele and their other one. No ID means chromosome:position."""
+    at = np.asarray(places, np.int64)
+    if "." in ids or "" in ids:
+        ids = [
+            f"{c}:{p}" if i in ("", ".") else i for i, c, p in zip(ids, chromosomes, at.tolist(), strict=True)
+        ]
+    where = {"variant": ids, "chromosome": chromosomes, "position": at}
     return pd.DataFrame(where | {"effect_allele": counted, "other_allele": other})
 
 

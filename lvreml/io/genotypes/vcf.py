@@ -2,8 +2,9 @@
 
 import io
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from lvreml.io import limits
 from lvreml.io.files import lines_of, open_bytes
 from lvreml.io.genotypes.bcf import parsed_dosages
 from lvreml.io.genotypes.calls import plain_dosages
-from lvreml.io.genotypes.sites import place, position
+from lvreml.io.genotypes.sites import place, positions
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame
 from lvreml.io.genotypes.tabix import between, find_index, require_whole
 
@@ -63,7 +64,7 @@ class _File:
     def _batches(self, regions: Regions | None) -> Iterator[tuple[pd.DataFrame, list[_Record]]]:
         counts: Counter[str] = Counter()
         for records in _batched(self._lines(regions), self.path):
-            variants = variant_frame([_site(record, self.path) for record in records])
+            variants = _variants(records, self.path)
             counts.update(variants["chromosome"].tolist())
             yield variants, records
         self.counts = self.counts or counts
@@ -139,9 +140,17 @@ def _batched(lines: Iterable[tuple[int | None, bytes]], path: Path) -> Iterator[
         yield batch
 
 
-def _site(record: _Record, path: Path) -> tuple[str, str, int, str, str]:
-    chromosome, at, name, ref, alt = _text(b"\t".join(record[1][:5])).split("\t")
-    return name, chromosome, position(at, path, record[0]), alt, ref
+def _variants(records: list[_Record], path: Path) -> pd.DataFrame:
+    lines, rows = zip(*records, strict=True)
+    chromosomes, at, names, ref, alt = map(_texts, islice(zip(*rows, strict=True), 5))
+    return variant_frame(names, chromosomes, positions(at, path, lines), alt, ref)
+
+
+def _texts(cells: Sequence[bytes]) -> list[str]:
+    try:
+        return b"\t".join(cells).decode().split("\t")
+    except UnicodeDecodeError:
+        return list(map(_text, cells))
 
 
 def _text(cell: bytes) -> str:
@@ -184,5 +193,5 @@ def _odd_dosages(records: list[_Record], n: int, path: Path) -> list[Array]:
 
 
 def _refusal(record: _Record, path: Path, problem: str) -> InputError:
-    _, chromosome, at, *_ = _site(record, path)
+    chromosome, at = _texts(record[1][:2])
     return InputError(f"{place(path, record[0])}: the record at {chromosome}:{at} {problem}")
