@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lvreml.base.types import Array
 from lvreml.data.sources import open_data
@@ -20,6 +21,13 @@ class Prepared:
     Z: Array
     center: str
     scale: bool
+    gene_subset: Array | None = None
+    """Which of the source's genes Y holds, if not all."""
+
+    @property
+    def gene_positions(self) -> pd.DataFrame | None:
+        genes, some = self.source.genes, self.gene_subset
+        return genes if genes is None or some is None else genes.iloc[some].reset_index(drop=True)
 
     @cached_property
     def C(self) -> Array:
@@ -41,7 +49,8 @@ class Prepared:
         return self.reduce(self.reduce(K).T)
 
     def with_genes(self, genes: Array) -> "Prepared":
-        return replace(self, Y=self.Y[:, genes])
+        held = np.arange(self.Y.shape[1]) if self.gene_subset is None else self.gene_subset
+        return replace(self, Y=self.Y[:, genes], gene_subset=held[genes])
 
     def recentred(self) -> "Prepared":
         """Centre the samples again, as they no longer are once some genes are left out."""
