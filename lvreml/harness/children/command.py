@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
@@ -28,6 +29,7 @@ from lvreml.harness.children.failures import Raised
 from lvreml.harness.children.process import Child, Process
 
 _OBJECT_START = re.compile(r'\{\s*"')
+_ENCODING = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,11 @@ class Command(Child):
     def call(self, request: Mapping[str, object], time_limit: float | None = None) -> Reply:
         """Send a request, whose values may be arrays, or raise a `ChildError`. Start-up is not timed."""
         self._calls += 1
-        line = json.dumps({"id": self._calls, **request}, default=_plain, separators=(",", ":")).encode()
+        line = orjson.dumps({"id": self._calls, **request}, _plain, _ENCODING)
         process = self.start()
         with process.exchange(time_limit):
             start = time.perf_counter()
-            process.requests.write(line + b"\n")
+            process.requests.write(line)
             process.requests.flush()
             fields, arrival = _await(process, lambda found: _scalar(found.get("id")) == self._calls)
         if error := _text(fields.get("error")):
@@ -99,15 +101,21 @@ def _await(process: Process, wanted: Callable[[dict[str, Any]], bool]) -> tuple[
         arrival, text = time.perf_counter(), line.decode(errors="replace")
         for start in _OBJECT_START.finditer(text):
             with suppress(ValueError, RecursionError):
-                found = json.JSONDecoder().raw_decode(text, start.start())[0]
+                found = _first_object(text[start.start() :])
                 if wanted(found):
                     return found, arrival
         process.printed(line)
     raise EOFError
 
 
+def _first_object(text: str) -> dict[str, Any]:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:  # the slower parser allows NaN, and other text after the object
+        return json.JSONDecoder().raw_decode(text)[0]
+
+
 def _plain(value: object) -> object:
-    """Python prints each double with the digits that give it back exactly."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
