@@ -1,76 +1,122 @@
 """`lvreml validate`."""
 
 import shlex
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Exit
 
 from lvreml.base.errors import InputError
 from lvreml.cli import options as o
 from lvreml.cli.terminal import progress, say, show, wrote
 
+if TYPE_CHECKING:
+    from lvreml.harness.validating import Record
+
+_OUTPUTS = ["results.json", "junit.xml"]
+_method = o.panel("What to check")
+_cases = o.panel("Cases")
+
 
 def validate(
     method: Annotated[
         list[str] | None,
-        Option(
-            help="module:function, for f(C, Z, p) → (X, alpha2, B, D, sigma2, K), or one of this "
-            "project's solvers."
+        _method(
+            "module:function or file.py:function, for f(C, Z, p) → (X, alpha2, B, D, sigma2, K), or one of "
+            "this project's solvers. May be repeated.",
+            metavar="NAME",
         ),
     ] = None,
     out: o.Out = Path("out/validate"),
     examples: Annotated[
-        int | None, Option(min=1, help="Cases to generate: 400, or 80 for each of our solvers.")
+        int | None,
+        _cases("Small cases: 400, or 80 for all our solvers. About 2√N of real size follow.", min=1),
     ] = None,
     seed: o.Seed = 0,
-    claim: Annotated[list[str] | None, Option(help="Check only these claims: a,b.")] = None,
-    exact: Annotated[bool, Option("--exact", help="The function maximises the full likelihood.")] = False,
-    rho: Annotated[bool, Option("--rho", help="The function takes a float in place of p as ρ.")] = False,
-    replay: Annotated[Path | None, Option(help="Check one saved case again, and write nothing.")] = None,
+    claim: Annotated[list[str] | None, _cases("Check only these claims: a,b.", metavar="NAMES")] = None,
+    exact: Annotated[bool, _method("The function maximises the full likelihood.", "--exact")] = False,
+    rho: Annotated[bool, _method("The function takes a float in place of p as ρ.", "--rho")] = False,
+    replay: Annotated[Path | None, _cases("Check one saved case again, and write nothing.")] = None,
+    command: Annotated[
+        list[str] | None,
+        _method('A program that answers JSON lines: "Rscript solver.R". May be repeated.', metavar="LINE"),
+    ] = None,
+    max_n: Annotated[int, _cases("The samples in the largest case. At 40, all cases are small.")] = 600,
+    time_limit: Annotated[float, _method("Seconds for one call.", metavar="SECONDS")] = 60,
 ) -> None:
     """Check the theorems against this project's solvers, or against any other implementation."""
+    if not replay:
+        _remove_results(out)  # before anything that could be refused, or take long enough to be killed
+
     from lvreml.harness import claims, validating
+    from lvreml.harness.isolated import isolated_command, isolated_method
     from lvreml.harness.own_solvers import OWN_SOLVERS
     from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.provenance import stamped
-    from lvreml.report.claims import claims_table, write_junit
+    from lvreml.report.claims import write_junit
 
-    tested = [validating.implementation(name, exact, rho) for name in dict.fromkeys(method or OWN_SOLVERS)]
-    examples = examples or (claims.DEFAULT_EXAMPLES if method else validating.OWN_EXAMPLES)
+    if not time_limit > 0:
+        raise InputError(f"--time-limit takes a positive number of seconds, not {time_limit:g}.")
+    examples = examples or (claims.DEFAULT_EXAMPLES if method or command else validating.OWN_EXAMPLES)
+    methods = list(dict.fromkeys(method or (() if command else OWN_SOLVERS)))
+    commands = list(dict.fromkeys(command or ()))
     if replay:
         saved, case = validating.read_case(replay)
-        outcomes = [claims.replay(one, saved, case) for one in tested if saved.concerns(one)]
     else:
-        chosen = validating.named_claims(o.words(claim))
-        check_destination(out, ["results.json", "junit.xml"])
-        with progress("Cases", examples) as advance:
-            outcomes = claims.validate(tested, chosen, examples=examples, seed=seed, advance=advance)
-    if not outcomes:
-        raise InputError("None of these claims concerns this method. Choose others, or add or drop --exact.")
+        chosen, planned = validating.named_claims(o.words(claim)), claims.plan(examples, seed, max_n)
+        check_destination(out, _OUTPUTS)
 
+    with ExitStack() as children:
+        tested = [children.enter_context(isolated_method(one, exact, rho, time_limit)) for one in methods]
+        tested += [children.enter_context(isolated_command(one, exact, rho, time_limit)) for one in commands]
+        if replay:
+            outcomes = [claims.replay(one, saved, case) for one in tested if saved.suits(one)]
+        else:
+            with progress("Cases", len(planned)) as advance:
+                outcomes = claims.validate(
+                    tested, chosen, examples=examples, seed=seed, advance=advance, max_n=max_n
+                )
+    if not outcomes:
+        raise InputError(
+            "None of these claims concerns this method: they test only the mathematics, or another kind of "
+            "solution. Choose others, or add or drop --exact."
+        )
     records = [validating.record(outcome) for outcome in outcomes]
-    failures = [
-        (outcome, record) for outcome, record in zip(outcomes, records, strict=True) if not outcome.passed
-    ]
-    if not replay:
-        settings = {"methods": [one.name for one in tested], "examples": examples, "exact": exact, "rho": rho}
-        stamp = stamped("validate", settings, seed)
-        with staged(out) as scratch:
-            for outcome, record in failures:
-                if outcome.counterexample:
-                    file = validating.save_case(scratch, outcome, stamp)
-                    flags = ["--method", outcome.implementation, *["--exact"] * exact, *["--rho"] * rho]
-                    record["replay"] = shlex.join(["lvreml", "validate", *flags, "--replay", str(out / file)])
-            write_json(scratch / "results.json", stamp | {"passed": not failures, "claims": records})
-            write_junit(scratch / "junit.xml", records)
+    if replay:
+        _print(records, [])
+        raise Exit(0 if all(outcome.passed for outcome in outcomes) else 1)
+
+    apart = [validating.record(outcome) for outcome in validating.mathematics(chosen, tested, seed)]
+    passed = all(record["verdict"] == "pass" for record in records + apart)
+    settings = {"methods": methods, "commands": commands, "examples": examples, "exact": exact, "rho": rho}
+    stamp = stamped("validate", settings | {"max_n": max_n, "time_limit": time_limit}, seed)
+    flags = ["--exact"] * exact + ["--rho"] * rho + ["--time-limit", f"{time_limit:g}"] * (time_limit != 60)
+    with staged(out) as scratch:
+        for outcome, record in zip(outcomes, records, strict=True):
+            if outcome.counterexample:
+                name, file = outcome.implementation, out / validating.save_case(scratch, outcome, stamp)
+                words = ["--command" if name in commands else "--method", name, *flags, "--replay", str(file)]
+                record["replay"] = shlex.join(["lvreml", "validate", *words])
+        write_json(
+            scratch / "results.json", stamp | {"passed": passed, "claims": records, "mathematics": apart}
+        )
+        write_junit(scratch / "junit.xml", records)
+    _print(records, apart)
+    wrote(out, _OUTPUTS)
+    raise Exit(0 if passed else 1)
+
+
+def _remove_results(out: Path) -> None:
+    for name in _OUTPUTS:
+        with suppress(NotADirectoryError):
+            if not (out / name).is_dir():
+                (out / name).unlink(missing_ok=True)
+
+
+def _print(records: Sequence["Record"], apart: Sequence["Record"]) -> None:
+    from lvreml.report.claims import claims_table, conclusion, failure_lines
 
     show(claims_table(records))
-    for _, record in failures:
-        say("", f"{record['implementation']} fails {record['name']}: {record['explanation']}")
-        say(*([f"  {record['replay']}"] if "replay" in record else []))
-    total, broken = (len({record["name"] for record in some}) for some in (records, [r for _, r in failures]))
-    say("", f"{total - broken} of {total} claims hold for {', '.join(one.name for one in tested)}.")
-    if not replay:
-        wrote(out, ["results.json", "junit.xml"])
-    raise Exit(1 if failures else 0)
+    say(*failure_lines(records), "", *conclusion(records, apart))

@@ -1,7 +1,5 @@
 """This project's solvers in the form that the claims test."""
 
-from typing import Any
-
 import numpy as np
 
 from lvreml.base.types import Array
@@ -13,23 +11,26 @@ from lvreml.model.fitting import fit, fit_covariance
 
 def own_solver(name: str) -> Implementation:
     """Return one of `SOLVERS`, or "exact"."""
-    options: dict[str, Any] = {"exact": True} if name == "exact" else {"solver": name}
-
-    def choosing(target: int | float) -> dict[str, Any]:
-        return {"rho" if isinstance(target, float) else "n_factors": target, **options}
+    exact, solver = name == "exact", "auto" if name == "exact" else name
 
     def from_data(Y: Array, Z: Array, target: int | float) -> Parameters:
-        return as_parameters(fit(Y, Z, center="samples", **choosing(target)))
+        p, rho = _count_or_share(target)
+        return as_parameters(fit(Y, Z, n_factors=p, rho=rho, center="samples", exact=exact, solver=solver))
 
     def from_covariance(C: Array, Z: Array, target: int | float) -> Parameters:
         if name == "gram":
             return from_data(_genes_for(C), Z, target)
-        return as_parameters(fit_covariance(C, Z, **choosing(target)))
+        p, rho = _count_or_share(target)
+        return as_parameters(fit_covariance(C, Z, n_factors=p, rho=rho, exact=exact, solver=solver))
 
-    return Implementation(name, from_covariance, exact=name == "exact", takes_rho=True, from_data=from_data)
+    return Implementation(name, from_covariance, exact, takes_rho=True, from_data=from_data)
 
 
 OWN_SOLVERS = (*SOLVERS, "exact")
+
+
+def _count_or_share(target: int | float) -> tuple[int | None, float | None]:
+    return (None, target) if isinstance(target, float) else (target, None)
 
 
 def _genes_for(C: Array) -> Array:

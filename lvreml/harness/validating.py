@@ -1,18 +1,45 @@
 """Outcomes of the claims as records to store, and failing cases as files to replay."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
+import numpy as np
+
+from lvreml import reference
 from lvreml.base.errors import InputError
+from lvreml.base.types import Array
 from lvreml.base.wording import did_you_mean, listing
 from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, validate
+from lvreml.harness.claims.answers import Answer
+from lvreml.harness.claims.cases import SMALL
 from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
 from lvreml.harness.plugins import load_function
 from lvreml.io.atomic import read_json, write_json
 
-OWN_EXAMPLES = 80  # for each of six solvers, which takes as long as the default for one function
+OWN_EXAMPLES = 80  # for each of six solvers
+
+
+class Record(TypedDict):
+    """An outcome as it is stored. Older results lack the last three keys."""
+
+    name: str
+    implementation: str
+    statement: str
+    source: str
+    precondition: str
+    generated: int
+    cases: int
+    failures: int
+    failures_without_a_model: int
+    worst_error: float | None
+    tolerance: float | None
+    verdict: str
+    explanation: str
+    largest: NotRequired[dict[str, int]]
+    traceback: NotRequired[str]
+    replay: NotRequired[str]
 
 
 def implementation(name: str, exact: bool = False, takes_rho: bool = False) -> Implementation:
@@ -34,7 +61,7 @@ def named_claims(names: Sequence[str]) -> list[Claim]:
     return [known[name] for name in dict.fromkeys(names or known)]
 
 
-def record(outcome: Outcome) -> dict[str, Any]:
+def record(outcome: Outcome) -> Record:
     claim, worst = outcome.claim, outcome.worst
     return {
         "name": claim.name,
@@ -50,22 +77,37 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "tolerance": worst.tolerance if worst else None,
         "verdict": outcome.verdict,
         "explanation": "" if outcome.passed else outcome.explanation,
+        "largest": dict(zip("ndp", outcome.largest, strict=True)),
+        "traceback": outcome.traceback,
     }
 
 
-def brief_check() -> list[dict[str, Any]]:
-    """Check the two solvers that a comparison uses, in a few seconds."""
-    return [record(outcome) for outcome in validate([own_solver("auto"), own_solver("exact")], examples=50)]
+def brief_check() -> list[Record]:
+    """Check the two solvers that a comparison uses, in a few seconds, and so on small cases only."""
+    solvers = [own_solver("auto"), own_solver("exact")]
+    return [record(outcome) for outcome in validate(solvers, examples=50, max_n=SMALL)]
 
 
-def save_case(folder: Path, outcome: Outcome, stamp: dict[str, Any]) -> Path:
+def mathematics(claims: Sequence[Claim], tested: Sequence[Implementation], seed: int) -> list[Outcome]:
+    """Check, on the reference solver, the claims that no fault in these implementations could break."""
+
+    def from_data(Y: Array, Z: Array, p: int) -> Answer:
+        return Answer(*reference.fit(np.cov(Y, bias=True), Z, p))
+
+    suited = [claim for claim in claims if any(map(claim.suits, tested))]
+    apart = [claim for claim in suited if not any(map(claim.concerns, tested))]
+    solver = Implementation("lvreml.reference", reference.fit, from_data=from_data)
+    return validate([solver], apart, examples=50, seed=seed, max_n=SMALL)
+
+
+def save_case(folder: Path, outcome: Outcome, stamp: Mapping[str, object]) -> Path:
     """Write a failure's case, and return its path within the folder."""
     assert outcome.counterexample is not None
     stem = re.sub(r"\W+", "_", outcome.implementation).strip("_")[-80:]
     file = Path("failures", f"{stem}.{outcome.claim.name}.json")
     (folder / file).parent.mkdir(exist_ok=True)
     about = {"claim": outcome.claim.name, "explanation": outcome.explanation}
-    write_json(folder / file, about | {"case": outcome.counterexample.to_json()} | stamp)
+    write_json(folder / file, {**about, "case": outcome.counterexample.to_json(), **stamp})
     return file
 
 

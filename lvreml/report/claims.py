@@ -1,55 +1,101 @@
-"""The claims' outcomes as a table and as JUnit XML."""
+"""The claims' outcomes as a table, as sentences and as JUnit XML."""
 
 import re
+import textwrap
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
+from lvreml.base.wording import listing
+from lvreml.harness.validating import Record
 from lvreml.report.blocks import Table, number
 
-Record = dict[str, Any]
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def claims_table(records: list[Record], statements: bool = False) -> Table:
+def claims_table(records: Sequence[Record], statements: bool = False) -> Table:
     """Return a row for each claim, with its cases summed and its worst error taken over implementations."""
     grouped = defaultdict(list)
     for record in records:
         grouped[record["name"]].append(record)
-    counted = {"cases": "Cases"}
-    if any(record["failures"] for record in records):
-        counted |= {"failures": "Failed", "failures_without_a_model": "No model"}
-    rows = []
-    for name, group in grouped.items():
-        worst = max(group, key=_severity)
-        about = [worst["statement"], worst["source"]] if statements else []
-        counts = [f"{sum(record[key] for record in group):,}" for key in counted]
-        sizes = [number(worst[key], ".1e") for key in ("worst_error", "tolerance")]
-        rows.append([name, *about, *counts, *sizes, worst["verdict"]])
-    about = ["Statement", "Source"] if statements else []
-    return Table(["Claim", *about, *counted.values(), "Worst error", "Tolerance", "Verdict"], rows)
+    rows = [_row(name, group) for name, group in grouped.items()]
+    hidden = [] if statements else ["Statement", "Source"]
+    hidden += [] if any(record["failures"] for record in records) else ["Failed", "No model"]
+    hidden += [] if all("largest" in record for record in records) else ["Largest n"]
+    header = [name for row in rows[:1] for name in row if name not in hidden]
+    return Table(header, [[row[name] for name in header] for row in rows])
 
 
-def write_junit(path: Path, records: list[Record]) -> None:
+def failure_lines(records: Sequence[Record]) -> Iterator[str]:
+    """Explain each failure, with the command that replays it. An implementation gets one traceback."""
+    traced = set()
+    for record in records:
+        if record["verdict"] not in ("pass", "unfinished"):
+            yield from ("", f"{record['implementation']} fails {record['name']}: {record['explanation']}")
+            if record.get("traceback") and record["implementation"] not in traced:
+                traced.add(record["implementation"])
+                yield textwrap.indent(record["traceback"].rstrip(), "    ")
+            if "replay" in record:
+                yield f"  {record['replay']}"
+
+
+def conclusion(records: Sequence[Record], mathematics: Sequence[Record] = ()) -> Iterator[str]:
+    """Say what sizes were covered, what stands apart, and how many claims hold."""
+    n, d, p = (_largest(records, size) for size in "ndp")
+    yield f"The cases reached n = {n:,} samples, d = {d:,} covariates and p = {p:,} factors."
+    if mathematics:
+        verdicts = listing(f"{record['name']} ({record['verdict']})" for record in mathematics)
+        yield f"Mathematics only, checked on the reference solver and not counted: {verdicts}."
+    if stopped := {record["implementation"]: None for record in records if record["verdict"] == "unfinished"}:
+        yield f"The checks of {listing(stopped)} stopped early, as its process died or hung."
+    names = {record["name"] for record in records}
+    holding = names - {record["name"] for record in records if record["verdict"] != "pass"}
+    tested = ", ".join(dict.fromkeys(record["implementation"] for record in records))
+    yield f"{len(holding)} of {len(names)} claims hold for {tested}."
+
+
+def write_junit(path: Path, records: Sequence[Record]) -> None:
     failed = [record for record in records if record["verdict"] != "pass"]
     counts = {"tests": str(len(records)), "failures": str(len(failed)), "errors": "0", "skipped": "0"}
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(root, "testsuite", {"name": "lvreml validate", **counts})
     for record in records:
         case = ElementTree.SubElement(
-            suite, "testcase", classname=record["implementation"], name=record["name"]
+            suite, "testcase", classname=_NOT_XML.sub("?", record["implementation"]), name=record["name"]
         )
         if record in failed:
             failure = ElementTree.SubElement(
                 case, "failure", message=_NOT_XML.sub("?", record["explanation"])
             )
-            failure.text = f"{record['statement']} ({record['source']})\n{record.get('replay', '')}"
+            about = f"{record['statement']} ({record['source']})"
+            lines = about, record.get("traceback"), record.get("replay")
+            failure.text = _NOT_XML.sub("?", "\n".join(filter(None, lines)))
     ElementTree.indent(root)
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
+def _row(name: str, group: Sequence[Record]) -> dict[str, str]:
+    worst = max(group, key=_severity)
+    return {
+        "Claim": name,
+        "Statement": worst["statement"],
+        "Source": worst["source"],
+        "Cases": f"{sum(record['cases'] for record in group):,}",
+        "Largest n": f"{_largest(group, 'n'):,}",
+        "Failed": f"{sum(record['failures'] for record in group):,}",
+        "No model": f"{sum(record['failures_without_a_model'] for record in group):,}",
+        "Worst error": number(worst["worst_error"], ".1e"),
+        "Tolerance": number(worst["tolerance"], ".1e"),
+        "Verdict": worst["verdict"],
+    }
+
+
+def _largest(records: Sequence[Record], size: str) -> int:
+    return max(record.get("largest", {}).get(size, 0) for record in records)
+
+
 def _severity(record: Record) -> tuple[bool, bool, float]:
-    error = record["worst_error"]
-    ratio = float("inf") if error is None else error / record["tolerance"]
+    error, tolerance = record["worst_error"], record["tolerance"]
+    ratio = float("inf") if error is None or tolerance is None else error / tolerance
     return record["verdict"] == "fail", record["verdict"] != "pass", ratio

@@ -1,4 +1,9 @@
+import re
 import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -7,34 +12,126 @@ from lvreml import InputError
 from lvreml.harness import authors
 from lvreml.harness.claims import CLAIMS
 
-WRONG = """
-from tests.properties.wrong_solvers import solve
+EXAMPLES = Path(__file__).parents[2] / "examples"
+SMALL = "--max-n", 40
+ONE_CLAIM = "--claim", "model-form", "--examples", 3, *SMALL
 
-def fit(C, Z, p):
-    return solve(C, Z, p, "weak condition")
+WRONG = """
+from tests.properties.wrong_solvers import WRONG_NUMBERS, reference
+
+fit = WRONG_NUMBERS["weak condition"]
 """
 
 
+def method(folder, body, top=""):
+    """Write a solver that runs `body`, and then gives the right answer."""
+    lines = ["import ctypes, os, time", "from lvreml import reference", top, "def fit(C, Z, p):"]
+    (folder / "mine.py").write_text("\n".join([*lines, f"    {body}", "    return reference.fit(C, Z, p)"]))
+    return "--method", f"{folder}/mine.py:fit"
+
+
+def junit_failure(finished):
+    return ElementTree.parse(finished.folder / "junit.xml").find(".//failure")
+
+
 def test_a_passing_run_prints_a_line_a_claim(lvreml_command):
-    finished = lvreml_command("validate", "--method", "auto", "--method", "exact", "--examples", 40)
+    finished = lvreml_command("validate", "--method", "auto", "--method", "exact", "--examples", 20, *SMALL)
     lines = [line.split() for line in finished.out.splitlines() if line.strip().endswith("pass")]
     assert [line[0] for line in lines] == [claim.name for claim in CLAIMS]
     suite = ElementTree.parse(finished.folder / "junit.xml").find("testsuite")
     assert (suite.get("failures"), len(suite)) == ("0", len(finished.json()["claims"]))
 
 
+def test_the_sizes_are_stated_and_the_mathematics_is_not_counted(lvreml_command):
+    finished = lvreml_command(
+        "validate", "--method", "lvreml.reference:fit", "--examples", 15, "--max-n", 150
+    )
+    assert re.search(r"n = 150 samples, d = \d\d covariates and p = 100 factors", finished.out)
+    assert "20 of 20 claims hold" in finished.out
+    results = finished.json()
+    assert [claim["name"] for claim in results["mathematics"]] == ["centring", "gene-order"]
+    assert (results["passed"], len(results["claims"])) == (True, 20)
+
+
 def test_a_failure_is_saved_and_its_printed_command_replays_it(lvreml_command, tmp_path):
     (tmp_path / "wrong.py").write_text(WRONG)
-    finished = lvreml_command(
-        "validate", "--method", f"{tmp_path}/wrong.py:fit", "--claim", "valid-psi", code=1
-    )
+    arguments = "--method", f"{tmp_path}/wrong.py:fit", "--claim", "valid-psi", "--examples", 50, *SMALL
+    finished = lvreml_command("validate", *arguments, code=1)
     [command] = [line for line in finished.out.splitlines() if "--replay" in line]
-    assert "negative eigenvalue" in ElementTree.parse(finished.folder / "junit.xml").find(".//failure").get(
-        "message"
-    )
+    assert "negative eigenvalue" in junit_failure(finished).get("message")
     assert "negative eigenvalue" in lvreml_command(*shlex.split(command)[1:], code=1).out
-    (tmp_path / "wrong.py").write_text(WRONG.replace('"weak condition"', "None"))
-    assert "1 of 1 claims hold" in lvreml_command(*shlex.split(command)[1:]).out
+    (tmp_path / "wrong.py").write_text(WRONG + "fit = reference.fit")
+    assert "1 of 1 claims hold" in lvreml_command(*shlex.split(command)[1:], out=finished.folder).out
+    assert finished.json()["passed"] is False
+
+
+@pytest.mark.parametrize(
+    ("body", "top", "message"),
+    [
+        ("ctypes.string_at(0)", "", "signal 11"),
+        ("ctypes.CDLL(None).exit(0)", "", "exit code 0"),
+        ("pass", "os._exit(0)", "exit code 0) while it was being imported"),
+        ("time.sleep(600)", "", "time limit of 0.2 s"),
+    ],
+)
+def test_a_death_or_a_hang_fails_and_replaces_an_earlier_pass(lvreml_command, tmp_path, body, top, message):
+    (tmp_path / "results.json").write_text('{"passed": true}')
+    arguments = *method(tmp_path, body, top), "--examples", 3, "--time-limit", 0.2, *SMALL
+    finished = lvreml_command("validate", *arguments, out=tmp_path, code=1)
+    results = finished.json()
+    assert message in results["claims"][0]["explanation"]
+    assert (results["passed"], {claim["verdict"] for claim in results["claims"]}) == (
+        False,
+        {"fail", "unfinished"},
+    )
+    assert "0 of 20 claims hold" in finished.out
+
+
+def test_earlier_results_do_not_outlive_a_refused_run(lvreml_command, tmp_path):
+    for name in ("results.json", "junit.xml", "notes.txt"):
+        (tmp_path / name).write_text("earlier")
+    lvreml_command("validate", "--claim", "absent", out=tmp_path, code=2)
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_an_exception_in_a_sibling_comes_with_its_traceback(lvreml_command, tmp_path):
+    (tmp_path / "sibling.py").write_text("def step():\n    raise KeyError('rank')")
+    finished = lvreml_command(
+        "validate", *method(tmp_path, "step()", "from sibling import step"), *ONE_CLAIM, code=1
+    )
+    [claim] = finished.json()["claims"]
+    assert "raised KeyError: 'rank'" in claim["explanation"]
+    for text in (claim["traceback"], junit_failure(finished).text, finished.out):
+        assert 'sibling.py", line 2, in step' in text
+
+
+@pytest.mark.parametrize(
+    ("program", "probe", "file", "fault"),
+    [
+        ("Rscript", ["-e", "library(jsonlite)"], "solver.R", ("X = X %*%", "X = 1.000001 * X %*%")),
+        ("octave-cli --quiet", ["--eval", "jsonencode(1)"], "solver.m", ("X * turn", "single(X * turn)")),
+    ],
+    ids=["R", "Octave"],
+)
+def test_an_example_passes_and_fails_with_a_fault(lvreml_command, tmp_path, program, probe, file, fault):
+    words = program.split()
+    if not shutil.which(words[0]) or subprocess.run([*words, *probe], capture_output=True).returncode:
+        pytest.skip(f"{words[0]} is absent, or cannot read JSON")
+    line = shlex.join([*words, str(EXAMPLES / file)])
+    assert lvreml_command("validate", "--command", line, "--examples", 15, "--max-n", 60).json()["passed"]
+
+    (tmp_path / file).write_text((EXAMPLES / file).read_text().replace(*fault))
+    line = shlex.join([*words, str(tmp_path / file)])
+    arguments = "--command", line, "--claim", "orthogonality", "--examples", 5, *SMALL
+    [claim] = lvreml_command("validate", *arguments, code=1).json()["claims"]
+    assert claim["failures"] > claim["failures_without_a_model"] == 0
+    assert "XᵀX" in lvreml_command(*shlex.split(claim["replay"])[1:], code=1).out
+
+
+def test_a_program_that_exits_without_a_word_fails(lvreml_command):
+    line = shlex.join([sys.executable, "-S", "-c", "pass"])
+    finished = lvreml_command("validate", "--command", line, *ONE_CLAIM, code=1)
+    assert "(exit code 0) before it was ready" in finished.out
 
 
 def test_the_authors_package_returns_an_invalid_psi(lvreml_command):
@@ -42,10 +139,8 @@ def test_the_authors_package_returns_an_invalid_psi(lvreml_command):
         authors.function("lvreml")
     except InputError as error:
         pytest.skip(str(error))
-    finished = lvreml_command(
-        "validate", "--method", "lvreml.harness.authors:lvreml", "--claim", "valid-psi", code=1
-    )
-    [claim] = finished.json()["claims"]
+    arguments = "--method", "lvreml.harness.authors:lvreml", "--claim", "valid-psi", "--examples", 150, *SMALL
+    [claim] = lvreml_command("validate", *arguments, code=1).json()["claims"]
     assert claim["failures"] > claim["failures_without_a_model"] > 0
 
 
@@ -54,9 +149,12 @@ def test_the_authors_package_returns_an_invalid_psi(lvreml_command):
     [
         (["--method", "absent:fit"], "Cannot import absent"),
         (["--method", "math:fit"], "no function 'fit'"),
+        (["--method", "lvreml.reference:fit", "--claim", "centring"], "only the mathematics"),
+        (["--command", "absent-program"], "Cannot run absent-program"),
         (["--claim", "orthogonal"], "Did you mean orthogonality"),
         (["--replay", "nowhere.json"], "Cannot read"),
+        (["--time-limit", "nan"], "positive number"),
     ],
 )
 def test_bad_input_exits_with_2(lvreml_command, arguments, message):
-    assert message in lvreml_command("validate", *arguments, code=2).err
+    assert message in lvreml_command("validate", "--examples", 2, *arguments, code=2).err

@@ -3,7 +3,7 @@
 import hypothesis
 import pytest
 
-from lvreml.harness.claims import CLAIMS, validate
+from lvreml.harness.claims import CLAIMS, DEFAULT_MAX_N, validate
 from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
 
 SOLVERS = [own_solver(name) for name in OWN_SOLVERS]
@@ -11,7 +11,8 @@ SOLVERS = [own_solver(name) for name in OWN_SOLVERS]
 
 @pytest.fixture(scope="module")
 def outcomes():
-    return validate(SOLVERS, examples=2 * hypothesis.settings().max_examples)
+    examples = hypothesis.settings().max_examples
+    return validate(SOLVERS, examples=examples, max_n=min(2 * examples, DEFAULT_MAX_N))
 
 
 @pytest.mark.parametrize("claim", CLAIMS, ids=str)

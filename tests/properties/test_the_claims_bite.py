@@ -1,49 +1,139 @@
-from functools import partial
+"""Wrong solvers fail a default run, and right ones pass. The thorough profile tries more seeds."""
 
+import hypothesis
 import numpy as np
 import pytest
 
-from lvreml.harness.claims import CLAIMS, Implementation, assert_claim, replay, validate
-from tests.properties.wrong_solvers import FAULTS, solve
+from lvreml import reference
+from lvreml.harness.claims import CLAIMS, Implementation, assert_claim, plan, validate
+from lvreml.harness.claims.cases import SMALL
+from lvreml.harness.claims.trial import Facts, Trial
+from lvreml.harness.own_solvers import own_solver
+from tests.properties.right_solvers import RIGHT
+from tests.properties.wrong_solvers import HIDING_PLACES, NO_MODEL, WITH_STATE, WRONG_NUMBERS, only
 
 BY_NAME = {claim.name: claim for claim in CLAIMS}
+THOROUGH = hypothesis.settings().max_examples > 100
+SEEDS = range(3 if THOROUGH else 1)
 
 
-def test_an_independent_dense_solver_passes_at_default_settings():
-    assert [one.claim.name for one in validate([Implementation("dense", solve)]) if not one.passed] == []
+@pytest.fixture(scope="module", params=SEEDS)
+def default_run(request):
+    """The cases of a default run, built once for all the solvers."""
+    return [Facts(recipe.build()) for recipe in plan(seed=request.param)]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_wrong_solver_is_caught_at_default_settings(fault):
-    wrong = Implementation(fault, partial(solve, fault=fault))
-    outcomes = (one for claim in CLAIMS for one in validate([wrong], [claim], shrink=False))
-    caught = next(outcome for outcome in outcomes if outcome.failed)
-    if fault not in ("one factor too many", "input overwritten", "crash without factors"):
-        assert caught.failed > caught.unanswered, "it must be caught by a measurement, not by a crash"
+def first_failure(solver, cases, claims=CLAIMS, **traits):
+    """Stop at the first. Derived cases are asked only about small ones, which is less than a run does."""
+    tested = Implementation("wrong", solver, **traits)
+    for facts in cases:
+        trial = Trial(tested, facts)
+        for claim in claims:
+            if claim.concerns(tested) and (facts.small or not claim.refits):
+                measure = claim.check(trial)
+                if measure and measure.ratio > 1:
+                    return measure
+    pytest.fail("the solver passed")
 
 
-def test_signs_are_free():
-    def flipped(C, Z, p):
-        X, alpha2, B, D, sigma2, K = solve(C, Z, p)
-        signs = (-1) ** np.arange(1, p + 1)
-        return X * signs, alpha2, B, D * signs, sigma2, K
-
-    assert all(outcome.passed for outcome in validate([Implementation("flipped", flipped)], examples=40))
+@pytest.mark.parametrize("fault", WRONG_NUMBERS)
+def test_a_fault_is_caught_by_a_measurement_even_if_it_shows_only_at_real_sizes(default_run, fault):
+    large = [facts for facts in default_run if facts.n > 150]
+    assert first_failure(WRONG_NUMBERS[fault], large).answered
 
 
-def test_the_closed_form_fails_the_claim_about_the_full_maximum():
-    with pytest.raises(AssertionError, match="below an optimiser's"):
-        assert_claim(BY_NAME["full-maximum"], solve, examples=20)
+@pytest.mark.parametrize("place", HIDING_PLACES)
+def test_single_precision_is_caught_wherever_it_hides(default_run, place):
+    there = (one for one in default_run if HIDING_PLACES[place](one.case.C, one.case.Z, one.case.p))
+    assert first_failure(WRONG_NUMBERS["single K"], there).answered
 
 
-def test_a_failure_shrinks_to_a_small_case_that_replays():
-    wrong, claim = Implementation("sign", partial(solve, fault="sign of D")), BY_NAME["covariance-maximum"]
-    [outcome] = validate([wrong], [claim], examples=60)
-    assert len(outcome.counterexample.C) <= 4
-    assert replay(wrong, claim, outcome.counterexample).failure == outcome.failure
-    assert replay(Implementation("right", solve), claim, outcome.counterexample).passed
+@pytest.mark.parametrize("fault", NO_MODEL)
+def test_what_is_no_model_fails(default_run, fault):
+    assert not first_failure(NO_MODEL[fault], default_run, CLAIMS[:1]).answered
 
 
-def test_a_claim_that_never_applied_does_not_pass():
-    [outcome] = validate([Implementation("dense", solve)], [BY_NAME["orthogonality"]], examples=1)
-    assert (outcome.applied, outcome.verdict, outcome.passed) == (0, "never applied", False)
+@pytest.mark.parametrize("fault", WITH_STATE)
+def test_an_answer_that_depends_on_earlier_calls_is_caught(default_run, fault):
+    assert first_failure(WITH_STATE[fault](), default_run).answered
+
+
+CAUGHT_BY = {
+    "model-form": "K without the cross terms",
+    "valid-psi": "weak condition",
+    "trace-identity": "off by one in sigma2",
+    "orthogonality": "factors overlap Z",
+    "rewriting": "right K, wrong D",
+    "minimal-noise": "last factor skipped",
+    "shifted-likelihood": "sigma2 divided by n - p",
+    "no-factors": "noise left in B",
+    "one-covariate": "Z taken for unit norm",
+    "no-covariates": "noise left in A",
+    "restricted-maximum": "variances swapped",
+    "likelihood-split": "right K, wrong X",
+    "covariance-maximum": "negative variances clipped",
+    "profile-likelihood": "B made diagonal",
+    "smallest-count": "first factor skipped",
+    "trace-inequality": "K of other factors",
+    "association": "PCs projected afterwards",
+    "covariate-mixing": "Z taken for orthogonal",
+    "sample-order": "first sample down-weighted",
+    "scaling": "absolute ridge",
+}
+OTHERWISE_CAUGHT = {
+    "centring": {"from_data": lambda Y, Z, p: reference.fit(Y @ Y.T / Y.shape[1], Z, p)},
+    "gene-order": {"from_data": lambda Y, Z, p: reference.fit(np.cov(Y[:, 1:], bias=True), Z, p)},
+    "full-maximum": {"exact": True},
+}
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=str)
+def test_each_claim_alone_catches_a_wrong_solver(default_run, claim):
+    traits = OTHERWISE_CAUGHT.get(claim.name, {})
+    solver = reference.fit if traits else WRONG_NUMBERS[CAUGHT_BY[claim.name]]
+    assert first_failure(solver, default_run, [claim], **traits).answered
+
+
+def test_a_wrong_choice_of_p_is_caught(default_run):
+    right = own_solver("dense").function
+
+    def hasty(C, Z, target):
+        return right(C, Z, 0.9 * target if isinstance(target, float) else target)
+
+    failure = first_failure(hasty, default_run, [BY_NAME["smallest-count"]], takes_rho=True)
+    assert failure.what == "p chosen for ρ"
+
+
+def test_the_closed_form_is_not_taken_for_the_maximum_at_real_sizes(default_run):
+    large = [facts for facts in default_run if not facts.small]
+    assert "below an optimiser's" in first_failure(reference.fit, large, CLAIMS[-1:], exact=True).what
+
+
+def test_random_numbers_pass_no_claim():
+    def junk(C, Z, p):
+        (n, d), rng = Z.shape, np.random.default_rng(1)
+        X, B, D, root = map(rng.standard_normal, [(n, p), (d, d), (d, p), (n, n)])
+        return X, rng.random(p), B, D, 1.0, root @ root.T + np.eye(n)
+
+    outcomes = validate([Implementation("junk", junk)], examples=25, shrink=False, max_n=SMALL)
+    assert [one.claim.name for one in outcomes if one.failed] == list(CAUGHT_BY)
+
+
+def test_a_run_reaches_a_fault_that_only_the_largest_cases_show():
+    wrong = only(HIDING_PLACES["n > 500"], WRONG_NUMBERS["single eigenvectors"])
+    [outcome] = validate(
+        [Implementation("wrong", wrong)], [BY_NAME["minimal-noise"]], examples=2, shrink=False
+    )
+    assert (outcome.failed, outcome.largest) == (1, (600, 30, 100))
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(RIGHT)))
+def test_a_right_solver_passes_however_it_rounds(seed, name):
+    sizes = {} if THOROUGH else {"examples": 10, "max_n": 120}
+    outcomes = validate([Implementation(name, RIGHT[name])], seed=seed, **sizes)
+    assert [f"{one.claim}: {one.explanation}" for one in outcomes if one.failed] == []
+
+
+def test_assert_claim_names_the_fault_and_a_small_case():
+    with pytest.raises(AssertionError, match=r"(?s)below an optimiser's.*n=3, d=1, p=1.*'C': "):
+        assert_claim(BY_NAME["full-maximum"], reference.fit, examples=10, max_n=SMALL)

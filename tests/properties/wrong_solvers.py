@@ -1,94 +1,276 @@
-"""A dense solver written from the paper alone, with switches that each make it subtly wrong."""
+"""The reference solver with one fault each: in its input, its eigenvectors, its formulas or its output."""
+
+import itertools
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 
-FAULTS = (
-    "off by one in sigma2",
-    "sigma2 divided by n - p",
-    "sign of D",
-    "D left at zero",
-    "absolute ridge",
-    "relative ridge",
-    "weak condition",
-    "negative variances clipped",
-    "noise left in A",
-    "noise left in B",
-    "B made diagonal",
-    "Z taken for unit norm",
-    "Z taken for orthogonal",
-    "PCs projected afterwards",
-    "last factor skipped",
-    "factors nearly converged",
-    "factors scaled",
-    "single precision",
-    "variances in rising order",
-    "K without the cross terms",
-    "C rescaled by n / (n - 1)",
-    "one factor too many",
-    "input overwritten",
-    "crash without factors",
+from lvreml import reference
+from lvreml.harness.claims.answers import Answer
+from tests.properties.right_solvers import (
+    arpack,
+    assembled,
+    complement,
+    completed,
+    eigenvectors,
+    with_eigensolver,
 )
 
 
-def solve(C, Z, p, fault=None):
-    n, d = Z.shape
-    if fault == "crash without factors" and p == 0:
-        raise IndexError("no factors")
-    if fault == "input overwritten":
-        Z /= np.linalg.norm(Z, axis=0)
-    p = min(p + (fault == "one factor too many"), n - d - 1)
-    C = {
-        "absolute ridge": C + 1e-10 * np.eye(n),
-        "relative ridge": C + 1e-8 * np.trace(C) / n * np.eye(n),
-        "single precision": C.astype(np.float32).astype(float),
-        "C rescaled by n / (n - 1)": C * n / (n - 1),
-    }.get(fault, C)
-
-    whole, R = scipy.linalg.qr(Z) if d else (np.eye(n), Z)
-    U, rest, R = whole[:, :d], whole[:, d:], R[:d]
-    X = _factors(C, rest, p, fault)
-    Q = np.hstack([U, X])
-    psi, sigma2 = _variances(Q.T @ C @ Q, np.trace(C), n, d, fault)
-    alpha2, turn = np.linalg.eigh(psi[d:, d:])
-    alpha2, turn = alpha2[::-1], turn[:, ::-1]
-    X, B, D = X @ turn, psi[:d, :d], psi[:d, d:] @ turn
-
-    if fault == "Z taken for unit norm":
-        R = R / np.linalg.norm(R, axis=0)
-    if fault == "Z taken for orthogonal":
-        R = np.diag(np.diag(R))
-    if fault == "factors scaled":
-        X, alpha2, D = 2 * X, alpha2 / 4, D / 2
-    alpha2 = {"noise left in A": alpha2 + sigma2, "variances in rising order": alpha2[::-1]}.get(
-        fault, alpha2
-    )
-    B = {"noise left in B": B + sigma2 * np.eye(d), "B made diagonal": np.diag(np.diag(B))}.get(fault, B)
-    D = {"sign of D": -D, "D left at zero": 0 * D}.get(fault, D)
-    back = np.linalg.inv(R)
-    B, D = back @ B @ back.T, back @ D
-    cross = Z @ D @ X.T * (fault != "K without the cross terms")
-    return X, alpha2, B, D, sigma2, Z @ B @ Z.T + cross + cross.T + (X * alpha2) @ X.T + sigma2 * np.eye(n)
+def single(x):
+    return np.asarray(x, dtype=np.float32).astype(float)
 
 
-def _factors(C, rest, p, fault):
-    W = np.linalg.eigh(rest.T @ C @ rest)[1][:, ::-1]
-    if fault == "PCs projected afterwards":
-        W = np.linalg.qr(rest.T @ np.linalg.eigh(C)[1][:, ::-1])[0]
-    if fault == "last factor skipped" and p:
-        W = np.delete(W, p - 1, axis=1)
-    if fault == "factors nearly converged":
-        W = np.linalg.qr(W + 1e-7 * np.random.default_rng(0).normal(size=W.shape))[0]
-    return rest @ W[:, :p]
+def given(C=lambda C: C, Z=lambda Z: Z):
+    """The right answer to a changed question."""
+    return lambda their_C, their_Z, p: reference.fit(C(their_C), Z(their_Z), p)
 
 
-def _variances(M, trace, n, d, fault):
-    values, W = np.linalg.eigh(M)
-    dimensions = n - len(M) + {"off by one in sigma2": 1, "sigma2 divided by n - p": d}.get(fault, 0)
-    left = trace - values.sum()
-    if fault == "weak condition" and np.linalg.eigvalsh(M[:d, :d]).min(initial=np.inf) > left / dimensions:
-        return M - left / dimensions * np.eye(len(M)), left / dimensions
-    for value in values:
-        if value <= left / dimensions and fault != "negative variances clipped":
-            left, dimensions = left + value, dimensions + 1
-    return (W * np.maximum(values - left / dimensions, 0)) @ W.T, left / dimensions
+def changed(rebuild=True, **changes):
+    """Replace parts by functions of the answer and of Z. K follows them, if `rebuild`."""
+
+    def solve(C, Z, p):
+        right = Answer(*reference.fit(C, Z, p))
+        wrong = right._replace(**{name: change(right, Z) for name, change in changes.items()})
+        return assembled(Z, *wrong[:5]) if rebuild else wrong
+
+    return solve
+
+
+def rounded(name, rebuild=True):
+    return changed(rebuild, **{name: lambda a, Z: single(getattr(a, name))})
+
+
+def formulas(extra_dimensions=lambda d: 0, repair=lambda psi: psi, where_valid=False):
+    """The paper's formulas, which need not give a valid Ψ."""
+
+    def solve(C, Z, p):
+        (n, d), rest = Z.shape, complement(Z)
+        X, (U, R) = rest @ eigenvectors(rest.T @ C @ rest, p), np.linalg.qr(Z)
+        M = np.c_[U, X].T @ C @ np.c_[U, X]
+        sigma2 = (np.trace(C) - np.trace(M)) / (n - d - p + extra_dimensions(d))
+        if np.linalg.eigvalsh(M if where_valid else M[:d, :d]).min(initial=np.inf) <= sigma2:
+            return reference.fit(C, Z, p)
+        psi, back = repair(M - sigma2 * np.eye(d + p)), np.linalg.inv(R)
+        alpha2, turn = (part[..., ::-1] for part in np.linalg.eigh(psi[d:, d:]))
+        return assembled(Z, X @ turn, alpha2, back @ psi[:d, :d] @ back.T, back @ psi[:d, d:] @ turn, sigma2)
+
+    return solve
+
+
+def _clipped(psi):
+    values, W = np.linalg.eigh(psi)
+    return (W * np.maximum(values, 0)) @ W.T
+
+
+def _ritz(M, Q, p):
+    return Q @ eigenvectors(Q.T @ M @ Q, p)
+
+
+def _sketch(M, p, extra, rounds):
+    Q = np.random.default_rng(0).standard_normal((len(M), min(p + extra, len(M))))
+    for _ in range(rounds + 1):
+        Q = np.linalg.qr(M @ Q)[0]
+    return _ritz(M, Q, p)
+
+
+def _skipping(M, p, which):
+    return np.delete(eigenvectors(M, p + 1), which(p), axis=1)
+
+
+def _nudged(M, p, by):
+    W = eigenvectors(M, p)
+    return np.linalg.qr(W + by * np.random.default_rng(0).standard_normal(W.shape) / np.sqrt(len(M)))[0]
+
+
+def _near_tie_swapped(M, p):
+    values = np.linalg.eigvalsh(M)[::-1]
+    return _skipping(M, p, lambda p: p - 1 if values[p - 1] - values[p] < 1e-6 * values[p] else p)
+
+
+def _projected_afterwards(C, Z, p):
+    rest = complement(Z)
+    return completed(C, Z, rest @ np.linalg.qr(rest.T @ eigenvectors(C, p))[0])
+
+
+def _overlapping(C, Z, p):
+    """The right K from factors that lean on Z, as in Lemma 5."""
+    X, alpha2, B, D, sigma2, K = reference.fit(C, Z, p)
+    M = 1e-3 * np.linalg.pinv(Z)[:, :1] * np.ones(p)
+    return X + Z @ M, alpha2, B - M @ D.T - D @ M.T + M * alpha2 @ M.T, D - M * alpha2, sigma2, K
+
+
+def _swap(part):
+    return part[..., [1, 0, *range(2, part.shape[-1])]] if part.shape[-1] > 1 else part
+
+
+def _remembering(key):
+    answers = {}
+    return lambda C, Z, p: answers.setdefault(key(C, Z, p), reference.fit(C, Z, p))
+
+
+def _now_and_then(fault):
+    calls = itertools.count(1)
+    return lambda C, Z, p: (reference.fit if next(calls) % 97 else fault)(C, Z, p)
+
+
+def only(condition, fault):
+    return lambda C, Z, p: (fault if condition(C, Z, p) else reference.fit)(C, Z, p)
+
+
+def _one_entry(name):
+    """Move the last entry of one part by a millionth of the part's largest, and leave the other parts."""
+
+    def change(answer, Z):
+        part = np.array(getattr(answer, name), order="C")
+        part.reshape(-1)[-1:] += 1e-6 * np.abs(part).max(initial=0)
+        return part
+
+    return changed(False, **{name: change})
+
+
+def _single_svd_of_Z(C, Z, p):
+    U = scipy.linalg.svd(Z.astype(np.float32), full_matrices=False)[0].astype(float)
+    X = reference.fit(C, U, p)[0]
+    return completed(C, Z, X)
+
+
+def _small_variances_dropped(C, Z, p):
+    X, alpha2, B, D, sigma2, _ = reference.fit(C, Z, p)
+    kept = alpha2 > 1e-3 * alpha2.max(initial=0)
+    return assembled(Z, X, alpha2 * kept, B, D * kept, sigma2)
+
+
+def _unit(Z):
+    return Z / np.linalg.norm(Z, axis=0)
+
+
+def _ridge(C, size):
+    return C + size * np.eye(len(C))
+
+
+WRONG_NUMBERS = {
+    "absolute ridge": given(C=lambda C: _ridge(C, 1e-10)),
+    "relative ridge": given(C=lambda C: _ridge(C, 1e-8 * np.trace(C) / len(C))),
+    "C rescaled by n / (n - 1)": given(C=lambda C: C * len(C) / (len(C) - 1)),
+    "first sample down-weighted": given(C=lambda C: C * np.outer(*[np.r_[0.999, np.ones(len(C) - 1)]] * 2)),
+    "Z centred": given(Z=lambda Z: Z - 0.99 * Z.mean(axis=0)),
+    "Z taken for unit norm": given(Z=_unit),
+    "Z taken for orthogonal": given(Z=lambda Z: np.linalg.qr(Z)[0] * np.linalg.norm(Z, axis=0)),
+    "single C": given(C=single),
+    "single Z": given(Z=single),
+    "single C22": with_eigensolver(lambda M, p: eigenvectors(single(M), p)),
+    "single eigenvectors": with_eigensolver(lambda M, p: np.linalg.qr(single(eigenvectors(M, p)))[0]),
+    **{f"single {name}": rounded(name) for name in ("X", "alpha2", "B", "D", "sigma2")},
+    "single K": rounded("K", rebuild=False),
+    "single basis of Z": _single_svd_of_Z,
+    **{f"one entry of {name}": _one_entry(name) for name in Answer._fields},
+    "small variances dropped": _small_variances_dropped,
+    "randomised": with_eigensolver(partial(_sketch, extra=40, rounds=0)),
+    "randomised, 7 rounds": with_eigensolver(partial(_sketch, extra=10, rounds=7)),
+    "50 power iterations": with_eigensolver(partial(_sketch, extra=0, rounds=50)),
+    "ARPACK to 1e-4": with_eigensolver(partial(arpack, tol=1e-4)),
+    "factors nearly converged": with_eigensolver(partial(_nudged, by=1e-8)),
+    "first factor skipped": with_eigensolver(partial(_skipping, which=lambda p: 0)),
+    "last factor skipped": with_eigensolver(partial(_skipping, which=lambda p: p - 1)),
+    "near tie swapped": with_eigensolver(_near_tie_swapped),
+    "PCs projected afterwards": _projected_afterwards,
+    "off by one in sigma2": formulas(lambda d: 1, where_valid=True),
+    "sigma2 divided by n - p": formulas(lambda d: d, where_valid=True),
+    "weak condition": formulas(),
+    "negative variances clipped": formulas(repair=_clipped),
+    "sign of D": changed(D=lambda a, Z: -a.D),
+    "D left at zero": changed(D=lambda a, Z: 0 * a.D),
+    "noise left in A": changed(alpha2=lambda a, Z: a.alpha2 + a.sigma2),
+    "noise left in B": changed(B=lambda a, Z: a.B + a.sigma2 * np.linalg.inv(Z.T @ Z)),
+    "B made diagonal": changed(B=lambda a, Z: np.diag(np.diag(a.B))),
+    "B not symmetric": changed(False, B=lambda a, Z: np.triu(a.B) + np.triu(a.B, 1)),
+    "factors scaled": changed(
+        X=lambda a, Z: 2 * a.X, alpha2=lambda a, Z: a.alpha2 / 4, D=lambda a, Z: a.D / 2
+    ),
+    "factors overlap Z": _overlapping,
+    "factors swapped": changed(
+        X=lambda a, Z: _swap(a.X), alpha2=lambda a, Z: _swap(a.alpha2), D=lambda a, Z: _swap(a.D)
+    ),
+    "variances swapped": changed(alpha2=lambda a, Z: _swap(a.alpha2)),
+    "right K, wrong D": changed(False, D=lambda a, Z: -a.D),
+    "right K, wrong X": changed(False, X=lambda a, Z: _swap(a.X)),
+    "K without the cross terms": changed(False, K=lambda a, Z: assembled(Z, *a._replace(D=0 * a.D)[:5])[5]),
+    "K of other factors": changed(False, K=lambda a, Z: a.K[::-1, ::-1]),
+    "K with twice the noise": changed(False, K=lambda a, Z: _ridge(a.K, a.sigma2)),
+}
+
+
+def _overwriting(C, Z, p):
+    answer = reference.fit(C, Z, p)
+    C *= 2
+    return answer
+
+
+def _refusing(C, Z, p):
+    raise np.linalg.LinAlgError("too hard")
+
+
+def _tied(C, Z, p):
+    values = np.linalg.eigvalsh(C)
+    return (np.diff(values) < 1e-13 * values[1:]).any()
+
+
+def _on_boundary(C, Z, p):
+    X, _, _, _, sigma2, _ = reference.fit(C, Z, p)
+    Q = np.linalg.qr(np.c_[Z, X])[0]
+    return np.linalg.eigvalsh(Q.T @ C @ Q).min(initial=np.inf) < 0.99 * sigma2
+
+
+def _gap(C, Z, p):
+    values = np.linalg.eigvalsh(complement(Z).T @ C @ complement(Z))[::-1]
+    return 1 - values[p] / values[p - 1] if p else 1
+
+
+NO_MODEL = {
+    "one factor too many": lambda C, Z, p: reference.fit(C, Z, min(p + 1, len(Z) - Z.shape[1] - 1)),
+    "C overwritten": _overwriting,
+    "Z normalised in place": lambda C, Z, p: reference.fit(C, np.divide(Z, np.linalg.norm(Z, axis=0), Z), p),
+    "no K": lambda C, Z, p: reference.fit(C, Z, p)[:5],
+    "NaN in K": changed(False, K=lambda a, Z: np.where(a.K.max() == a.K, np.nan, a.K)),
+    "complex X": changed(False, X=lambda a, Z: a.X + 0j),
+    "X transposed": changed(False, X=lambda a, Z: a.X.T),
+    "refuses p = 0": only(lambda C, Z, p: p == 0, _refusing),
+    "refuses ties": only(_tied, _refusing),
+    "refuses a singular C": only(lambda C, Z, p: np.linalg.matrix_rank(C) < len(C), _refusing),
+    "refuses the boundary": only(_on_boundary, _refusing),
+}
+
+WITH_STATE = {
+    "remembers by shape": lambda: _remembering(lambda C, Z, p: (Z.shape, p)),
+    "remembers by C": lambda: _remembering(lambda C, Z, p: (C.tobytes(), Z.shape, p)),
+    "remembers by Z": lambda: _remembering(lambda C, Z, p: (Z.shape, Z.tobytes(), p)),
+    "slips now and then": lambda: _now_and_then(WRONG_NUMBERS["single C"]),
+}
+"""Each makes a new solver."""
+
+HIDING_PLACES = {
+    "n > 40": lambda C, Z, p: len(C) > 40,
+    "n > 500": lambda C, Z, p: len(C) > 500,
+    "d >= 30": lambda C, Z, p: Z.shape[1] >= 30,
+    "d > 64": lambda C, Z, p: Z.shape[1] > 64,
+    "p > 64": lambda C, Z, p: p > 64,
+    "p > 128": lambda C, Z, p: p > 128,
+    "few factors of many samples": lambda C, Z, p: len(C) > 200 and 0 < p < len(C) / 20,
+    "no covariates, large": lambda C, Z, p: len(C) > 200 and not Z.size,
+    "no factors, large": lambda C, Z, p: len(C) > 200 and not p,
+    "boundary, large": lambda C, Z, p: len(C) > 200 and _on_boundary(C, Z, p),
+    "singular, large": lambda C, Z, p: len(C) > 200 and np.linalg.eigvalsh(C)[0] < 1e-14 * np.trace(C),
+    "one factor, large": lambda C, Z, p: len(C) > 200 and p == 1,
+    "one covariate, large": lambda C, Z, p: len(C) > 200 and Z.shape[1] == 1,
+    "most factors, large": lambda C, Z, p: len(C) > 200 and p > len(C) / 2,
+    "near tie, large": lambda C, Z, p: len(C) > 200 and 1e-12 < _gap(C, Z, p) < 1e-6,
+    "small units, large": lambda C, Z, p: len(C) > 200 and C.max() < 1e-4,
+    "big units, large": lambda C, Z, p: len(C) > 200 and C.max() > 1e4,
+    "big covariates, large": lambda C, Z, p: len(C) > 200 and np.abs(Z).max(initial=0) > 50,
+    "one residual dimension": lambda C, Z, p: len(C) - Z.shape[1] - p == 1,
+    "diagonal C": lambda C, Z, p: np.count_nonzero(C) <= len(C),
+    "an intercept": lambda C, Z, p: len(C) > 40 and (np.ptp(Z, axis=0) == 0).any(),
+}
+"""Conditions under which a solver might take another path."""

@@ -5,18 +5,22 @@ The checks judge a result with dense algebra of their own. Nothing in this packa
 
 from lvreml.harness.claims.cases import Case, cases
 from lvreml.harness.claims.catalogue import CLAIMS, Claim
-from lvreml.harness.claims.running import DEFAULT_EXAMPLES, Outcome, assert_claim, replay, validate
+from lvreml.harness.claims.outcome import Outcome
+from lvreml.harness.claims.real_sizes import DEFAULT_MAX_N
+from lvreml.harness.claims.running import DEFAULT_EXAMPLES, assert_claim, plan, replay, validate
 from lvreml.harness.claims.trial import Implementation
 
 __all__ = [
     "CLAIMS",
     "DEFAULT_EXAMPLES",
+    "DEFAULT_MAX_N",
     "Case",
     "Claim",
     "Implementation",
     "Outcome",
     "assert_claim",
     "cases",
+    "plan",
     "replay",
     "validate",
 ]

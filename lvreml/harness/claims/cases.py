@@ -7,8 +7,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 from lvreml.base.types import Array
+from lvreml.harness.claims import dense
 
 SPECTRA = ("decaying", "spiked", "sampled", "ties", "tiny gaps", "rank loss", "steep", "nearly flat", "flat")
+SMALL = 40
+"""The largest n of `recipes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +22,12 @@ class Case:
     Z: Array
     p: int
     seed: int = 0
+    recipe: "Recipe | None" = None
 
     def __str__(self) -> str:
         return f"n={len(self.C)}, d={self.Z.shape[1]}, p={self.p}"
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {"C": self.C.tolist(), "Z": self.Z.tolist(), "p": self.p, "seed": self.seed}
 
     @classmethod
@@ -31,12 +35,14 @@ class Case:
         C, Z = np.array(stored["C"], dtype=float), np.array(stored["Z"], dtype=float)
         if Z.ndim != 2 or C.shape != (len(Z), len(Z)):
             raise ValueError("C and Z have shapes that do not match")
+        if not (np.isfinite(C).all() and np.isfinite(Z).all() and 0 <= stored["p"] < len(Z) - Z.shape[1]):
+            raise ValueError("C and Z must be finite, and p below n − d")
         return cls(C, Z, int(stored["p"]), int(stored["seed"]))
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The few numbers that a case is built from. Hypothesis shrinks these."""
+    """The few numbers that a case is built from. These are what shrinks."""
 
     d: int
     p: int
@@ -50,18 +56,34 @@ class Recipe:
     z_scale: float
     rotated: bool
     seed: int
+    tie: float = 0.0
+    """The relative gap to which pairs of eigenvalues of C₂₂ are closed, λₚ and λₚ₊₁ among them."""
+    centred: bool = False
+    """The genes have mean zero, so that C is singular."""
+    sample_sheet: bool = False
+    """Z is an intercept, dummies of batches, and measurements in units of their own."""
+
+    @property
+    def n(self) -> int:
+        return max(self.d + self.p + self.spare, 2)
 
     def build(self) -> Case:
         """Return a case whose C has rank above d + p, so that σ² > 0."""
-        rng = np.random.default_rng(self.seed)
-        d, n = self.d, max(self.d + self.p + self.spare, 2)
+        rng, n, d = np.random.default_rng(self.seed), self.n, self.d
         axes = rotation(n, rng) if self.rotated else np.eye(n)
-        C = (axes * eigenvalues(self.spectrum, n, d + self.p, rng)) @ axes.T * self.scale
+        values = eigenvalues(self.spectrum, n, d + self.p, rng)
+        if self.centred and np.count_nonzero(values) > d + self.p + 1:
+            axes = axes - axes.mean(axis=0)
+        C = (axes * values) @ axes.T * self.scale
         leading = axes[:, rng.permutation(d + self.p)[:d]]
         Z = np.linalg.qr(leading + self.tilt * rng.standard_normal((n, d)) / np.sqrt(n))[0]
         if self.z_condition > 1:
             Z = (Z * np.geomspace(1, 1 / self.z_condition, d)) @ rotation(d, rng)
-        return Case((C + C.T) / 2, Z * self.z_scale, self.p, self.seed)
+        if self.sample_sheet and d:
+            Z = _sample_sheet(Z, rng)
+        if self.tie and self.p:
+            C = _with_near_ties(C, Z, self.p, self.tie)
+        return Case((C + C.T) / 2, Z * self.z_scale, self.p, self.seed, self)
 
 
 def rotation(n: int, rng: np.random.Generator) -> Array:
@@ -69,7 +91,7 @@ def rotation(n: int, rng: np.random.Generator) -> Array:
 
 
 def eigenvalues(kind: str, n: int, k: int, rng: np.random.Generator) -> Array:
-    """Return n falling eigenvalues of one of `SPECTRA`, at least k + 1 of them positive."""
+    """Return n falling eigenvalues of a kind, at least k + 1 of them positive."""
     values = 30 ** rng.random(n)
     if kind == "spiked":
         values = 1 + rng.random(n) / 2
@@ -85,7 +107,35 @@ def eigenvalues(kind: str, n: int, k: int, rng: np.random.Generator) -> Array:
         values = 1e6 ** rng.random(n)
     elif kind in ("nearly flat", "flat"):
         values = 1 + (kind == "nearly flat") * rng.random(n) / 20
+    elif kind == "slow decay":
+        values = np.arange(1.0, n + 1) ** -rng.uniform(0.5, 1) * rng.uniform(0.98, 1.02, n)
+    elif kind in ("expression", "few genes", "not centred"):
+        values = _expression(n, (n + k) // 2 + 1 if kind == "few genes" else 3 * n, rng)
+        values[0] *= 1e3 if kind == "not centred" else 1
     return np.sort(values)[::-1]
+
+
+def _expression(n: int, m: int, rng: np.random.Generator) -> Array:
+    """Return the spectrum of m genes, with factors of all strengths that fade into the noise's bulk."""
+    Y = rng.standard_normal((n, m)) * np.sqrt(1 + 50 / np.arange(1.0, n + 1) ** 1.3)[:, None]
+    return np.where(np.arange(n) < m, np.linalg.eigvalsh(Y @ Y.T / m)[::-1], 0)
+
+
+def _sample_sheet(Z: Array, rng: np.random.Generator) -> Array:
+    n, d = Z.shape
+    batches = (d + 1) // 2
+    dummies = rng.permutation(n)[:, None] % batches == np.arange(1, batches)
+    measured = Z[:, batches:] * np.sqrt(n) + rng.standard_normal((n, d - batches)) / 10 + 1
+    return np.c_[np.ones(n), dummies, measured * 10 ** rng.uniform(-0.5, 0.5, d - batches)]
+
+
+def _with_near_ties(C: Array, Z: Array, p: int, gap: float) -> Array:
+    """Raise λₚ₊₁ of C₂₂, and every fifth eigenvalue before it, to just below its neighbour."""
+    rest = dense.split(Z)[1]
+    values, W = (part[..., ::-1] for part in np.linalg.eigh(rest.T @ C @ rest))
+    lower = np.arange(p, 0, -5)
+    axes = rest @ W[:, lower]
+    return C + (axes * np.maximum(values[lower - 1] * (1 - gap) - values[lower], 0)) @ axes.T
 
 
 def recipes() -> st.SearchStrategy[Recipe]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lvreml.harness.claims import identities, optima
+from lvreml.harness.claims.answers import Broken
 from lvreml.harness.claims.identities import Measures
-from lvreml.harness.claims.trial import Broken, Implementation, Measure, Trial
+from lvreml.harness.claims.trial import RESOLUTION, Implementation, Measure, Trial
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,21 @@ class Claim:
     closed_form: bool = True
     exact: bool = False
     """Whether it concerns the closed form, and whether the exact maximum."""
+    refits: bool = False
+    """It calls the implementation on cases derived from the one at hand."""
+    needs_genes: bool = False
+    """It is about the step from Y to C. For a function of C alone it tests only the mathematics."""
 
     def __str__(self) -> str:
         return self.name
 
-    def concerns(self, implementation: Implementation) -> bool:
+    def suits(self, implementation: Implementation) -> bool:
+        """Say whether the claim is true of the kind of model that the implementation fits."""
         return self.exact if implementation.exact else self.closed_form
+
+    def concerns(self, implementation: Implementation) -> bool:
+        """Say whether the claim suits the implementation, and can catch a fault in it."""
+        return self.suits(implementation) and not (self.needs_genes and implementation.from_data is None)
 
     def check(self, trial: Trial) -> Measure | None:
         """Return the worst error with its tolerance, or None where the precondition does not hold."""
@@ -43,13 +53,13 @@ class Claim:
                     return None
                 return max(self.measures(trial), key=lambda measure: measure.ratio)
         except Broken as error:
-            return Measure(np.inf, 1.0, str(error), answered=False)
+            return Measure(np.inf, 1.0, str(error), False, error.details, error.ending)
         except np.linalg.LinAlgError as error:
             return Measure(np.inf, 1.0, f"returned a model that cannot be evaluated: {error}")
 
 
 def _resolved(t: Trial) -> bool:
-    return t.facts.likelihood_tolerance < 1e-2
+    return t.facts.likelihood_tolerance < RESOLUTION
 
 
 ALWAYS = Precondition("none", lambda t: True)
@@ -58,7 +68,8 @@ FACTORS = Precondition("p > 0", lambda t: t.p > 0)
 COVARIATES = Precondition("d > 0", lambda t: t.facts.d > 0)
 BOTH = Precondition("d > 0 and p > 0", lambda t: t.facts.d > 0 and t.p > 0)
 TESTABLE = Precondition(
-    "d > 0, p > 0 and n ≥ d + p + 2", lambda t: BOTH.holds(t) and t.facts.n >= t.facts.d + t.p + 2
+    "d > 0, p > 0, n ≥ d + p + 2 and λₚ > λₚ₊₁",
+    lambda t: BOTH.holds(t) and t.facts.n >= t.facts.d + t.p + 2 and identities.unique_solution(t),
 )
 INTERIOR = Precondition("λmin(QᵀCQ) ≥ σ²", lambda t: _resolved(t) and t.facts.interior(t.answer.X))
 INTERIOR_NEARBY = Precondition(
@@ -85,37 +96,37 @@ CLAIMS: tuple[Claim, ...] = (
     Claim("minimal-noise", "No other p factors, nearby ones included, leave a smaller σ²",
           "Theorem 5", ALWAYS, optima.minimal_noise),
     Claim("shifted-likelihood", "d expression PCs as covariates plus p factors equal PPCA with d + p factors",
-          "Section 2.3", COVARIATES, optima.shifted_likelihood),
+          "Section 2.3", COVARIATES, optima.shifted_likelihood, refits=True),
     Claim("no-factors", "With p = 0, B and σ² maximise L",
-          "Theorem 1", COVARIATES, optima.no_factors),
+          "Theorem 1", COVARIATES, optima.no_factors, refits=True),
     Claim("one-covariate", "With d = 1 and p = 0, β² and σ² follow the screening formula",
-          "Theorem 1", COVARIATES, optima.one_covariate),
+          "Theorem 1", COVARIATES, optima.one_covariate, refits=True),
     Claim("no-covariates", "With d = 0 the solution is PPCA, with the stated optimum",
-          "Theorem 2, Lemma 4", ALWAYS, optima.no_covariates),
+          "Theorem 2, Lemma 4", ALWAYS, optima.no_covariates, refits=True),
     Claim("restricted-maximum", "X, A and σ² maximise the restricted likelihood L₂",
           "Theorem 3", INTERIOR, optima.restricted_maximum),
     Claim("likelihood-split", "L = L₁ + L₂, where L₂ depends on X, A and σ² alone",
           "Theorem 3", RESOLVED, identities.likelihood_split, exact=True),
     Claim("covariance-maximum", "Ψ and σ² maximise L among valid models, given the span of X",
-          "Theorem 4, Proposition 1", RESOLVED, optima.covariance_maximum, exact=True),
+          "Theorem 4, Proposition 1", ALWAYS, optima.covariance_maximum, exact=True),
     Claim("profile-likelihood", "The maximum of L for any given X follows the profile formula",
-          "Proposition 2, corrected", INTERIOR_NEARBY, optima.profile_likelihood),
+          "Proposition 2, corrected", INTERIOR_NEARBY, optima.profile_likelihood, refits=True),
     Claim("smallest-count", "The chosen p is the smallest that reaches ρ under the existence condition",
           "Section S7", CLEAR_SHARE, optima.smallest_count),
     Claim("centring", "Centring each sample makes fixed effects shared by all genes zero",
-          "Section S3", RESOLVED, identities.centring),
+          "Section S3", RESOLVED, identities.centring, refits=True, needs_genes=True),
     Claim("trace-inequality", "tr(K⁻¹C) ≥ Σ χᵢ/πᵢ, with equality for eigenvectors paired in the same order",
           "Lemma 2, corrected", RESOLVED, identities.trace_inequality, exact=True),
-    Claim("association", "Factors that differ by a combination of Z give the same association tests",
-          "Section S8", TESTABLE, identities.association, exact=True),
-    Claim("covariate-mixing", "K is unchanged by an invertible mixing of Z",
-          "The model", UNIQUE_COVARIATES, identities.covariate_mixing),
+    Claim("association", "X gives the association tests of the optimal factors plus any combination of Z",
+          "Section S8", TESTABLE, identities.association),
+    Claim("covariate-mixing", "K and ZBZᵀ are unchanged by an invertible mixing of Z",
+          "The model", UNIQUE_COVARIATES, identities.covariate_mixing, refits=True),
     Claim("gene-order", "K is unchanged by the order of the genes",
-          "The model", UNIQUE, identities.gene_order),
+          "The model", UNIQUE, identities.gene_order, refits=True, needs_genes=True),
     Claim("sample-order", "K follows the order of the samples",
-          "The model", UNIQUE, identities.sample_order),
+          "The model", UNIQUE, identities.sample_order, refits=True),
     Claim("scaling", "K scales with Y²",
-          "The model", UNIQUE, identities.scaling),
+          "The model", UNIQUE, identities.scaling, refits=True),
     Claim("full-maximum", "L is at least the closed form's and an optimiser's, and at most PPCA's with d + p",
           "Section S6.4, left open", RESOLVED, optima.full_maximum, closed_form=False, exact=True),
 )

@@ -71,7 +71,7 @@ def likelihood_split(t: Trial) -> Measures:
 
 def trace_inequality(t: Trial) -> Measures:
     K = t.answer.K
-    excess = np.trace(np.linalg.solve(K, t.C)) - np.sum(np.linalg.eigvalsh(t.C) / np.linalg.eigvalsh(K))
+    excess = np.trace(np.linalg.solve(K, t.C)) - np.sum(t.facts.spectrum / np.linalg.eigvalsh(K))
     yield Measure(-excess, t.facts.likelihood_tolerance, "shortfall of tr(K⁻¹C)")
     if t.facts.d == 0:
         yield Measure(abs(excess), t.facts.likelihood_tolerance, "equality for shared eigenvectors")
@@ -95,7 +95,7 @@ def centring(t: Trial) -> Measures:
 
 
 def association(t: Trial) -> Measures:
-    f, rng, X = t.facts, t.rng(), t.answer.X
+    f, rng = t.facts, t.rng()
     y, g = rng.standard_normal((2, f.n))
 
     def slope_and_correlation(factors: Array) -> tuple[Array, float]:
@@ -103,15 +103,19 @@ def association(t: Trial) -> Measures:
         gg, gy, yy = dense.norm(g @ rest) ** 2, (g @ rest) @ (y @ rest), dense.norm(y @ rest) ** 2
         return np.array([gy / gg, gy / np.sqrt(gg * yy)]), (g @ g + y @ y) / min(gg, yy)
 
-    plain, sensitivity = slope_and_correlation(X)
-    mixed = slope_and_correlation(X + t.Z @ np.linalg.pinv(t.Z) @ rng.standard_normal(X.shape))[0]
-    yield Measure(dense.norm(plain - mixed), f.tolerance * sensitivity * f.n, "slope and correlation")
+    overlapping = f.X + f.U1 @ rng.standard_normal((f.d, t.p))
+    expected, sensitivity = slope_and_correlation(overlapping)
+    error = dense.norm(slope_and_correlation(t.answer.X)[0] - expected)
+    yield Measure(error, 4 * f.tolerance * sensitivity / min(f.gap, 1), "slope and correlation")
 
 
 def covariate_mixing(t: Trial) -> Measures:
     d, rng = t.facts.d, t.rng()
     mixing = (rotation(d, rng) * rng.uniform(1, 2, d)) @ rotation(d, rng) * 10 ** rng.uniform(-2, 2)
-    yield _same_model(t, t.solve(t.C, t.Z @ mixing, t.p).K, t.answer.K, "K after mixing Z")
+    Z = t.Z @ mixing
+    mixed, a = t.solve(t.C, Z, t.p), t.answer
+    yield _same_model(t, mixed.K, a.K, "K after mixing Z")
+    yield _same_model(t, Z @ mixed.B @ Z.T, t.Z @ a.B @ t.Z.T, "ZBZᵀ after mixing Z")
 
 
 def gene_order(t: Trial) -> Measures:

@@ -4,8 +4,9 @@ import numpy as np
 
 from lvreml.base.types import Array
 from lvreml.harness.claims import dense
+from lvreml.harness.claims.answers import Answer
 from lvreml.harness.claims.identities import Measures
-from lvreml.harness.claims.trial import Answer, Measure, Trial
+from lvreml.harness.claims.trial import RESOLUTION, Measure, Trial
 
 _FULL_MAXIMUM = 1e-6  # what an iterative search is asked to reach
 
@@ -15,7 +16,16 @@ def minimal_noise(t: Trial) -> Measures:
     reached = dense.residual_variance(t.C, t.Z, a.X)
     yield t.distance(reached, f.values[t.p :].mean(), "σ²(X) against the Courant-Fischer minimum")
     yield Measure((a.sigma2 - reached) / f.size, f.tolerance, "σ² above σ²(X)")
-    rivals = [np.linalg.qr(W)[0] for W in dense.nudges(f.U2.T @ a.X, t.rng())]
+
+    # σ²(X) is flat at its minimum, and spreads an error over n dimensions. These two do neither.
+    span = np.linalg.qr(f.U2.T @ a.X)[0]
+    image = f.C22 @ span
+    yield t.distance(image, span @ (span.T @ image), "X against an invariant subspace of C₂₂")
+    captured = np.linalg.eigvalsh(span.T @ image)[::-1]
+    yield t.distance(captured, f.values[: t.p], "variances along X against the leading eigenvalues of C₂₂")
+    if not f.small:
+        return
+    rivals = [np.linalg.qr(W)[0] for W in dense.nudges(span, t.rng())]
     least = min(np.trace(f.C22) - np.trace(W.T @ f.C22 @ W) for W in rivals) / (f.n - f.d - t.p)
     yield Measure((reached - least) / f.size, f.tolerance, "σ²(X) above that of nearby factors")
 
@@ -26,7 +36,8 @@ def restricted_maximum(t: Trial) -> Measures:
     yield t.distance(a.sigma2, noise, "σ² against the mean of the other eigenvalues")
     yield t.distance(a.alpha2, f.values[: t.p] - noise, "A against λ − σ²")
     yield t.distance(f.C22 @ W, W * f.values[: t.p], "X against the eigenvectors of C₂₂")
-
+    if not f.small:
+        return
     root, identity = W * np.sqrt(np.maximum(a.alpha2, 0)), np.eye(len(W))
     L2 = dense.likelihood(root @ root.T + a.sigma2 * identity, f.C22)
     nearby = max(dense.likelihood(F @ F.T + a.sigma2 * identity, f.C22) for F in dense.nudges(root, t.rng()))
@@ -52,7 +63,7 @@ def one_covariate(t: Trial) -> Measures:
 
 def no_covariates(t: Trial) -> Measures:
     a, f = t.solve(t.C, t.Z[:, :0], t.p), t.facts
-    values = np.linalg.eigvalsh(t.C)[::-1]
+    values = f.spectrum[::-1]
     noise = values[t.p :].mean()
     yield t.distance(a.sigma2, noise, "σ²", f.precision)
     yield t.distance(a.alpha2, values[: t.p] - noise, "A against λ − σ²", f.precision)
@@ -118,8 +129,9 @@ def smallest_count(t: Trial) -> Measures:
     if t.implementation.takes_rho:
         yield Measure(abs(t.solve(t.C, t.Z, rho).alpha2.size - p), 0.5, "p chosen for ρ")
     for count, sign in ((p, 1), (p - 1, -1)):
-        if count >= 0:
-            noise = dense.residual_variance(t.C, t.Z, t.solve(t.C, t.Z, count).X)
+        if count == p or (count >= 0 and t.facts.small):
+            X = (t.answer if count == t.p else t.solve(t.C, t.Z, count)).X
+            noise = dense.residual_variance(t.C, t.Z, X)
             yield Measure(sign * (noise - target) / t.facts.size, t.facts.tolerance, "σ² against ρ's target")
 
 
@@ -128,16 +140,28 @@ def full_maximum(t: Trial) -> Measures:
     tolerance = f.likelihood_tolerance
     if f.gap > 0:
         yield Measure(dense.likelihood(f.K, t.C) - L, tolerance + _FULL_MAXIMUM, "L below the closed form's")
-    yield Measure(f.full_optimum - L, tolerance + _FULL_MAXIMUM, "L below an optimiser's")
+    reached = max(_climbed(t), f.full_optimum) if f.small else _climbed(t)
+    yield Measure(reached - L, tolerance + _FULL_MAXIMUM, "L below an optimiser's")
     yield Measure(L - dense.ppca_likelihood(t.C, f.d + t.p), tolerance, "L above PPCA's with d + p factors")
+
+
+def _climbed(t: Trial) -> float:
+    """Return the L that an optimiser reaches from the answer, written as U₁GGᵀU₁ᵀ + WWᵀ + σ²I."""
+    a, U1 = t.answer, t.facts.U1
+    signal = a.K - a.sigma2 * np.eye(len(U1))
+    present = a.alpha2 > t.facts.tolerance * t.facts.size
+    W = signal @ a.X[:, present] / np.sqrt(a.alpha2[present])
+    return dense.optimise(t.C, U1, dense.root_of(U1.T @ (signal - W @ W.T) @ U1), W, a.sigma2, 10)
 
 
 def _maximum_on_span(t: Trial, a: Answer, Q: Array) -> Measures:
     best, noise = dense.best_on_span(t.C, Q)
     yield t.distance(a.K, best, "K against the constrained maximum")
     yield t.distance(a.sigma2, noise, "σ² against the constrained maximum")
-
-    L, tolerance = dense.likelihood(a.K, t.C), t.facts.in_likelihood(t.facts.tolerance, noise)
+    tolerance = t.facts.in_likelihood(t.facts.tolerance, noise)
+    if not t.facts.small or tolerance >= RESOLUTION:
+        return
+    L = dense.likelihood(a.K, t.C)
     root, rng = dense.root_of(Q.T @ a.K @ Q - a.sigma2 * np.eye(Q.shape[1])), t.rng()
     rivals = [Q @ G @ G.T @ Q.T + a.sigma2 * np.eye(len(Q)) for G in dense.nudges(root, rng)]
     rivals += [a.K + sign * step * a.sigma2 * np.eye(len(Q)) for step in (1e-2, 1e-4) for sign in (1, -1)]

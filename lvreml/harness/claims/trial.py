@@ -1,20 +1,20 @@
 """One implementation on one case: its answers, and what the checks know about the case."""
 
-import contextlib
-import io
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lvreml.base.types import Array
 from lvreml.harness.claims import dense
-from lvreml.harness.claims.cases import Case
+from lvreml.harness.claims.answers import Answer, Broken, ChangedInput, Ending, Solver, answer_of
+from lvreml.harness.claims.cases import SMALL, Case
 
 EPS = float(np.finfo(float).eps)
+RESOLUTION = 1e-2
+"""Likelihoods are compared only where round-off moves them by less than this."""
+_OTHER_UNITS = (1.1, 1.3)
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,12 @@ class Implementation:
     """A function ``f(C, Z, p)`` that returns ``(X, alpha2, B, D, sigma2, K)``."""
 
     name: str
-    function: Callable[..., Any]
+    function: Solver
     exact: bool = False
     """It maximises the full likelihood, so the claims about the closed form do not apply."""
     takes_rho: bool = False
     """A float in (0, 1) in place of p is a share of the variance."""
-    from_data: Callable[..., Any] | None = None
+    from_data: Solver | None = None
     """Optionally ``g(Y, Z, p)``, which centres each sample itself and returns the same."""
 
 
@@ -39,27 +39,14 @@ class Measure(NamedTuple):
     what: str
     answered: bool = True
     """False if there was no model to measure: a crash, or the wrong number of factors."""
+    details: str = ""
+    """The traceback of a crash."""
+    ending: Ending = None
+    """What became of the implementation's process, if it did not survive."""
 
     @property
     def ratio(self) -> float:
         return np.inf if np.isnan(self.error) else max(self.error, 0) / self.tolerance
-
-
-class Broken(Exception):
-    """The implementation crashed, or returned something that is not a model."""
-
-
-class Answer(NamedTuple):
-    X: Array
-    alpha2: Array
-    B: Array
-    D: Array
-    sigma2: float
-    K: Array
-
-    @property
-    def psi(self) -> Array:
-        return np.block([[self.B, self.D], [self.D.T, np.diag(self.alpha2)]])
 
 
 class Facts:
@@ -67,17 +54,20 @@ class Facts:
 
     def __init__(self, case: Case) -> None:
         self.case, (self.n, self.d) = case, case.Z.shape
+        self.small = self.n <= SMALL
+        """Small cases are also searched for better models, which confirms the formulas that judge all."""
         self.U1, self.U2 = dense.split(case.Z)
         self.C22 = self.U2.T @ case.C @ self.U2
         values, W = np.linalg.eigh(self.C22)
         self.values, self.X = values[::-1], self.U2 @ W[:, ::-1][:, : case.p]
-        self.size = float(np.linalg.eigvalsh(case.C)[-1])
+        self.spectrum = np.linalg.eigvalsh(case.C)
+        self.size = float(self.spectrum[-1])
         self.span = np.hstack([self.U1, self.X])
         self.K, self.noise = dense.best_on_span(case.C, self.span)
 
         condition = np.linalg.cond(case.Z) if self.d else 1.0
-        self.precision = 100 * self.n * EPS
-        """A backward-stable n × n computation, with room for a few steps of it."""
+        self.precision = 100 * (self.n + 100) * EPS
+        """A few backward-stable n × n steps. LAPACK's MRRR driver loses hundreds of ε even at n = 10."""
         self.tolerance = self.precision * condition**2
         """B is in the units of Z, so forming ZBZᵀ magnifies round-off by cond(Z)²."""
         self.likelihood_tolerance = self.in_likelihood(self.tolerance, self.noise)
@@ -91,6 +81,12 @@ class Facts:
         """(λₚ − λₚ₊₁)/‖C‖, which says how well the span of X is determined."""
         p = self.case.p
         return float(self.values[p - 1] - self.values[p]) / self.size if p else 1.0
+
+    @cached_property
+    def tied(self) -> bool:
+        """Whether two positive eigenvalues of C are equal but for round-off."""
+        least = self.precision * self.size
+        return bool((np.diff(self.spectrum[self.spectrum > least]) < least).any())
 
     def interior(self, X: Array) -> bool:
         """Say whether λmin(QᵀCQ) ≥ σ²(X), the corrected condition of Theorem 4."""
@@ -120,55 +116,47 @@ class Trial:
     def __init__(self, implementation: Implementation, facts: Facts) -> None:
         self.implementation, self.facts = implementation, facts
         self.C, self.Z, self.p = facts.case.C, facts.case.Z, facts.case.p
+        self._answer: Answer | Broken | None = None
 
     def rng(self) -> np.random.Generator:
         """Return a fresh generator, so that a check draws the same numbers when it is replayed alone."""
         return np.random.default_rng([self.facts.case.seed, 1])
 
-    @cached_property
+    @property
     def answer(self) -> Answer:
-        return self.solve(self.C, self.Z, self.p)
+        """The answer to the case itself, which is asked for only once, even if it fails."""
+        if self._answer is None:
+            try:
+                self._answer = self.solve(self.C, self.Z, self.p)
+            except Broken as error:
+                self._answer = error
+        if isinstance(self._answer, Broken):
+            raise self._answer
+        return self._answer
 
-    def solve(self, C: Array, Z: Array, p: int | float, function: Callable[..., Any] | None = None) -> Answer:
-        """Call the implementation on copies, with its printing and its warnings silenced."""
-        given = C.copy(), Z.copy()
+    def solve(self, C: Array, Z: Array, p: int | float, function: Solver | None = None) -> Answer:
+        """Return the implementation's answer, or raise `Broken`.
+
+        Where eigenvalues are tied, LAPACK's drivers for a subset give up on about one rounding of a matrix in
+        a hundred. So a call that returns no model there is made again, in other units. A solver that refuses
+        ties fails each time, and a wrong model never gets a second chance.
+        """
         try:
-            with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-                warnings.simplefilter("ignore")
-                returned = (function or self.implementation.function)(*given, p)
-        except (Exception, SystemExit) as error:
-            raise Broken(f"raised {type(error).__name__}: {error}") from error
-        if not (np.array_equal(given[0], C) and np.array_equal(given[1], Z)):
-            raise Broken("changed its input")
-        return _vetted(returned, len(Z), Z.shape[1], p if isinstance(p, int) else None)
+            return answer_of(function or self.implementation.function, C, Z, p)
+        except Broken as error:
+            gave_up = not error.ending and not isinstance(error, ChangedInput)
+            if gave_up and function is None and self.facts.tied:
+                for unit in _OTHER_UNITS:
+                    try:
+                        X, *variances = answer_of(self.implementation.function, C * unit, Z, p)
+                        return Answer(X, *(part / unit for part in variances))
+                    except Broken as again:
+                        if again.ending:
+                            raise
+            raise
 
     def distance(self, A: Array | float, B: Array | float, what: str, tolerance: float = 0) -> Measure:
         """Measure a difference between variances, relative to ‖C‖."""
         return Measure(
             dense.norm(np.subtract(A, B)) / self.facts.size, tolerance or self.facts.tolerance, what
         )
-
-
-def _vetted(returned: Any, n: int, d: int, p: int | None) -> Answer:
-    try:
-        if any(np.iscomplexobj(part) for part in returned):
-            raise Broken("returned complex numbers")
-        X, alpha2, B, D, sigma2, K = (np.array(part, dtype=float) for part in returned)
-    except (TypeError, ValueError) as error:
-        raise Broken(f"did not return (X, alpha2, B, D, sigma2, K): {error}") from error
-    if p is not None and alpha2.size != p:
-        raise Broken(f"returned {alpha2.size} factors where {p} were asked for")
-    p = alpha2.size
-    shapes = {"X": (n, p), "alpha2": (p,), "B": (d, d), "D": (d, p), "sigma2": (), "K": (n, n)}
-    parts = []
-    for (name, shape), part in zip(shapes.items(), (X, alpha2, B, D, sigma2, K), strict=True):
-        if part.size != np.prod(shape) or (
-            part.size and part.squeeze().shape != np.empty(shape).squeeze().shape
-        ):
-            raise Broken(f"returned {name} of shape {part.shape} where {shape} was expected")
-        if not np.isfinite(part).all():
-            raise Broken(f"returned NaN or infinity in {name}")
-        parts.append(part.reshape(shape))
-    if parts[4] <= 0:
-        raise Broken(f"returned sigma2 = {float(parts[4]):.3g}")
-    return Answer(parts[0], parts[1], parts[2], parts[3], float(parts[4]), parts[5])

@@ -1,0 +1,73 @@
+"""The tally of one claim for one implementation."""
+
+from dataclasses import dataclass, replace
+
+from lvreml.harness.claims.cases import Case
+from lvreml.harness.claims.catalogue import Claim
+from lvreml.harness.claims.trial import Measure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one implementation fared on one claim."""
+
+    implementation: str
+    claim: Claim
+    generated: int = 0
+    applied: int = 0
+    failed: int = 0
+    unanswered: int = 0
+    """The failures in which no model came back."""
+    worst: Measure | None = None
+    """Among the cases in which one did."""
+    counterexample: Case | None = None
+    failure: Measure | None = None
+    """The measure on the counterexample."""
+    largest: tuple[int, int, int] = (0, 0, 0)
+    """The largest n, d and p among the cases to which the claim applied."""
+    traceback: str = ""
+    """Of an exception in the implementation, or the last output of its process."""
+    finished: bool = True
+    """False if the run stopped early, as the implementation's process died or hung."""
+
+    @property
+    def verdict(self) -> str:
+        if self.failed:
+            return "fail"
+        return "unfinished" if not self.finished else "pass" if self.applied else "never applied"
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+    @property
+    def explanation(self) -> str:
+        """Say why the claim did not pass."""
+        if self.failure is not None:
+            error, tolerance, what = self.failure[:3]
+            size = f": {error:.2g} against a tolerance of {tolerance:.2g}" if error != float("inf") else ""
+            return f"{what}{size} ({self.counterexample})"
+        if not self.finished:
+            return "the run stopped when the method's process died or hung"
+        return f"its precondition ({self.claim.precondition.text}) held in none of {self.generated} cases"
+
+    def including(self, case: Case, measure: Measure | None) -> "Outcome":
+        """Return this outcome with one more case counted."""
+        if measure is None:
+            return replace(self, generated=self.generated + 1)
+        n, d, p = map(max, self.largest, (*case.Z.shape, case.p))
+        outcome = replace(self, generated=self.generated + 1, applied=self.applied + 1, largest=(n, d, p))
+        if not measure.answered:
+            outcome = replace(outcome, unanswered=self.unanswered + 1)
+        elif self.worst is None or measure.ratio > self.worst.ratio:
+            outcome = replace(outcome, worst=measure)
+        if measure.ratio <= 1:
+            return outcome
+        if self.counterexample is None or measure.ending or len(case.C) < len(self.counterexample.C):
+            outcome = outcome.refuted_by(case, measure)
+        return replace(outcome, failed=self.failed + 1, traceback=outcome.traceback or measure.details)
+
+    def refuted_by(self, case: Case, failure: Measure) -> "Outcome":
+        """Return this outcome with another counterexample."""
+        traceback = failure.details or self.traceback
+        return replace(self, counterexample=case, failure=failure, traceback=traceback)

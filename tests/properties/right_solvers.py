@@ -1,0 +1,97 @@
+"""Correct solvers that are built in other ways than the reference, and so round in other ways."""
+
+import json
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import eigsh
+
+from lvreml import reference
+
+
+def complement(Z):
+    return scipy.linalg.qr(Z)[0][:, Z.shape[1] :] if Z.size else np.eye(len(Z))
+
+
+def completed(C, Z, X):
+    """The best model for given factors: the reference fits them as further covariates."""
+    d = Z.shape[1]
+    _, _, psi, _, sigma2, K = reference.fit(C, np.c_[Z, X], 0)
+    alpha2, turn = (part[..., ::-1] for part in np.linalg.eigh(psi[d:, d:]))
+    return X @ turn, alpha2, psi[:d, :d], psi[:d, d:] @ turn, sigma2, K
+
+
+def with_eigensolver(leading):
+    """Make a solver from ``leading(M, p)``, the p leading eigenvectors of M."""
+
+    def solve(C, Z, p):
+        rest = complement(Z)
+        return completed(C, Z, rest @ leading(rest.T @ C @ rest, p) if p else rest[:, :0])
+
+    return solve
+
+
+def eigenvectors(M, p):
+    return np.linalg.eigh(M)[1][:, ::-1][:, :p]
+
+
+def assembled(Z, X, alpha2, B, D, sigma2):
+    cross = Z @ D @ X.T
+    K = Z @ B @ Z.T + cross + cross.T + (X * alpha2) @ X.T + sigma2 * np.eye(len(Z))
+    return X, alpha2, B, D, sigma2, K
+
+
+def arpack(M, p, tol=0):
+    start = np.random.default_rng(0).standard_normal(len(M))
+    return eigsh(M / np.trace(M), p, which="LA", tol=tol, v0=start, rng=0)[1]
+
+
+def _driver(name, M, p):
+    subset = (len(M) - p, len(M) - 1) if name in ("evr", "evx") else None
+    return scipy.linalg.eigh(M, driver=name, subset_by_index=subset)[1][:, -p:]
+
+
+def _projector(C, Z, p):
+    U = np.linalg.qr(Z)[0]
+    P = np.eye(len(Z)) - U @ U.T
+    return completed(C, Z, eigenvectors(P @ C @ P, p))
+
+
+def _normal_equations(C, Z, p):
+    """The least careful of the right solvers: it inverts ZᵀZ, and builds K from the parts."""
+    inverse = np.linalg.inv(Z.T @ Z) @ Z.T
+    P = np.eye(len(Z)) - Z @ inverse
+    X, alpha2, _, _, sigma2, K = completed(C, Z, eigenvectors(P @ C @ P.T, p))
+    signal = inverse @ (K - sigma2 * np.eye(len(Z)))
+    return assembled(Z, X, alpha2, signal @ inverse.T, signal @ X, sigma2)
+
+
+def _svd_of_a_root(C, Z, p):
+    values, vectors = np.linalg.eigh(C)
+    root, rest = vectors * np.sqrt(np.maximum(values, 0)), complement(Z)
+    return completed(C, Z, rest @ np.linalg.svd(rest.T @ root)[0][:, :p])
+
+
+def _random_signs(C, Z, p):
+    X, alpha2, B, D, sigma2, K = reference.fit(C, Z, p)
+    signs = np.random.default_rng().choice([-1, 1], p)
+    return X * signs, alpha2, B, D * signs, sigma2, K
+
+
+def _fifteen_digits(C, Z, p):
+    """What R writes at its usual best."""
+    parts = json.dumps([np.asarray(part).tolist() for part in reference.fit(C, Z, p)])
+    return json.loads(parts, parse_float=lambda text: float(f"{float(text):.15g}"))
+
+
+RIGHT = {
+    **{name: with_eigensolver(partial(_driver, name)) for name in ("ev", "evd", "evr", "evx")},
+    "svd": with_eigensolver(lambda M, p: np.linalg.svd(M)[0][:, :p]),
+    "svd of a root": _svd_of_a_root,
+    "arpack": with_eigensolver(arpack),
+    "projector": _projector,
+    "normal equations": _normal_equations,
+    "random signs": _random_signs,
+    "fifteen digits": _fifteen_digits,
+}
