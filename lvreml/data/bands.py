@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from lvreml.base.arrays import column_squares, spans
+from lvreml.base.products import thin_product
 from lvreml.base.types import Array, Matrix
 
 ALL = slice(None)
@@ -33,9 +34,8 @@ class Band:
         """Return ỸᵀV, genes × k."""
         if not self.implicit:
             return self._tiled_project(V, self.block)
-        result = self._raw_project(V) - np.outer(self.offset, V.sum(axis=0))
-        result *= self.weight[:, None]
-        result -= np.outer(self.emphasis, self.sample_mean @ V)
+        result = np.multiply(self._raw_project(V), self.weight[:, None], order="C")
+        result -= np.c_[self.offset * self.weight, self.emphasis] @ [V.sum(axis=0), self.sample_mean @ V]
         return result
 
     def combine(self, W: Array) -> Array:
@@ -101,18 +101,15 @@ class Band:
     def _cast(self, rows: slice, genes: slice) -> Array:
         return self._raw(rows, genes).astype(np.float64)
 
-    # With the thin matrix on the left, OpenBLAS is up to half as fast again.
     def _raw_project(self, V: Array) -> Array:
         if not self.in_place:
             return self._tiled_project(V, self._cast)
-        return (V.T.astype(self.precision, copy=False) @ self.values).T
+        return thin_product(self.values.T, V.astype(self.precision, copy=False))
 
     def _raw_combine(self, W: Array) -> Array:
         if not self.in_place:
             return self._tiled_combine(W, self._cast)
-        if self.precision is np.float32:  # where it is the other way round
-            return self.values @ W.astype(np.float32)
-        return (W.T @ self.values.T).T
+        return thin_product(self.values, W.astype(self.precision, copy=False))
 
     def _tiles(self) -> Iterator[tuple[slice, slice]]:
         for rows in spans(len(self.sample_mean), _TILE[0]):
@@ -122,13 +119,13 @@ class Band:
     def _tiled_project(self, V: Array, tile: Callable[[slice, slice], Array]) -> Array:
         result = np.zeros((len(self.offset), V.shape[1]))
         for rows, genes in self._tiles():
-            result[genes] += tile(rows, genes).T @ V[rows]
+            result[genes] += thin_product(tile(rows, genes).T, V[rows])
         return result
 
     def _tiled_combine(self, W: Array, tile: Callable[[slice, slice], Array]) -> Array:
         result = np.zeros((len(self.sample_mean), W.shape[1]))
         for rows, genes in self._tiles():
-            result[rows] += tile(rows, genes) @ W[genes]
+            result[rows] += thin_product(tile(rows, genes), W[genes])
         return result
 
 

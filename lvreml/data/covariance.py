@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from lvreml.base.arrays import column_squares, rows_times
+from lvreml.base.arrays import column_squares
 from lvreml.base.checks import as_symmetric
 from lvreml.base.errors import InputError
+from lvreml.base.products import thin_product
 from lvreml.base.types import Array, MatrixLike
 
 
@@ -58,7 +59,7 @@ class Stored:
 
     def times(self, V: Array) -> Array:
         C = self.matrix if self.matrix.flags.c_contiguous else self.matrix.T
-        return rows_times(V.T, C.T).T if V.shape[1] <= 3 else C @ V
+        return thin_product(C, V)
 
     def dense(self) -> Array:
         return self.matrix

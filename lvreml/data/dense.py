@@ -190,7 +190,7 @@ class Data:
     # How the rows are stored. The other kinds of data override these.
 
     def _spans(self) -> list[slice]:
-        return list(spans(self.n, max(_BAND_VALUES // self.width, 256)))
+        return list(spans(self.n, max(_BAND_VALUES // self.width, 512)))
 
     def _rows(self, rows: slice) -> Matrix:
         return self.Y[rows]

@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, column_squares, falling_eigh, rows_times
+from lvreml.base.arrays import EPS, column_squares, falling_eigh
 from lvreml.base.memory import require_memory
+from lvreml.base.products import thin_product
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
 
@@ -66,15 +67,15 @@ class Subspace:
         self._images[start:stop] = self.covariance.times(block.T).T
         self.size = stop
         known = self._rows[: self.first + stop]
-        coefficients = rows_times(self._images[start:stop], known.T)
+        coefficients = thin_product(known, self._images[start:stop].T).T
         self._projected[start:stop, :stop] = coefficients[:, self.first :]
         self._projected[:start, start:stop] = self._projected[start:stop, :start].T
-        return self._images[start:stop] - rows_times(coefficients, known)
+        return self._images[start:stop] - thin_product(known.T, coefficients.T).T
 
     def outside(self, block: Array) -> Array:
         """Project the basis and the excluded directions out of some rows."""
         known = self._rows[: self.first + self.size]
-        return block - rows_times(rows_times(block, known.T), known)
+        return block - thin_product(known.T, thin_product(known, block.T)).T
 
     def orthonormal(self, block: Array) -> Array:
         """Orthonormalise rows that were projected once. Random directions replace those that vanish."""
