@@ -146,6 +146,26 @@ def test_a_method_that_wants_genotypes_is_skipped_without_them(data):
         run(method, prepare(Dataset(data.Y), "both", False))
 
 
+def test_a_method_that_can_do_without_genotypes_runs_without_them(data):
+    def method(Y, Z, p, genotypes=None):
+        return leading(Y, 1 if genotypes is None else 2)
+
+    assert [run(method, one).n_factors for one in (prepare(Dataset(data.Y), "both", False), data)] == [1, 2]
+
+
+def test_a_method_gets_the_positions_of_the_genes_that_it_is_given(data):
+    seen = []
+
+    def method(Y, Z, p, gene_positions, variant_positions):
+        seen.append((gene_positions["start"].tolist(), len(variant_positions)))
+        return leading(Y, p)
+
+    run(method, data.with_genes(np.arange(400) % 2 == 1).with_genes(np.arange(200) >= 100))
+    assert seen == [(data.source.genes["start"][201::2].tolist(), 64)]
+    with pytest.raises(Skip, match="gene positions"):
+        run(method, prepare(Dataset(data.Y), "both", False))
+
+
 @pytest.mark.parametrize("kind", [dict, Estimate, SimpleNamespace])
 def test_a_user_reports_convergence_and_details(data, kind):
     def method(Y, Z, p):

@@ -62,10 +62,17 @@ class Method:
 
     def _offered(self, data: Prepared) -> dict[str, object]:
         offered: dict[str, object] = {"seed": self.seed, "center": data.center}
-        if self.takes("genotypes"):
-            if data.source.G is None:
-                raise Skip("the method needs genotypes")
-            offered["genotypes"] = data.source.G.copy()
+        for name, value in (
+            ("genotypes", data.source.G),
+            ("gene_positions", data.gene_positions),
+            ("variant_positions", data.source.variants),
+        ):
+            if not self.takes(name):
+                continue
+            if value is not None:
+                offered[name] = value.copy()
+            elif self._parameters[name].default is inspect.Parameter.empty:
+                raise Skip(f"the method needs {name.replace('_', ' ')}")
         return {name: value for name, value in offered.items() if self.takes(name)}
 
     def takes(self, name: str) -> bool:
