@@ -98,6 +98,23 @@ def test_the_nominal_count_is_the_scans_with_gaps_and_constant_columns(cross, rn
     assert found.values["cis_genes"] == np.sum(table["q_value"] <= 0.05) > 10
 
 
+def test_the_leave_out_method_has_the_statistics_of_the_map(cross):
+    where = {"gene_positions": cross.genes, "variant_positions": cross.variants, "window": "nearest"}
+    table = lvreml.eqtl.map_genes(cross.Y, cross.G, cross.Z, **where)
+    estimate = resolve("lvreml-leave-out", {}, Path())(prepare(cross, "both", False), None)
+    t, _ = estimate.test(cross.G[:, table["variant"].to_numpy(int)].astype(float), np.arange(600))
+    assert np.diagonal(t) == pytest.approx((table["beta"] / table["se"]).to_numpy(), abs=1e-6)
+    blind = scored(replace(cross, truth=None), "lvreml-leave-out", None, ["cis_genes"])
+    assert blind.values["cis_genes"] == np.sum(table["q_value"] <= 0.05)
+
+
+def test_surplus_factors_cost_the_leave_out_kernel_little(cross):
+    kernel, plain = (scored(cross, name, 60).values for name in ("lvreml-leave-out", "lvreml"))
+    best = scored(cross, "truth").values["eqtl_genes"]
+    assert kernel["eqtl_genes"] > 0.8 * best > 4 * plain["eqtl_genes"]
+    assert kernel["null_rate"] == pytest.approx(0.05, abs=0.015)
+
+
 @pytest.mark.parametrize(
     "t",
     [lambda shape: np.full(shape, np.nan), lambda shape: np.full(shape, np.inf), lambda shape: np.zeros(3)],

@@ -12,8 +12,10 @@ from baselines import hcp, panama, peer, ppca, sva
 from lvreml.base.checks import require_choice
 from lvreml.base.types import Array
 from lvreml.eqtl.hotspots import protect_hotspots
+from lvreml.eqtl.mapping import LeaveOutKernel
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods.estimate import Detail, Estimate, Skip
+from lvreml.harness.methods.testing import grouped_test
 from lvreml.model.selection import gtex_count
 
 
@@ -29,6 +31,22 @@ def gene_noise(data: Prepared, p: int | None) -> Estimate:
     """Each gene has a scale of its own, so they share no K."""
     fit = lvreml.fit(data.Y, data.Z, n_factors=p, center=data.center, noise="gene")
     return replace(_from_fit(data, fit), covariance=None, noise_variance=None)
+
+
+def leave_out(data: Prepared, p: int | None, *, noise: str = "gene") -> Estimate:
+    """The test of `lvreml map`. The factors reported are the axes of the kernel of all the placed genes."""
+    require_choice(noise, ("gene", "shared"), "noise")
+    if data.source.genes is None:
+        raise Skip("the method needs gene positions")
+    Y = data.source.Y.astype(float, copy=False)
+    kernel = LeaveOutKernel(Y, data.Z, data.source.genes, p, noise)
+    groups = [
+        (np.flatnonzero(kernel.regions == region), kernel.background(region))
+        for region in np.unique(kernel.regions)
+    ]
+    return Estimate(
+        kernel.background(-1).axes, details={"regions": len(groups)}, test=grouped_test(Y, groups)
+    )
 
 
 def hotspots(data: Prepared, p: int | None, *, noise: str = "shared") -> Estimate:
@@ -123,6 +141,7 @@ METHODS: dict[str, Callable[..., Estimate]] = {
     "lvreml": closed_form,
     "lvreml-exact": exact,
     "lvreml-gene-noise": gene_noise,
+    "lvreml-leave-out": leave_out,
     "lvreml-hotspots": hotspots,
     "panama": run_panama,
     "ppca": run_ppca,
@@ -140,6 +159,7 @@ OWN_RULES = {
     "lvreml": "deterministic parallel analysis",
     "lvreml-exact": "deterministic parallel analysis",
     "lvreml-gene-noise": "deterministic parallel analysis of the standardised genes",
+    "lvreml-leave-out": "half of the dimensions that the covariates leave, and at most 300",
     "lvreml-hotspots": "deterministic parallel analysis",
     "ppca": "deterministic parallel analysis, without the covariates",
     "peer": "the number that GTEx uses for this many samples",
