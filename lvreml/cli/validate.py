@@ -32,18 +32,28 @@ def validate(
     out: o.Out = Path("out/validate"),
     examples: Annotated[
         int | None,
-        _cases("Small cases: 400, or 80 for all our solvers. About 2√N of real size follow.", min=1),
+        _cases(
+            "Small cases: 400, or 80 for all our solvers. About 2√N of real size follow.", min=1, metavar="N"
+        ),
     ] = None,
     seed: o.Seed = 0,
     claim: Annotated[list[str] | None, _cases("Check only these claims: a,b.", metavar="NAMES")] = None,
     exact: Annotated[bool, _method("The function maximises the full likelihood.", "--exact")] = False,
     rho: Annotated[bool, _method("The function takes a float in place of p as ρ.", "--rho")] = False,
-    replay: Annotated[Path | None, _cases("Check one saved case again, and write nothing.")] = None,
+    replay: Annotated[
+        Path | None, _cases("Check one saved case again, and write nothing.", metavar="FILE")
+    ] = None,
     command: Annotated[
         list[str] | None,
         _method('A program that answers JSON lines: "Rscript solver.R". May be repeated.', metavar="LINE"),
     ] = None,
-    max_n: Annotated[int, _cases("The samples in the largest case. At 40, all cases are small.")] = 600,
+    max_n: Annotated[
+        int | None,
+        _cases(
+            "Samples in the largest case: 600, or 300 for all our solvers. 40 leaves only small ones.",
+            metavar="N",
+        ),
+    ] = None,
     time_limit: Annotated[float, _method("Seconds for one call.", metavar="SECONDS")] = 60,
 ) -> None:
     """Check the theorems against this project's solvers, or against any other implementation."""
@@ -59,8 +69,11 @@ def validate(
 
     if not time_limit > 0:
         raise InputError(f"--time-limit takes a positive number of seconds, not {time_limit:g}.")
-    examples = examples or (claims.DEFAULT_EXAMPLES if method or command else validating.OWN_EXAMPLES)
-    methods = list(dict.fromkeys(method or (() if command else OWN_SOLVERS)))
+    ours = not (method or command)
+    examples = examples or (validating.OWN_EXAMPLES if ours else claims.DEFAULT_EXAMPLES)
+    if max_n is None:
+        max_n = validating.OWN_MAX_N if ours else claims.DEFAULT_MAX_N
+    methods = list(dict.fromkeys(OWN_SOLVERS if ours else method or ()))
     commands = list(dict.fromkeys(command or ()))
     if replay:
         saved, case = validating.read_case(replay)

@@ -18,7 +18,7 @@ from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
 from lvreml.harness.plugins import load_function
 from lvreml.io.atomic import read_json, write_json
 
-OWN_EXAMPLES = 80  # for each of six solvers
+OWN_EXAMPLES, OWN_MAX_N = 80, 300  # for each of six solvers
 
 
 class Record(TypedDict):

@@ -47,6 +47,11 @@ def arpack(M, p, tol=0):
     return eigsh(M / np.trace(M), p, which="LA", tol=tol, v0=start, rng=0)[1]
 
 
+def nudged(M, p, by):
+    W = eigenvectors(M, p)
+    return np.linalg.qr(W + by * np.random.default_rng(0).standard_normal(W.shape) / np.sqrt(len(M)))[0]
+
+
 def _driver(name, M, p):
     subset = (len(M) - p, len(M) - 1) if name in ("evr", "evx") else None
     return scipy.linalg.eigh(M, driver=name, subset_by_index=subset)[1][:, -p:]
@@ -90,6 +95,8 @@ RIGHT = {
     "svd": with_eigensolver(lambda M, p: np.linalg.svd(M)[0][:, :p]),
     "svd of a root": _svd_of_a_root,
     "arpack": with_eigensolver(arpack),
+    "arpack to 1e-10": with_eigensolver(partial(arpack, tol=1e-10)),
+    "factors off by 1e-11": with_eigensolver(partial(nudged, by=1e-11)),
     "projector": _projector,
     "normal equations": _normal_equations,
     "random signs": _random_signs,

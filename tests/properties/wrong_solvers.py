@@ -14,6 +14,7 @@ from tests.properties.right_solvers import (
     complement,
     completed,
     eigenvectors,
+    nudged,
     with_eigensolver,
 )
 
@@ -77,11 +78,6 @@ def _sketch(M, p, extra, rounds):
 
 def _skipping(M, p, which):
     return np.delete(eigenvectors(M, p + 1), which(p), axis=1)
-
-
-def _nudged(M, p, by):
-    W = eigenvectors(M, p)
-    return np.linalg.qr(W + by * np.random.default_rng(0).standard_normal(W.shape) / np.sqrt(len(M)))[0]
 
 
 def _near_tie_swapped(M, p):
@@ -171,7 +167,7 @@ WRONG_NUMBERS = {
     "randomised, 7 rounds": with_eigensolver(partial(_sketch, extra=10, rounds=7)),
     "50 power iterations": with_eigensolver(partial(_sketch, extra=0, rounds=50)),
     "ARPACK to 1e-4": with_eigensolver(partial(arpack, tol=1e-4)),
-    "factors nearly converged": with_eigensolver(partial(_nudged, by=1e-8)),
+    "factors nearly converged": with_eigensolver(partial(nudged, by=1e-8)),
     "first factor skipped": with_eigensolver(partial(_skipping, which=lambda p: 0)),
     "last factor skipped": with_eigensolver(partial(_skipping, which=lambda p: p - 1)),
     "near tie swapped": with_eigensolver(_near_tie_swapped),

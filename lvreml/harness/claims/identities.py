@@ -106,7 +106,7 @@ def association(t: Trial) -> Measures:
     overlapping = f.X + f.U1 @ rng.standard_normal((f.d, t.p))
     expected, sensitivity = slope_and_correlation(overlapping)
     error = dense.norm(slope_and_correlation(t.answer.X)[0] - expected)
-    yield Measure(error, 4 * f.tolerance * sensitivity / min(f.gap, 1), "slope and correlation")
+    yield Measure(error, 4 * f.residual_tolerance * sensitivity / min(f.gap, 1), "slope and correlation")
 
 
 def covariate_mixing(t: Trial) -> Measures:
@@ -139,11 +139,11 @@ def scaling(t: Trial) -> Measures:
 
 def unique_solution(t: Trial) -> bool:
     """Say whether λₚ is far enough from λₚ₊₁ for round-off to leave K well determined."""
-    return t.facts.tolerance < 1e-4 * t.facts.gap
+    return t.facts.residual_tolerance < 1e-4 * t.facts.gap
 
 
 def _same_model(t: Trial, K: Array, expected: Array, what: str) -> Measure:
-    return t.distance(K, expected, what, 4 * t.facts.tolerance / min(t.facts.gap, 1))
+    return t.distance(K, expected, what, 4 * t.facts.residual_tolerance / min(t.facts.gap, 1))
 
 
 def _data(C: Array, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from lvreml.base.types import Array
 from lvreml.harness.claims import dense
 from lvreml.harness.claims.answers import Answer
 from lvreml.harness.claims.identities import Measures
-from lvreml.harness.claims.trial import RESOLUTION, Measure, Trial
+from lvreml.harness.claims.trial import CONVERGED, RESOLUTION, Measure, Trial
 
 _FULL_MAXIMUM = 1e-6  # what an iterative search is asked to reach
 
@@ -20,7 +20,9 @@ def minimal_noise(t: Trial) -> Measures:
     # σ²(X) is flat at its minimum, and spreads an error over n dimensions. These two do neither.
     span = np.linalg.qr(f.U2.T @ a.X)[0]
     image = f.C22 @ span
-    yield t.distance(image, span @ (span.T @ image), "X against an invariant subspace of C₂₂")
+    yield t.distance(
+        image, span @ (span.T @ image), "X against an invariant subspace of C₂₂", f.residual_tolerance
+    )
     captured = np.linalg.eigvalsh(span.T @ image)[::-1]
     yield t.distance(captured, f.values[: t.p], "variances along X against the leading eigenvalues of C₂₂")
     if not f.small:
@@ -35,7 +37,9 @@ def restricted_maximum(t: Trial) -> Measures:
     W, noise = f.U2.T @ a.X, f.values[t.p :].mean()
     yield t.distance(a.sigma2, noise, "σ² against the mean of the other eigenvalues")
     yield t.distance(a.alpha2, f.values[: t.p] - noise, "A against λ − σ²")
-    yield t.distance(f.C22 @ W, W * f.values[: t.p], "X against the eigenvectors of C₂₂")
+    yield t.distance(
+        f.C22 @ W, W * f.values[: t.p], "X against the eigenvectors of C₂₂", f.residual_tolerance
+    )
     if not f.small:
         return
     root, identity = W * np.sqrt(np.maximum(a.alpha2, 0)), np.eye(len(W))
@@ -67,7 +71,7 @@ def no_covariates(t: Trial) -> Measures:
     noise = values[t.p :].mean()
     yield t.distance(a.sigma2, noise, "σ²", f.precision)
     yield t.distance(a.alpha2, values[: t.p] - noise, "A against λ − σ²", f.precision)
-    yield t.distance(t.C @ a.X, a.X * values[: t.p], "X against the eigenvectors of C", f.precision)
+    yield t.distance(t.C @ a.X, a.X * values[: t.p], "X against the eigenvectors of C", CONVERGED)
     error = abs(dense.likelihood(a.K, t.C) - dense.ppca_likelihood(t.C, t.p))
     yield Measure(error, f.in_likelihood(f.precision, noise), "L against the stated optimum")
 

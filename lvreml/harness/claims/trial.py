@@ -14,6 +14,9 @@ from lvreml.harness.claims.cases import SMALL, Case
 EPS = float(np.finfo(float).eps)
 RESOLUTION = 1e-2
 """Likelihoods are compared only where round-off moves them by less than this."""
+CONVERGED = 1e-9
+"""The residual, relative to ‖C‖, at which an iterative eigensolver may stop. σ² and L are then right to
+round-off, as they move with its square. Eigenvectors in single precision leave 25 times as much."""
 _OTHER_UNITS = (1.1, 1.3)
 
 
@@ -70,6 +73,8 @@ class Facts:
         """A few backward-stable n × n steps. LAPACK's MRRR driver loses hundreds of ε even at n = 10."""
         self.tolerance = self.precision * condition**2
         """B is in the units of Z, so forming ZBZᵀ magnifies round-off by cond(Z)²."""
+        self.residual_tolerance = max(self.tolerance, CONVERGED)
+        """For what moves in proportion to an error in X."""
         self.likelihood_tolerance = self.in_likelihood(self.tolerance, self.noise)
 
     def in_likelihood(self, tolerance: float, noise: float) -> float:
