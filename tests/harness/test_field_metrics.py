@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import lvreml
-from lvreml.harness.datasets import prepare
-from lvreml.harness.methods import resolve
+from lvreml.harness.datasets import load_named, prepare
+from lvreml.harness.methods import Estimate, resolve
 from lvreml.harness.methods.testing import linear_test
 from lvreml.harness.metrics import FIELD_METRICS, METRICS, evaluate
 from lvreml.harness.simulate import Simulation
@@ -125,3 +125,29 @@ def test_a_broken_test_fails_the_run(cross, t):
 
     with pytest.raises(lvreml.InputError, match="Cannot score"):
         scored(cross, method)
+
+
+@pytest.fixture(scope="module")
+def glucose(shared):
+    return load_named("smith-glucose", shared / "data/upstream")
+
+
+def test_the_counts_on_real_data_are_those_of_an_independent_trial(glucose):
+    """The trial was in plain NumPy. Its PCA scaled the genes without centring the samples first."""
+    data, scaled = prepare(glucose, "both", False), (glucose.Y - glucose.Y.mean(0)) / glucose.Y.std(0)
+    components = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1]
+    for p, count in ((20, 2306), (100, 119)):
+        found = evaluate(data, Estimate(components[:, :p]), [METRICS["cis_genes"]], None)
+        assert found.values["cis_genes"] == count
+    plain = scored(glucose, "lvreml", None, ["cis_genes", "eqtl_genes"]).values
+    assert plain["cis_genes"] == 2112 == pytest.approx(plain["eqtl_genes"], rel=0.01)
+    assert scored(glucose, "lvreml-leave-out", None, ["eqtl_genes"]).values["eqtl_genes"] >= 2400
+
+
+def test_a_liberal_method_does_not_win_on_real_data(glucose):
+    honest, liberal = (
+        scored(glucose, inflated(times), 11, (*FIELD_METRICS, "cis_genes")).values for times in (1, 1.5)
+    )
+    assert liberal["cis_genes"] > 2600 and liberal["null_rate"] > 0.15
+    for name in ("eqtl_genes", "replicated_genes"):
+        assert liberal[name] == honest[name] < 2200

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -139,6 +140,9 @@ def declining(data, estimate):
         (lambda data, _: data.truth.factors.size, (), None, "the truth is not known"),
         (lambda data, _: data.truth.factors.size, "truth.factors", Truth(), "true factors are not known"),
         (lambda data, _: data.G.size, ["G"], None, "no genotypes"),
+        (lambda data, _: np.linalg.norm(data.truth.covariance), (), Truth(), "true covariance is not known"),
+        (lambda data, _: data.G[:, 0].sum(), (), None, "no genotypes"),
+        (lambda data, _: data.extras["cell_types"].size, (), None, "no extras['cell_types']"),
         (lambda data, _: None, (), None, "returned None"),
         (declining, (), None, "no labels"),
     ],
@@ -146,6 +150,20 @@ def declining(data, estimate):
 def test_a_users_metric_that_lacks_its_truth_is_skipped(cross, function, needs, truth, reason):
     data = prepare(Dataset(cross.Y, truth=truth), "both", False)
     assert reason in evaluated(data, Metric.from_function(function, name="mine", needs=needs)).skipped["mine"]
+
+
+def test_a_users_metric_is_skipped_only_for_the_methods_that_lack_what_it_reads(cross):
+    metric = Metric.from_function(lambda data, estimate: np.trace(estimate.covariance()), name="trace")
+    assert evaluated(cross, metric).values["trace"] > 100
+    assert "no covariance" in evaluated(cross, metric, method="pca").skipped["trace"]
+
+
+def test_without_positions_a_hit_is_false_only_if_its_gene_has_no_effect(cross):
+    unplaced = prepare(replace(cross.source, variants=None, genes=None), "both", False)
+    found = evaluated(unplaced, METRICS["cis_power"], METRICS["false_discovery_rate"])
+    placed = scores(cross, "lvreml", 3)
+    assert found.values["cis_power"] == placed["cis_power"] > 0
+    assert 0 < found.values["false_discovery_rate"] < placed["false_discovery_rate"]
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,8 @@ class Dataset:
             )
         gene_ids = _ids(replace(expression, values=values))
         dosages = None if G is None else rows.of(G, "G")
+        if dosages is not None and np.isinf(dosages.values).any():
+            raise InputError("G has an infinite dosage. Mark a missing call by NaN.")
         if variants is not None:
             if dosages is None:
                 raise InputError("variants places the columns of G. Pass G too.")
@@ -180,8 +182,8 @@ def _ids(table: Labelled) -> pd.Index:
 
 
 def _places(labels: pd.Index | pd.Series, ids: pd.Index, name: str) -> Array:
-    """Return where each label is among the IDs. Whole numbers are positions already."""
-    if labels.dtype.kind in "iu":
+    """Return where each label is among the IDs. Whole numbers are positions, unless the IDs are numbers."""
+    if labels.dtype.kind in "iu" and not ids.astype(str).str.isdigit().all():
         found = np.where(labels < len(ids), labels, -1)
     else:
         found = positions(as_names(labels), as_names(ids))

@@ -1,5 +1,6 @@
 """Power and false discoveries over all pairs of a gene and a variant, where the true effects are known."""
 
+import numpy as np
 import pandas as pd
 
 from lvreml.base.types import Array
@@ -18,14 +19,16 @@ def rate(name: str, outcome: Outcome) -> float:
 
 
 def _rates(outcome: Outcome) -> dict[str, float]:
-    outcome.require("truth.effects", "variants")
+    """Variants without positions may all be linked, so they count as one chromosome."""
+    outcome.require("truth.effects")
     source = outcome.data.source
-    assert source.truth is not None and source.variants is not None and source.G is not None
+    assert source.truth is not None and source.G is not None
     blocks = pairs.all_pairs(source.Y.shape[1], source.G.shape[1])
     # A q-value is never below its p-value, so the nominal pairs hold every discovery.
     nominal, n_tests = pairs.nominal_pairs(outcome.shared(pairs.main_test), source.G, blocks)
     found = nominal[q_values(nominal["p_value"].to_numpy(), n_tests) <= FALSE_DISCOVERY_RATE]
-    return discovery_rates(found, source.truth.effects, source.variants["chromosome"].to_numpy())
+    chromosomes = np.zeros(source.G.shape[1]) if source.variants is None else source.variants["chromosome"]
+    return discovery_rates(found, source.truth.effects, np.asarray(chromosomes))
 
 
 def discovery_rates(found: pd.DataFrame, effects: pd.DataFrame, chromosomes: Array) -> dict[str, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
-from lvreml.harness.datasets import Dataset, Prepared, Truth
+from lvreml.harness.datasets import Dataset, Prepared
 from lvreml.harness.methods import Estimate, Skip
 
 T = TypeVar("T")
@@ -20,15 +20,19 @@ Value: TypeAlias = float | Sequence[float] | Array
 """A score, or parts whose mean is the score, such as one for each fold."""
 
 _NEEDS = {
+    "truth": "the truth is not known",
     "truth.factors": "the true factors are not known",
     "truth.covariance": "the true covariance is not known",
     "truth.effects": "the true effects are not known",
+    "truth.noise_variance": "the true noise variance is not known",
     "G": "the data have no genotypes",
     "variants": "the variants have no positions",
     "genes": "the genes have no positions",
     "replicate": "the data have no second condition",
     "covariance": "the method has no covariance that genes share",
+    "noise_variance": "the method has no noise variance that genes share",
 }
+_OF_THE_METHOD = ("covariance", "noise_variance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +55,7 @@ class Outcome:
         for need in needs:
             owner, _, name = need.rpartition(".")
             holder = self.data.source.truth if owner else self.data.source
-            if getattr(self.estimate if need == "covariance" else holder, name, None) is None:
+            if getattr(self.estimate if need in _OF_THE_METHOD else holder, name, None) is None:
                 raise Skip(_NEEDS[need])
 
 
@@ -94,14 +98,14 @@ class Metric:
         ----------
         function : callable
             Gets copies of the `Dataset` as it was given and of the `Estimate`, whose ``covariance()`` is
-            n × n. Returns a number, or several whose mean is the score. To be skipped it returns None, or
-            raises `Skip`.
+            n × n. Returns a number, or several whose mean is the score. It is skipped if it returns None,
+            if it raises `Skip`, or if it breaks after reading a part that the data or the estimate lack.
         name : str, optional
             The column in the results. The default is the function's own name.
         better : {"higher", "lower"}
         needs : str or list of str
-            Skip the metric without these: "truth.factors", "truth.covariance", "truth.effects", "G",
-            "variants", "genes", "replicate", or the method's "covariance".
+            Skip the metric without these: "truth", a part of it such as "truth.factors", "G",
+            "variants", "genes", "replicate", or the method's "covariance" or "noise_variance".
         tolerance : float
             A difference this small is a tie, and passes the gate.
         label, meaning : str, optional
@@ -137,12 +141,39 @@ def _users_score(
         factors=outcome.estimate.factors.copy(),
         covariance=None if build is None else lambda: data.lift(data.lift(build()).T).copy(),
     )
+    source, missed = copy.deepcopy(data.source), list[str]()
+    _watch(source, estimate, missed)
     try:
-        value = function(copy.deepcopy(data.source), estimate)
-    except AttributeError as error:
-        if data.source.truth is None and error.obj is None and error.name in Truth.__annotations__:
-            raise Skip("the truth is not known") from None
+        value = function(source, estimate)
+    except (AttributeError, LookupError, TypeError, ValueError):  # what comes of computing with None
+        if missed:
+            raise Skip(missed[-1]) from None
         raise
     if value is None:
-        raise Skip("the metric returned None")
+        raise Skip(missed[-1] if missed else "the metric returned None")
     return value
+
+
+def _watch(data: Dataset, estimate: Estimate, missed: list[str]) -> None:
+    """Make these copies note the reason, whenever a part that they lack is read."""
+
+    def watch(holder: object, prefix: str) -> None:
+        def read(self: object, name: str) -> object:
+            value = object.__getattribute__(self, name)
+            if value is None and prefix + name in _NEEDS:
+                missed.append(_NEEDS[prefix + name])
+            return value
+
+        kind = type(holder)
+        object.__setattr__(holder, "__class__", type(kind.__name__, (kind,), {"__getattribute__": read}))
+
+    class Extras(dict[str, object]):
+        def __missing__(self, key: str) -> object:
+            missed.append(f"the data have no extras[{key!r}]")
+            raise KeyError(key)
+
+    vars(data)["extras"] = Extras(data.extras)
+    if data.truth is not None:
+        watch(data.truth, "truth.")
+    watch(data, "")
+    watch(estimate, "")

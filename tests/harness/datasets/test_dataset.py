@@ -44,6 +44,13 @@ def test_tables_in_any_order_are_joined_by_their_labels(plain):
     assert labelled.digest() == plain.digest()
 
 
+def test_numbers_that_label_genes_are_not_taken_for_positions(plain):
+    Y = pd.DataFrame(plain.Y, columns=np.arange(20)[::-1])
+    truth = Truth(effects=pd.DataFrame({"gene": [3], "variant": [5], "kind": "cis"}))
+    assert Dataset(Y, G=plain.G, truth=truth).truth.effects.iloc[0].tolist() == [16, 5, "cis"]
+    assert Dataset(Y.add_prefix("g"), G=plain.G, truth=truth).truth.effects["gene"][0] == 3
+
+
 def test_samples_without_covariates_leave_every_table(plain):
     Y, G = pd.DataFrame(plain.Y), pd.DataFrame(plain.G)
     with pytest.warns(lvreml.LvremlWarning, match="Dropped 2 samples"):
@@ -82,6 +89,7 @@ def test_a_simulation_is_identified_by_its_recipe():
         ({"Y": np.full((12, 20), np.nan)}, "NaN"),
         ({"Z": np.ones((2, 12))}, "Transpose"),
         ({"G": np.ones((32, 12))}, "Transpose"),
+        ({"G": np.full((12, 32), np.inf)}, "infinite dosage"),
         ({"G": None}, "Pass G too"),
         ({"genes": pd.DataFrame({"chromosome": [1], "start": [1]})}, "20 are needed"),
         ({"covariate_names": ("one",)}, "covariate_names"),
