@@ -9,7 +9,7 @@ from typer import Option
 from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import listing
 from lvreml.cli import options as o
-from lvreml.cli.terminal import collected_warnings, say, wrote
+from lvreml.cli.terminal import collected_warnings, pass_bars, say, wrote
 
 _model = o.panel("Model")
 
@@ -59,6 +59,13 @@ def fit(
     top_genes: o.TopGenes = None,
     scale: o.Scale = False,
     center: o.Center = "both",
+    noise: Annotated[Literal["shared", "gene"], _model("One noise level, or one for each gene.")] = "shared",
+    protect_hotspots: Annotated[
+        bool, _model("Keep variants that act on many genes out of the factors.", "--protect-hotspots")
+    ] = False,
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler, whose workers see the input and --out.", metavar="ADDRESS")
+    ] = None,
 ) -> None:
     """Learn hidden factors from your expression data, and write them for your eQTL tool."""
     request = o.request_from(locals())
@@ -68,26 +75,50 @@ def fit(
     from lvreml.io.provenance import stamped
     from lvreml.io.sample_map import MAP_COPY
     from lvreml.pipeline.fitting import FitSettings, Outputs, run_fit, write_tables
+    from lvreml.pipeline.passes import passes_beside
     from lvreml.report.fit_page import fit_findings, fit_page
     from lvreml.report.html import write_html
 
     settings = FitSettings(
-        _count(n_factors, rho), rho, center, scale, exact, solver, seed, genotype_pcs, theta
+        _count(n_factors, rho),
+        rho,
+        center,
+        scale,
+        exact,
+        solver,
+        seed,
+        genotype_pcs,
+        theta,
+        noise,
+        protect_hotspots,
     )
     copies_map = sample_map is not None and sample_map.resolve() != (out / MAP_COPY).resolve()
     outputs = Outputs(layout == "plink", residuals, covariance, copies_map)
     if settings.adds_pcs and genotypes is None:
         raise InputError("--genotype-pcs and --theta need genotypes. Pass --genotypes FILE.")
+    if protect_hotspots and genotypes is None:
+        raise InputError("--protect-hotspots needs genotypes. Pass --genotypes FILE.")
     check_destination(out, [])
-    with collected_warnings() as warned:
-        if genotypes and not settings.adds_pcs and not outputs.plink and genotype_pcs is None:
-            warn("Without --genotype-pcs or --theta, the genotypes only decide which samples are kept.")
-        inputs = load_inputs(request)
+    with (
+        collected_warnings() as warned,
+        pass_bars() as report,
+        passes_beside(out, scheduler, report) as passes,
+    ):
+        if (
+            genotypes
+            and not (settings.adds_pcs or protect_hotspots or outputs.plink)
+            and genotype_pcs is None
+        ):
+            warn(
+                "Without --genotype-pcs, --theta or --protect-hotspots, the genotypes only decide which "
+                "samples are kept."
+            )
+        inputs = load_inputs(request, passes)
         say(*inputs.notes)
         names = outputs.names(inputs)
         check_destination(out, names, request.paths)
         outputs.require_room(inputs)
-        run = run_fit(inputs, settings)
+        run = run_fit(inputs, settings, passes)
         optional = [*out.glob("residuals*"), *out.glob("covariance.tsv")]
         if stale := sorted(path.name for path in optional if path.name not in names):
             warn(f"{out} still holds {listing(stale)}, which this fit did not write.")

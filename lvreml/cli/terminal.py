@@ -1,10 +1,13 @@
 """Printing. Results go to standard output; warnings, errors and progress go to standard error."""
 
+import math
 import re
 import sys
+import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from lvreml.base.errors import LvremlWarning
@@ -14,6 +17,7 @@ if TYPE_CHECKING:  # rich loads when there is something to draw, which keeps --h
 
     from lvreml.report.blocks import Table
 
+_QUIET_SECONDS = 10
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -46,14 +50,43 @@ def wrote(folder: object, names: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[..., None]]:
+def progress(label: str, total: int | None, transient: bool = False) -> Iterator[Callable[..., None]]:
     """Show a bar, and yield the function that moves it on by one or by a count."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=_console(stderr=True), refresh_per_second=4) as bar:
+    with Progress(*columns, console=_console(stderr=True), refresh_per_second=4, transient=transient) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count=1: bar.advance(task, count)
+
+
+@contextmanager
+def pass_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield the function that shows how far a pass over some blocks is.
+
+    A terminal gets a bar while a pass lasts. A log gets a line for each new task, and then one now and then.
+    """
+    passes: Counter[str] = Counter()
+    told = -math.inf
+    with ExitStack() as bars:
+        advance: Callable[..., None] | None = None
+
+        def report(task: str, done: int, total: int) -> None:
+            nonlocal advance, told
+            passes[task] += done == 1
+            label = task if passes[task] == 1 else f"{task}, pass {passes[task]}"
+            if done == 1 and sys.stderr.isatty():
+                bars.close()
+                advance = bars.enter_context(progress(label, total, transient=True))
+            if advance:
+                advance()
+            elif done == passes[task] == 1 or time.monotonic() > told + _QUIET_SECONDS:
+                told = time.monotonic()
+                complain(f"{label}: block {done:,} of {total:,}", "none")
+            if done == total:
+                bars.close()
+
+        yield report
 
 
 @contextmanager

@@ -18,6 +18,7 @@ ALL = slice(None)
 _TILE = (256, 512)  # 1 MiB, which stays in cache while it is prepared and used
 _STRIP_VALUES = 2**22
 _STORED_VALUES = 2**18
+_PAIR_COST = 200  # of one product of two stored values, in those of a dense Gram matrix
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,20 @@ class SparseBand(Band):
         with_r = weight * (self._raw_project(r) - offset * r.sum()) if r.any() else 0
         squares = weight**2 * about_offset - 2 * e * with_r + e**2 * (r @ r)
         return squares, Y @ (weight * e) - offset @ (weight * e) - r * (e @ e)
+
+    def gene_gram(self, U: Array, effects: Array) -> Array:
+        Y, width = self.values, len(self.offset)
+        pairs = np.sum(np.diff(Y.indptr).astype(float) ** 2)
+        if not self.implicit or _PAIR_COST * pairs > len(U) * width**2:
+            return super().gene_gram(U, effects)
+        # R is the weighted Y less LM, so RᵀR needs only the pairs of values that are stored.
+        L = np.c_[np.ones(len(U)), self.sample_mean, U]
+        M = np.vstack([self.offset * self.weight, self.emphasis, effects])
+        H = self._raw_project(L) * self.weight[:, None] - M.T @ (L.T @ L) / 2
+        gram = (Y.T.tocsr() @ Y).toarray()
+        gram *= np.outer(self.weight, self.weight)
+        gram -= np.c_[H, M.T] @ np.r_[M, H.T]
+        return gram
 
     @property
     def in_place(self) -> bool:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial, reduce
 from operator import iadd
 from typing import Self, TypeVar
@@ -71,7 +72,7 @@ class Data:
 
     def project(self, V: Array) -> Array:
         """Return ỸᵀV, genes × k."""
-        return self._whole().project(V) if self._one_product() else _total(self._each(Band.project, V))
+        return self._whole().project(V) if self._one_product() else total(self._each(Band.project, V))
 
     def combine(self, W: Array) -> Array:
         """Return ỸW, samples × k."""
@@ -83,6 +84,10 @@ class Data:
         ):
             result[rows] = part
         return result
+
+    def gene_times(self, W: Array) -> Array:
+        """Return ỸᵀỸW/m, genes × k."""
+        return self.project(self.combine(W)) / self.m
 
     def dense(self) -> Array:
         require_memory(2 * self.n**2, f"Forming C for {self.n:,} samples", "Use solver='matrix-free'.")
@@ -134,18 +139,18 @@ class Data:
         (squares, sample_sums), mass = self._totals(), self.emphasis @ self.emphasis
         if self.center is not None:
             self.sample_mean = sample_sums / mass
-        total = squares - mass * (self.sample_mean @ self.sample_mean)
-        if not np.isfinite(total):
+        centred = squares - mass * (self.sample_mean @ self.sample_mean)
+        if not np.isfinite(centred):
             raise InputError("Y has values whose squares overflow. Divide it by a constant.")
         raw_total = squares + self.n * np.sum((self.offset * self.weight) ** 2)
-        self.implicit = bool(raw_total < _MOST_ROUNDOFF**2 * total)
-        if total < squares / _MOST_ROUNDOFF:  # the subtraction above cancelled
+        self.implicit = bool(raw_total < _MOST_ROUNDOFF**2 * centred)
+        if centred < squares / _MOST_ROUNDOFF:  # the subtraction above cancelled
             self.implicit = False
-            total = self._sums()[0].sum()
-        if total <= (8 * EPS) ** 2 * raw_total:
+            centred = self._sums()[0].sum()
+        if centred <= (8 * EPS) ** 2 * raw_total:
             raise InputError("Y has no variation left after centring. Pass genes that differ among samples.")
-        self.trace = float(total / self.m)
-        self.roundoff = float(np.sqrt(raw_total / total)) if self.implicit else 1.0
+        self.trace = float(centred / self.m)
+        self.roundoff = float(np.sqrt(raw_total / centred)) if self.implicit else 1.0
 
     def _totals(self) -> tuple[float, Array]:
         """Return Ỹ's sum of squares and its samples' emphasised sums; by BLAS if the means are small."""
@@ -166,7 +171,7 @@ class Data:
         return isinstance(self.Y, np.ndarray) and self.implicit and self._whole().in_place
 
     def _gene_sums(self) -> Array:
-        return self._whole().gene_sums() if self._one_product() else _total(self._each(Band.gene_sums))
+        return self._whole().gene_sums() if self._one_product() else total(self._each(Band.gene_sums))
 
     def _sums(self) -> tuple[Array, Array]:
         squares, sample_sums = np.zeros(self.width), []
@@ -214,5 +219,34 @@ class Data:
         return in_threads(run, self._spans())
 
 
-def _total(parts: Iterator[Array]) -> Array:
+@dataclass(frozen=True)
+class GeneCovariance:
+    """ỸᵀỸ/m, which has the eigenvalues of C. With more samples than genes, its vectors are the shorter."""
+
+    data: Data
+
+    @property
+    def n(self) -> int:
+        return self.data.width
+
+    @property
+    def trace(self) -> float:
+        return self.data.trace
+
+    @property
+    def cost(self) -> float:
+        return self.data.cost
+
+    @property
+    def roundoff(self) -> float:
+        return self.data.roundoff * (self.data.n / self.n) ** 0.5  # the sums run over the samples
+
+    def times(self, V: Array) -> Array:
+        return self.data.gene_times(V)
+
+    def dense(self) -> Array:
+        return self.data.gene_gram(np.empty((self.data.n, 0)))
+
+
+def total(parts: Iterator[Array]) -> Array:
     return reduce(iadd, parts)

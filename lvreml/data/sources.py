@@ -6,13 +6,17 @@ import scipy.sparse
 from lvreml.base.checks import as_numbers, require_choice, require_real
 from lvreml.base.errors import InputError
 from lvreml.base.types import Matrix
+from lvreml.data.blocks import Blocks
 from lvreml.data.dense import CENTRINGS, Data
 from lvreml.data.sparse import SparseData
+from lvreml.data.streamed import StreamedData
 
 
 def open_data(Y: Matrix, center: str, scale: bool) -> Data:
     """Check Y, and wrap it for implicit centring and scaling."""
     require_choice(center, CENTRINGS, "center")
+    if isinstance(Y, Blocks):
+        return StreamedData(Y, center, scale)
     kind: type[Data] = Data
     if scipy.sparse.issparse(Y):
         kind = SparseData

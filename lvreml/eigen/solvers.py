@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+import scipy.linalg
 
 from lvreml.base.arrays import falling_eigh, symmetrised
 from lvreml.base.errors import ConvergenceError, InputError
 from lvreml.base.memory import fits_in_memory, require_memory
 from lvreml.base.types import Array
-from lvreml.data.covariance import Covariance, Stored, require_semidefinite
-from lvreml.data.dense import Data
+from lvreml.data.covariance import Covariance, Downdated, Stored, require_semidefinite
+from lvreml.data.dense import Data, GeneCovariance
+from lvreml.data.sparse import SparseData
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
 from lvreml.eigen.krylov import Lanczos
 from lvreml.eigen.refinement import RefinedLanczos
@@ -20,6 +22,7 @@ _TINY = 32  # up to this n, the dense solver has the least overhead
 _SMALL = 500  # below this n, a direct solver always wins
 _MODERATE = 2000  # up to this n, a direct solver wins when the number of factors is still to be chosen
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
+_TALL = 4  # with this many samples to a gene, iteration is on the genes' side
 _MOST_PRODUCTS = 20_000
 _COSTLY = 2**25  # a product with Y of this many multiply-adds outweighs all else that a step does
 
@@ -76,12 +79,20 @@ class MatrixFreeSpectrum:
 class GramSpectrum:
     """For n > m: RᵀR has the non-zero eigenvalues of RRᵀ, and R maps its eigenvectors to theirs."""
 
-    solver = "gram"
-
-    def __init__(self, data: Data, U: Array, k: int | None) -> None:
-        self._data, self._U = data, U
-        self._genes = spectrum(Stored(data.gene_gram(U)), np.empty((data.width, 0)), k)
+    def __init__(self, data: Data, U: Array, k: int | None, budget: int = 0) -> None:
+        """With a `budget` of products, RᵀR is built only if iteration fails."""
+        self._data, self._U, self._stored = data, U, not budget
+        nothing = np.empty((data.width, 0))
+        if budget:
+            genes = Downdated(GeneCovariance(data), data.project(U) / np.sqrt(data.m))
+            self._genes = _iterative(genes, nothing, k, budget)
+        else:
+            self._genes = spectrum(Stored(data.gene_gram(U)), nothing, k)
         self._vectors = np.empty((data.n, 0))
+
+    @property
+    def solver(self) -> str:
+        return "gram" if self._stored or self._genes.solver != "matrix-free" else "matrix-free"
 
     def values(self, k: int) -> Array:
         size, width = self._data.n - self._U.shape[1], self._data.width
@@ -91,8 +102,10 @@ class GramSpectrum:
     def vectors(self, k: int) -> Array:
         if k > self._vectors.shape[1]:
             # The map magnifies round-off by √(λ₁/λₖ); a Rayleigh-Ritz step in its span removes that.
-            mapped = self._data.combine(self._genes.vectors(k))
-            X = np.linalg.qr(np.hstack([self._U, mapped]))[0][:, self._U.shape[1] :]
+            d = self._U.shape[1]
+            X = np.empty((self._data.n, d + k), order="F")  # so that QR works in place
+            X[:, :d], X[:, d:] = self._U, self._data.combine(self._genes.vectors(k))
+            X = scipy.linalg.qr(X, overwrite_a=True, mode="economic", check_finite=False)[0][:, d:]
             loadings = self._data.project(X)
             self._vectors = X @ falling_eigh(symmetrised(loadings.T @ loadings))[1]
         return self._vectors[:, :k]
@@ -122,9 +135,11 @@ def worth_storing(covariance: Covariance, k: int | None, solver: str) -> bool:
 
 
 def _automatic(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
-    if _iteration_pays(covariance, k):
-        return _iterative(covariance, U, k, _budget(covariance))
-    return _direct(covariance, U, k)
+    if not _iteration_pays(covariance, k):
+        return _direct(covariance, U, k)
+    if isinstance(covariance, Data) and covariance.n > _TALL * covariance.width:
+        return GramSpectrum(covariance, U, k, _budget(covariance))
+    return _iterative(covariance, U, k, _budget(covariance))
 
 
 def _iterative(covariance: Covariance, U: Array, k: int | None, budget: int) -> Spectrum:
@@ -184,7 +199,8 @@ def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
 def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
     if covariance.cost <= 2**21:
-        return 2 if k <= 32 else 4
-    if isinstance(covariance, Data) and covariance.cost > _COSTLY:
-        return 16 if k <= 32 else 32
-    return 8 if k <= 32 else 16
+        return 2 if k <= 8 else 4
+    source = covariance.whole if isinstance(covariance, Downdated) else covariance
+    if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
+        return 4  # a wider block hardly makes a sparse product cheaper
+    return 8 if k <= 32 and covariance.cost <= _COSTLY else 16

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from lvreml.base.labels import Labelled, as_names
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted, listing
-from lvreml.data.sources import open_data
+from lvreml.data.bands import canonical
+from lvreml.data.blocks import Blocks
 from lvreml.io.accounting import LeftOut
-from lvreml.io.sense import note_dominant, note_scale, sample_sums
+from lvreml.io.sense import note_dominant, note_scale
+from lvreml.io.survey import gene_variances, sample_sizes, survey
 
 _FEWEST_GENES = 10  # to judge a sample by
 
@@ -42,54 +45,61 @@ def prepared_expression(
     matrix: Labelled, path: Path, transforms: Transforms, line_of: LineOf | None = None
 ) -> tuple[Labelled, Array, list[LeftOut]]:
     """Return what `clean_expression` does, and the genes that were left out."""
-    Y = _complete(matrix, path, transforms.impute, line_of)
+    Y, seen = matrix.values, survey(matrix.values)
+    if (suspect := np.flatnonzero(~np.isfinite(seen.sums))).size:
+        Y = _complete(matrix, suspect, path, transforms.impute, line_of)
+        seen = survey(Y)
     samples = matrix.samples or as_names(range(1, Y.shape[0] + 1))
     names = np.array(matrix.columns or as_names(range(Y.shape[1])), dtype=object)
-    low, high = _flat(Y.min(axis=0)), _flat(Y.max(axis=0))
-    genes = np.flatnonzero(high > low)
+    genes = np.flatnonzero(seen.high > seen.low)
     if len(genes) < 2:
         raise InputError(f"{path} has fewer than two genes that vary. Check its orientation and its values.")
     left_out = [LeftOut("gene", "constant", tuple(np.delete(names, genes)), path)]
     if constant := left_out[0].names:
         warn(f"Dropped {counted(len(constant), 'constant gene')}: {listing(constant, 3)}.")
-    sizes, squares = sample_sums(Y, _flat(Y.sum(axis=0, dtype=float)) / Y.shape[0])
+    sizes, squares = sample_sizes(Y, seen.sums / Y.shape[0])
     transformed = transforms.log_cpm or transforms.inverse_normal
     if len(genes) >= _FEWEST_GENES and not note_scale(sizes, samples, path) and not transformed:
         note_dominant("sample", samples, squares)
 
     if transforms.log_cpm:
-        if low.min() < 0:
+        if seen.low.min() < 0:
             raise InputError(f"{path} has negative values, so it does not hold counts. Drop --log-cpm.")
-        Y = _log_cpm(Y, matrix, path)
+        if empty := [samples[i] for i in np.flatnonzero(seen.totals == 0)]:
+            raise InputError(f"{path} has no counts for the samples {listing(empty)}. Remove them.")
+        Y = _changed(Y, _log_cpm, seen.totals)
     elif not transformed:
-        _note_counts(Y, float(low.min()), float(high.max()), path)
+        _note_counts(Y, float(seen.low.min()), float(seen.high.max()), path)
     if transforms.top_genes is not None and transforms.top_genes < len(genes):
-        spread = open_data(Y, "both", False).gene_variances()[genes]
+        spread = gene_variances(Y)[genes]
         ranked = genes[np.argsort(-spread, kind="stable")]
         genes, rest = np.sort(ranked[: transforms.top_genes]), np.sort(ranked[transforms.top_genes :])
         left_out.append(LeftOut("gene", "not among --top-genes", tuple(names[rest]), path))
     if len(genes) < Y.shape[1]:
         Y = Y[:, genes]
+    if isinstance(Y, Blocks):
+        Y = Y.kept(f"Keeping {len(genes):,} genes")
+        Y = Y if Y.size > Y.passes.held else Y.in_memory()
     if transforms.inverse_normal:
         Y = _inverse_normal(Y)
     return replace(matrix, values=Y, columns=matrix.columns and tuple(names[genes])), genes, left_out
 
 
-def densified(Y: Matrix, purpose: str) -> Array:
+def densified(Y: Matrix | Blocks, purpose: str) -> Array:
     require_memory(3 * Y.shape[0] * Y.shape[1], purpose, "Keep fewer genes with --top-genes.")
+    Y = Y.in_memory() if isinstance(Y, Blocks) else Y
     return Y.toarray().astype(float, copy=False) if hasattr(Y, "toarray") else np.array(Y, dtype=float)
 
 
-def _flat(values: Matrix) -> Array:
-    return np.ravel(values.toarray() if hasattr(values, "toarray") else values).astype(float)
+def _changed(Y: Matrix | Blocks, change: Callable[..., Matrix], *by_sample: Array) -> Matrix | Blocks:
+    return Y.mapped(change, *by_sample) if isinstance(Y, Blocks) else change(Y, *by_sample)
 
 
-def _complete(matrix: Labelled, path: Path, impute: bool, line_of: LineOf | None) -> Matrix:
+def _complete(
+    matrix: Labelled, suspect: Array, path: Path, impute: bool, line_of: LineOf | None
+) -> Matrix | Blocks:
+    """Refuse or fill what is not finite among the suspect genes."""
     Y = matrix.values
-    with np.errstate(invalid="ignore", over="ignore"):
-        suspect = np.flatnonzero(~np.isfinite(_flat(Y.sum(axis=0, dtype=float))))
-    if not suspect.size:
-        return Y
     part = densified(Y[:, suspect], "Finding the missing values")
     for bad, problem in ((np.isinf(part), "infinite value"), (np.isnan(part), "missing value")):
         if bad.any() and (problem == "infinite value" or not impute):
@@ -115,7 +125,11 @@ def _complete(matrix: Labelled, path: Path, impute: bool, line_of: LineOf | None
     lowest[missing.all(axis=0)] = 0  # measured from its least value, a constant gene stays exactly constant
     means = np.zeros(Y.shape[1])
     means[suspect] = lowest + np.nansum(part - lowest, axis=0) / np.maximum((~missing).sum(axis=0), 1)
-    if not scipy.sparse.issparse(Y):
+    return _changed(Y, partial(_filled, means=means))
+
+
+def _filled(Y: Matrix, means: Array) -> Matrix:
+    if isinstance(Y, np.ndarray):
         return np.where(np.isnan(Y), means, Y)
     Y = Y.tocsr().astype(float, copy=True)
     Y.data = np.where(np.isnan(Y.data), means[Y.indices], Y.data)
@@ -130,7 +144,8 @@ def _place(matrix: Labelled, sample: int, gene: int, line_of: LineOf | None) -> 
     )
 
 
-def _note_counts(Y: Matrix, least: float, largest: float, path: Path) -> None:
+def _note_counts(Y: Matrix | Blocks, least: float, largest: float, path: Path) -> None:
+    Y = Y.loaders[0]() if isinstance(Y, Blocks) else Y
     values = np.asarray(Y.data[:100_000] if scipy.sparse.issparse(Y) else Y[:200, :5000], dtype=float)
     if least >= 0 and largest > 2 and np.all(values == np.round(values)):
         warn(f"{path} looks like raw counts, where a few large genes decide the factors. Consider --log-cpm.")
@@ -138,18 +153,16 @@ def _note_counts(Y: Matrix, least: float, largest: float, path: Path) -> None:
         warn(f"{path} is heavily skewed, so a few large genes decide the factors. Consider --inverse-normal.")
 
 
-def _log_cpm(Y: Matrix, matrix: Labelled, path: Path) -> Matrix:
+def _log_cpm(Y: Matrix, totals: Array) -> Matrix:
     """Return log₂(CPM + 1), which keeps zeros at zero."""
-    totals = _flat(Y.sum(axis=1, dtype=float))
-    if not totals.all():
-        empty = [matrix.samples[i] if matrix.samples else i + 1 for i in np.flatnonzero(totals == 0)]
-        raise InputError(f"{path} has no counts for the samples {listing(empty)}. Remove them.")
     if scipy.sparse.issparse(Y):
-        return (scipy.sparse.diags_array(1e6 / totals) @ scipy.sparse.csr_array(Y)).log1p() / np.log(2)
+        Y = canonical(Y)
+        values = np.log1p(Y.data * np.repeat(1e6 / totals, np.diff(Y.indptr))) / np.log(2)
+        return scipy.sparse.csr_array((values, Y.indices, Y.indptr), Y.shape)
     return np.log2(densified(Y, "log-CPM") * (1e6 / totals[:, None]) + 1)
 
 
-def _inverse_normal(Y: Matrix) -> Array:
+def _inverse_normal(Y: Matrix | Blocks) -> Array:
     """Replace each gene by Φ⁻¹(rank / (n + 1)), with ties at their mean rank, as GTEx does."""
     from scipy.special import ndtri
     from scipy.stats import rankdata

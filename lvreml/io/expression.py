@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, as_names
@@ -100,7 +99,7 @@ def _require_named(table: Table, names: Names | None, what: str, in_rows: bool) 
 
 def _annotation(matrix: Labelled) -> list[int]:
     """Find what would have been an annotation column, had the table not been turned."""
-    if matrix.samples is None or scipy.sparse.issparse(matrix.values):
+    if matrix.samples is None or not isinstance(matrix.values, np.ndarray):
         return []
     n = len(matrix.samples)
     edges = sorted({*range(min(n, _EDGE)), *range(max(n - _EDGE, 0), n)})

@@ -9,6 +9,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
+from lvreml.data.blocks import Passes
 from lvreml.io import covariates as covariate_tables
 from lvreml.io.accounting import LeftOut
 from lvreml.io.cleaning import Transforms, prepared_expression
@@ -67,9 +68,12 @@ class Inputs:
     """The lines of the sample map that are about the expression file's samples."""
 
 
-def load_inputs(request: Request) -> Inputs:
-    """Read the files of a request. Anything dropped or guessed is a warning or one of the notes."""
-    table = read_table(request.expression, request.decimal)
+def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
+    """Read the files of a request. Anything dropped or guessed is a warning or one of the notes.
+
+    With `passes`, the values of a large .h5ad file come as `Blocks`.
+    """
+    table = read_table(request.expression, request.decimal, passes)
     sheets = [read_sheet(path, request.decimal) for path in request.covariates]
     links = read_sample_map(request.sample_map)
     source = None

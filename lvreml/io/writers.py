@@ -42,6 +42,8 @@ def covariate_table(model: Fit, Z: Array) -> tuple[Names, Array]:
     given = [re.sub(r"\s+", "_", (model.covariate_names or ())[j]) for j in model.kept_covariates]
     names = distinct(given, taken=model.factor_names) + model.factor_names
     values = np.hstack([Z[:, model.kept_covariates], model.factors])
+    if model.center == "both":  # then they are independent of each other and of an intercept already
+        return names, values
     kept = independent_subset(values, centre=True)
     if len(kept) < len(names):
         lost = [name for j, name in enumerate(names) if j not in kept]

@@ -8,7 +8,7 @@ the closed form for K given u, and `best_levels` for u given K.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from lvreml.base.arrays import column_squares
 from lvreml.base.errors import warn

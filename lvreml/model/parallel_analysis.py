@@ -1,7 +1,7 @@
 """Count the eigenvalues that independent genes with the same variances would not produce."""
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from lvreml.base.arrays import column_squares
 from lvreml.base.memory import require_memory

@@ -41,14 +41,17 @@ def note_outliers(whole: Decomposition, model: Fit) -> None:
     note_dominant("sample", model.sample_ids or (), None, model.factors, factors)
 
 
-def diagnose(whole: Decomposition, model: Fit, seed: int) -> Diagnostics:
+def diagnose(
+    whole: Decomposition, model: Fit, seed: int, counted_on: Decomposition | None = None
+) -> Diagnostics:
+    """`counted_on` is what the rules see, where the genes' noise levels were fitted afterwards."""
     problem, p = whole.problem, model.n_factors
     n, m = model.n_samples, model.n_genes or 0
     affordable = {"auto": True, "elbow": True, "permutation": n * m * min(n, m) < _PERMUTATION_WORK}
     large, choices = is_large((n, m)), {}
     for rule, cheap in affordable.items():
         if rule == model.rule or (cheap and not large):
-            choices[rule] = p if rule == model.rule else whole.count(rule, seed)
+            choices[rule] = p if rule == model.rule else (counted_on or whole).count(rule, seed)
     choices["gtex"] = gtex_count(n)
 
     length = min(p + 5 if large else max(p, *choices.values()) * 3 // 2 + 10, problem.size)
@@ -59,7 +62,7 @@ def diagnose(whole: Decomposition, model: Fit, seed: int) -> Diagnostics:
         k = max(p, 1)
         shares = screen_against(problem.covariance, known.Z, None, 0, centre).shares
         components = spectrum(problem.covariance, known.constant, k).vectors(k)
-        r_squared = (
-            unit_columns(known.Z, True)[0].T @ np.linalg.qr(components - components.mean(axis=0))[0]
-        ) ** 2
+        if not centre:
+            components = np.linalg.qr(components - components.mean(axis=0))[0]
+        r_squared = (unit_columns(known.Z, True)[0].T @ components) ** 2
     return Diagnostics(scree[scree > problem.zero], choices, shares, r_squared)

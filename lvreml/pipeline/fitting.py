@@ -1,20 +1,25 @@
 """From a user's files to a fitted model and the tables for the next tool."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import Labelled
+from lvreml.base.labels import Labelled, as_names
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
+from lvreml.data.blocks import Blocks, Passes
 from lvreml.data.sources import open_data
+from lvreml.eqtl import corrected_expression, regression_residuals
+from lvreml.eqtl.hotspots import ProtectedFit, protected_fit
 from lvreml.io.accounting import stored
 from lvreml.io.covariates import distinct
+from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.io.model_file import save
 from lvreml.io.sample_map import MAP_COPY, write_sample_map
@@ -27,17 +32,21 @@ from lvreml.io.writers import (
     write_like_input,
     write_matrix,
 )
-from lvreml.model.decomposition import as_target, decompose
+from lvreml.model.decomposition import as_target, decompose, has_gene_noise
+from lvreml.model.gene_noise import CLIP
 from lvreml.model.genotype_pcs import genotype_axes
 from lvreml.model.result import Fit
 from lvreml.model.screening import screen_against
 from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large, note_outliers
+from lvreml.pipeline.passes import for_workers
 from lvreml.pipeline.refusals import in_command_words
+
+_REMEMBERED_BYTES = 2**29
 
 
 @dataclass(frozen=True)
 class FitSettings:
-    """The arguments of `lvreml.fit`, and how many genotype PCs to add."""
+    """The arguments of `lvreml.fit`, and what the genotypes are to add."""
 
     n_factors: int | str | None = None
     rho: float | None = None
@@ -48,12 +57,22 @@ class FitSettings:
     seed: int = 0
     genotype_pcs: int | None = None
     theta: float | None = None
+    noise: str = "shared"
+    protect_hotspots: bool = False
 
     def __post_init__(self) -> None:
         with in_command_words():
             as_target(self.n_factors, self.rho, "auto")
         if self.theta is not None and not 0 <= self.theta < 1:
             raise InputError(f"--theta is a share of the variance, from 0 to below 1, not {self.theta}.")
+        if self.protect_hotspots and (self.exact or self.center != "both"):
+            other = "--exact" if self.exact else f"--center {self.center}"
+            raise InputError(f"--protect-hotspots does not go with {other}. Drop one of them.")
+
+    @property
+    def scales(self) -> bool:
+        """Say whether the genes are standardised, which is where their own noise levels start."""
+        return self.scale or has_gene_noise(self.noise, CLIP)
 
     @property
     def adds_pcs(self) -> bool:
@@ -78,6 +97,7 @@ class FitRun:
             "rule",
             "noise_variance",
             "log_likelihood",
+            "noise",
         )
         more = ("on_boundary", "solver", "factor_variances")
         return {name: getattr(model, name) for name in plain + more} | {
@@ -85,6 +105,7 @@ class FitRun:
             "convergence": model.convergence and asdict(model.convergence),
             "covariates": [(model.covariate_names or ())[j] for j in model.kept_covariates],
             "rules": self.diagnostics.choices,
+            "protected_variants": protected_variants(model),
             "samples_in": self.inputs.samples_in,
             "left_out": stored(self.inputs.left_out),
         }
@@ -113,16 +134,50 @@ class Outputs:
         )
 
 
-def run_fit(inputs: Inputs, settings: FitSettings) -> FitRun:
+def protected_variants(model: Fit) -> dict[str, float] | None:
+    """Return the p-value by which each variant was chosen, if the fit protects hotspots."""
+    if not isinstance(model, ProtectedFit):
+        return None
+    return dict(zip(distinct(as_names(model.variants)), model.variant_p_values, strict=True))
+
+
+def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None) -> FitRun:
     covariates = _with_genotype_pcs(inputs, settings) if settings.adds_pcs else inputs.covariates
     target = as_target(settings.n_factors, settings.rho, "auto")
     # Below the large sizes, one full spectrum serves the fit and every rule on the page.
     k = target if isinstance(target, int) and is_large(inputs.expression.values.shape) else None
     with in_command_words(inputs.table.path):
-        whole = decompose(inputs.expression, covariates, settings.center, settings.scale, settings.solver, k)
-        model = whole.fit(target, settings.exact, settings.seed)
+        Y = inputs.expression
+        Y = replace(Y, values=for_workers(Y.values, passes)) if passes else Y
+        plain = decompose(Y, covariates, settings.center, settings.scales, settings.solver, k)
+        p = plain.count(target, settings.seed)
+        whole = plain.with_gene_noise(p, CLIP) if settings.noise == "gene" else plain
+        if settings.protect_hotspots:
+            assert inputs.genotypes is not None
+            model: Fit = protected_fit(whole, p, target, _remembered(inputs.genotypes))
+        else:
+            model = whole.solve(p, target, settings.exact)
     note_outliers(whole, model)
-    return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed))
+    return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed, plain))
+
+
+def _remembered(genotypes: Genotypes) -> Callable[[], Iterator[tuple[pd.DataFrame, Array]]]:
+    """Return passes over the genotypes, which read the files only once if the dosages are few."""
+    kept: list[tuple[pd.DataFrame, Array]] = []
+
+    def blocks() -> Iterator[tuple[pd.DataFrame, Array]]:
+        if kept:
+            yield from kept
+            return
+        seen: list[tuple[pd.DataFrame, Array]] = []
+        size = 0
+        for block in genotypes.blocks():
+            size += block[1].nbytes
+            seen = [*seen, block] if size < _REMEMBERED_BYTES else []
+            yield block
+        kept.extend(seen)
+
+    return blocks
 
 
 def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
@@ -147,9 +202,8 @@ def _residual_files(inputs: Inputs) -> list[str]:
 
 def _write_residuals(folder: Path, run: FitRun) -> None:
     """Write the two files side by side where they are streamed: one formats while the other compresses."""
-    from lvreml.eqtl import corrected_expression, regression_residuals
-
     inputs, Y = run.inputs, run.inputs.expression.values
+    Y = Y.in_memory() if isinstance(Y, Blocks) else Y
 
     def write(name: str, correct: Callable[[Array, Fit], Array]) -> None:
         write_like_input(folder / name, lambda genes: correct(Y[:, genes], run.model), inputs)
@@ -168,7 +222,7 @@ def _with_genotype_pcs(inputs: Inputs, settings: FitSettings) -> Labelled:
     candidates = genotype_axes(blocks, genotypes.n_samples, None, settings.center)[0]
     if (settings.genotype_pcs or 0) > candidates.shape[1]:
         raise InputError(f"{genotypes.path} has only {candidates.shape[1]} PCs. Lower --genotype-pcs.")
-    data = open_data(inputs.expression.values, settings.center, settings.scale)
+    data = open_data(inputs.expression.values, settings.center, settings.scales)
     found = screen_against(data, candidates, settings.theta, settings.genotype_pcs, settings.center == "both")
     chosen = found.selected
     if not chosen.size:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lvreml.base.wording import counted
+from lvreml.base.wording import counted, listing
+from lvreml.eqtl.hotspots import LIMIT
 from lvreml.io.accounting import left_out_lines
 from lvreml.model.result import Fit
 from lvreml.pipeline.diagnostics import Diagnostics
+from lvreml.pipeline.fitting import protected_variants
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, heat_map, log_scale, whole_ticks
 
@@ -30,6 +32,11 @@ def fit_findings(model: Fit) -> list[str]:
         f"Variance: covariates {shares.known:.1%}, factors {shares.latent:.1%}, noise {shares.noise:.1%}.",
         f"σ² = {model.noise_variance:.6g}, log-likelihood = {model.log_likelihood:.6f}.",
     ]
+    if model.noise == "gene":
+        sentences.append("Each gene has its own noise level, so these figures are of the reweighted genes.")
+    if (variants := protected_variants(model)) is not None:
+        named = f": {listing(variants, len(variants))}" if variants else ", as the factors explain none"
+        sentences += [f"Protected {counted(len(variants), 'variant')}{named}.", LIMIT]
     if model.on_boundary:
         sentences.append(
             "The fit is on the boundary: some direction of the covariates or factors explains "
@@ -55,6 +62,13 @@ def fit_page(model: Fit, seen: Diagnostics, summary: dict[str, Any]) -> Page:
         caption += f" Too slow at this size to run unasked: {', '.join(left_out)}."
     scree = Picture("scree", caption, (10, 3.4), lambda figure: _scree_and_shares(figure, model, seen))
     sections.append(Section("How many factors", [scree]))
+    if variants := protected_variants(model):
+        rows = [[name, f"{p_value:.2g}"] for name, p_value in variants.items()]
+        note = (
+            "These are candidates, not findings. The p-value is the chance that the factors would explain a "
+            "variant this well if it had no effect."
+        )
+        sections.append(Section("Protected variants", [note, Table(["Variant", "p-value"], rows)]))
     if model.n_covariates:
         sections.append(_covariates(model, seen))
     lead = f"{model.n_samples:,} samples and {model.n_genes:,} genes."

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lvreml.base.errors import InputError
+from lvreml.data.blocks import Passes
 from lvreml.io.files import kind_of
 from lvreml.io.tables.binary import parquet_records, read_npy, read_parquet
 from lvreml.io.tables.delimited import Records, open_records
@@ -12,13 +13,15 @@ from lvreml.io.tables.table import Table
 from lvreml.io.tables.text import read_records
 from lvreml.io.tables.workbook import xlsx_records
 
-_BINARY = {"npy": read_npy, "h5ad": read_h5ad, "parquet": read_parquet}
+_BINARY = {"npy": read_npy, "parquet": read_parquet}
 _RECORDS = {"text": open_records, "xlsx": xlsx_records, "parquet": parquet_records}
 
 
-def read_table(path: Path, decimal: str | None = None) -> Table:
+def read_table(path: Path, decimal: str | None = None, passes: Passes | None = None) -> Table:
     """Read a matrix of numbers with its labels. `decimal` is "." or ",", or None to find out."""
     kind = kind_of(path)
+    if kind == "h5ad":
+        return read_h5ad(path, passes)
     if kind in _BINARY:
         return _BINARY[kind](path)
     table = read_records(records_of(path), decimal)

@@ -12,8 +12,10 @@ from lvreml.base.errors import InputError
 from lvreml.base.labels import as_names
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import listing
+from lvreml.data.blocks import Passes
 from lvreml.io import limits
 from lvreml.io.files import optional, reading
+from lvreml.io.tables.h5ad_stream import blocks_of
 from lvreml.io.tables.table import Table
 
 if TYPE_CHECKING:
@@ -22,18 +24,25 @@ if TYPE_CHECKING:
 _SPARSE = {"csr": scipy.sparse.csr_matrix, "csc": scipy.sparse.csc_matrix}
 
 
-def read_h5ad(path: Path) -> Table:
+def read_h5ad(path: Path, passes: Passes | None = None) -> Table:
+    """With `passes`, an X that is large for them stays on disk, as `Blocks`."""
     with reading(path, "AnnData"), optional("h5py", path).File(path, "r") as file:
         X = stored_matrix(file, path)
         kind, shape = storage_of(X)
-        limits.require_loadable(X.size if kind == "dense" else X["data"].size, path, n_labels=sum(shape))
+        stored = X if kind == "dense" else X["data"]
+        if stored.dtype.kind not in "biuf" or len(shape) != 2 or 0 in shape:
+            raise InputError(
+                f"{path}: X holds {stored.dtype} of shape {shape}. Store a matrix of real numbers."
+            )
+        passes = passes if passes and stored.size > passes.held else None
+        limits.require_loadable(0 if passes else stored.size, path, n_labels=sum(shape))
         obs, var = annotations(file, "obs", path), annotations(file, "var", path)
         if (len(obs), len(var)) != shape:
             raise InputError(
                 f"{path}: X is {shape[0]:,} × {shape[1]:,}, and there are names for {len(obs):,} cells and "
                 f"{len(var):,} genes. Write the file again."
             )
-        values = _loaded(X, path)
+        values = blocks_of(X, kind, shape, path, passes) if passes else _loaded(X)
     return Table(path, "h5ad", values, as_names(obs.index), as_names(var.index), "rows", obs=obs)
 
 
@@ -79,11 +88,9 @@ def _decoded(cells: Array) -> Array:
     return np.array([cell.decode() if isinstance(cell, bytes) else cell for cell in cells], dtype=object)
 
 
-def _loaded(X: "h5py.Dataset | h5py.Group", path: Path) -> Matrix:
+def _loaded(X: "h5py.Dataset | h5py.Group") -> Matrix:
     kind, shape = storage_of(X)
     values = X[()] if kind == "dense" else X["data"][()]
-    if values.dtype.kind not in "biuf" or 0 in shape:
-        raise InputError(f"{path}: X holds {values.dtype} of shape {shape}. Store a matrix of real numbers.")
     if kind == "dense":
         return values
     values = values.astype(np.float32) if values.dtype == np.float16 else values  # which SciPy lacks

@@ -11,7 +11,7 @@ Everything here is in the coordinates of a basis whose first d vectors are U.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from lvreml.base.arrays import EPS, falling_eigh, symmetrised
 from lvreml.base.types import Array

@@ -1,0 +1,39 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import lvreml
+from lvreml.eqtl.hotspots import LIMIT
+from lvreml.pipeline import fitting
+
+
+def read(folder, name):
+    return pd.read_csv(folder / name, sep="\t", index_col=0).T
+
+
+def test_gene_noise_is_the_library_s(lvreml_command, cross):
+    finished = lvreml_command("fit", cross / "expression.tsv", "--noise", "gene")
+    found, expected = lvreml.load(finished.folder), lvreml.fit(read(cross, "expression.tsv"), noise="gene")
+    assert_allclose(found.factors, expected.factors, atol=1e-9)
+    assert_allclose(found.gene_scales, expected.gene_scales, rtol=1e-9)
+    assert finished.json("summary.json")["noise"] == "gene"
+
+
+@pytest.mark.parametrize("remembered", [0, 2**20])
+def test_protected_variants_are_listed(lvreml_command, cross, monkeypatch, remembered):
+    monkeypatch.setattr(fitting, "_REMEMBERED_BYTES", remembered)
+    flags = "--protect-hotspots", "--genotypes", cross / "genotypes.tsv", "--n-factors", 8
+    finished = lvreml_command("fit", cross / "expression.tsv", *flags)
+    Y, G = read(cross, "expression.tsv"), read(cross, "genotypes.tsv")
+    expected = lvreml.eqtl.protect_hotspots(Y, G, n_factors=8)
+    assert tuple(finished.json("summary.json")["protected_variants"]) == expected.variants
+    assert len(expected.variants) > 1
+    assert_allclose(lvreml.load(finished.folder).factors, expected.factors, atol=1e-9)
+    for told in (finished.out, finished.page):
+        assert LIMIT in told and all(name in told for name in expected.variants)
+
+
+def test_protection_names_what_it_needs(lvreml_command, cross):
+    command = "fit", cross / "expression.tsv", "--protect-hotspots"
+    assert "Pass --genotypes" in lvreml_command(*command, code=2).err
+    assert "not go with --exact" in lvreml_command(*command, "--exact", code=2).err
