@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from lvreml.base.errors import InputError
+from lvreml.base.errors import InputError, warn
 from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, progress, say, wrote
 
@@ -72,7 +72,7 @@ def scan(
     from lvreml.io.model_file import load
     from lvreml.io.provenance import stamped
     from lvreml.pipeline.pairing import placed_genotypes
-    from lvreml.pipeline.scanning import choose_window, following_fit, run_scan
+    from lvreml.pipeline.scanning import choose_window, following_fit, run_scan, why_not_cis
     from lvreml.report.html import write_html
     from lvreml.report.scan_page import scan_findings, scan_page
 
@@ -85,6 +85,10 @@ def scan(
     tables = ["associations", *["factor_associations", "canonical"] * factor_genetics]
     names = [*(f"{name}.{ending}" for name in tables), "results.json", "report.html"]
     with collected_warnings() as warned:
+        if reml and model == "linear":
+            warn("--reml has no effect on the linear model. Add --model mixed, or drop it.")
+        if as_is and fit is None:
+            warn("--as-is has no effect without --fit, whose transforms it turns off.")
         fitted, protected, notes = None, [variant_positions], list[str]()
         if fit is not None:
             fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
@@ -94,9 +98,11 @@ def scan(
         inputs = load_inputs(request)
         say(*notes, *inputs.notes)
         variants = placed_genotypes(inputs, variant_positions, min_maf)
-        say(*(further := [note for note in variants.notes if note not in inputs.notes]))
-        notes += [*inputs.notes, *further]
         pairs = choose_window(inputs, variants, "nearest" if nearest else window, all_pairs)
+        further = [note for note in variants.notes if note not in inputs.notes]
+        further += [] if all_pairs else why_not_cis(inputs, variants)
+        say(*further)
+        notes += [*inputs.notes, *further]
         settings = replace(settings, ploidy=variants.ploidy)
         with progress("Variants", variants.n_variants and variants.n_variants * len(tables)) as advance:
             run = run_scan(inputs, variants, fitted, settings, pairs, factor_genetics, advance)

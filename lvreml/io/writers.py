@@ -60,7 +60,7 @@ def write_covariates(path: Path, names: Names, values: Array, inputs: Inputs, pl
         write_matrix(path, ("id", *samples), one_each(names), values.T)
         return
     genotypes = inputs.genotypes
-    people = (genotypes and genotypes.samples) or samples
+    people = (genotypes and (genotypes.written or genotypes.samples)) or samples
     if spaced := _with_spaces(people):
         source = genotypes.path if genotypes and genotypes.samples else inputs.table.path
         raise InputError(f"PLINK cannot read IDs with spaces: {listing(spaced)}. Rename them in {source}.")

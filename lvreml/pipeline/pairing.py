@@ -1,10 +1,9 @@
 """Bring genes and variants onto one genome, and account for those that found no partner."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import pandas as pd
 from lvreml.base.errors import InputError, warn
 from lvreml.base.genome import Regions, chromosome_names, plink_codes
 from lvreml.base.types import Array
-from lvreml.base.wording import counted, listing
+from lvreml.base.wording import listing
 from lvreml.io.accounting import LeftOut
 from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
 from lvreml.io.inputs import Inputs
@@ -78,15 +77,6 @@ def untested(
         found.append(LeftOut("gene", reason, tuple(genes[left & applies])))
         left = left & ~applies
     return [one for one in found + lonely if one.names]
-
-
-def left_out_lines(entries: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Word the entries of a stored result's "left_out"."""
-    return [
-        f"Left out {counted(one['count'], one['what'])} ({one['reason']}): {', '.join(one['names'][:4])}"
-        f"{', …' if one['count'] > 4 else '.'}"
-        for one in entries
-    ]
 
 
 def nothing_near(inputs: Inputs, genotypes: Genotypes, remedy: str = "") -> InputError:

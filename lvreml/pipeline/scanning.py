@@ -24,6 +24,7 @@ from lvreml.io.atomic import read_json
 from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
+from lvreml.io.sample_map import MAP_COPY
 from lvreml.io.text_output import write_frame
 from lvreml.model.result import Fit
 from lvreml.pipeline.pairing import nothing_near, untested
@@ -87,7 +88,7 @@ def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tu
     try:
         earlier = summary["settings"]["files"]
         used = [name for name in _REPEATED if earlier["transforms"][name] and not as_is]
-        links = None if request.sample_map else _earlier_file(earlier["sample_map"], folder)
+        links = None if request.sample_map else _earlier_map(earlier["sample_map"], folder)
         if not as_is and summary["expression"] == request.expression.name:
             side, mark = request.samples_in or earlier["samples_in"], request.decimal or earlier["decimal"]
             request = replace(request, samples_in=side, decimal=mark)
@@ -103,11 +104,11 @@ def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tu
     return replace(request, transforms=replace(request.transforms, **dict.fromkeys(used, True))), notes
 
 
-def _earlier_file(name: str | None, folder: Path) -> Path | None:
-    """Find a fit's sample map. A relative path was from where the fit ran: above its folder, or here."""
+def _earlier_map(name: str | None, folder: Path) -> Path | None:
+    """Find a fit's copy of its sample map, or else the map from where it ran: above its folder, or here."""
     if name is None:
         return None
-    places = [above / name for above in folder.absolute().parents] + [Path(name)]
+    places = [folder / MAP_COPY, *(above / name for above in folder.absolute().parents), Path(name)]
     if (found := next(filter(Path.is_file, places), None)) is None:
         warn(f"The fit's sample map, {name}, is no longer there. Pass it with --sample-map if IDs differ.")
     return found
@@ -117,11 +118,26 @@ def choose_window(
     inputs: Inputs, genotypes: Genotypes, asked: float | str | None, all_pairs: bool
 ) -> float | str | None:
     """Return the cis window: 1 Mb unless asked otherwise, or None for all pairs."""
-    lacking = ["--gene-positions"] * (inputs.gene_positions is None)
-    lacking += ["--variant-positions"] * (not genotypes.has_positions)
+    lacking = _lacking(inputs, genotypes)
     if asked is not None and lacking:
         raise InputError(f"A cis scan needs positions that these files lack. Pass {' and '.join(lacking)}.")
     return None if all_pairs or lacking else 1e6 if asked is None else asked
+
+
+def why_not_cis(inputs: Inputs, genotypes: Genotypes) -> list[str]:
+    """Return a note if positions go unused because only the genes or only the variants have them."""
+    if len(lacking := _lacking(inputs, genotypes)) != 1:
+        return []
+    who = "variants" if inputs.gene_positions is None else "genes"
+    return [f"Only the {who} have positions, so every pair is tested. Pass {lacking[0]} for a cis scan."]
+
+
+def _lacking(inputs: Inputs, genotypes: Genotypes) -> list[str]:
+    known = {
+        "--gene-positions": inputs.gene_positions is not None,
+        "--variant-positions": genotypes.has_positions,
+    }
+    return [flag for flag, is_known in known.items() if not is_known]
 
 
 def run_scan(

@@ -12,16 +12,25 @@ from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.io import limits
-from lvreml.io.genotypes.sites import position
-from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, require_dosages, variant_frame
+from lvreml.io.genotypes.naming import family_and_sample
+from lvreml.io.genotypes.sites import positions
+from lvreml.io.genotypes.stream import (
+    BLOCK,
+    Blocks,
+    Genotypes,
+    in_memory,
+    on_lines,
+    require_dosages,
+    variant_frame,
+)
 from lvreml.io.tables.delimited import open_records
 from lvreml.io.tables.layout import Layout
-from lvreml.io.tables.numbers import numeric_blocks
+from lvreml.io.tables.numbers import batches, numeric_blocks, parsed
 
 _LABELS = 6  # columns before the dosages, in both formats
 _TRAW = re.compile(r"#?CHR SNP \S+ POS COUNTED ALT", re.IGNORECASE)
 _RAW = re.compile(r"#?FID IID PAT MAT SEX PHENOTYPE", re.IGNORECASE)
-_COUNTED = re.compile(r"(?P<variant>.+)_(?P<effect_allele>[^_(]+)(\(/(?P<other_allele>.+)\))?")
+_COUNTED = re.compile(r"(?P<variant>.+)_(?P<effect_allele>[^_(]+)(\(/(?P<other_allele>[^_]+)\))?")
 
 
 def open_export(path: Path, known: Collection[str]) -> Genotypes | None:
@@ -45,16 +54,18 @@ def _layout(path: Path) -> Layout:
 
 def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
     """Count the column ALT, so that PLINK 2's export gives the signs of the file that it was made from."""
-    families, samples = zip(*(_family_and_sample(name, known) for name in names), strict=True)
+    families, samples = zip(*(family_and_sample(name, known) for name in names), strict=True)
 
     def blocks() -> Blocks:
-        for labels, values in numeric_blocks(_layout(path)):
+        layout = _layout(path)
+        for batch in batches(layout):
+            labels, values = parsed(layout, batch)
             for part in spans(len(values), BLOCK):
-                sites = [
-                    (name, c, position(at, path, None), alt, counted)
-                    for c, name, _, at, counted, alt in labels[part]
-                ]
-                variants = variant_frame(*zip(*sites, strict=True))
+                chromosomes, ids, _, at, counted, alt = zip(*labels[part], strict=True)
+                lines = [line for line, _ in batch[part]]
+                variants = on_lines(
+                    variant_frame(ids, chromosomes, positions(at, path, lines), alt, counted), lines
+                )
                 yield variants, 2 - require_dosages(variants, values[part].T, path, samples)
 
     if next(blocks(), None) is None:
@@ -63,15 +74,8 @@ def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
     return Genotypes(path, samples, len(samples), blocks, families=families, notes=(note,))
 
 
-def _family_and_sample(name: str, known: Collection[str]) -> tuple[str, str]:
-    """Take FID_IID apart, though either may hold underscores."""
-    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer("_", name)]
-    if name in known or not cuts:
-        return "0", name
-    return max(cuts, key=lambda cut: (cut[1] in known, cut[0] == cut[1]))
-
-
 def _raw(path: Path) -> Genotypes:
+    """Keep the signs of the exported files. PLINK 1, which writes spaces, counts A1; PLINK 2 counts REF."""
     layout = _layout(path)
     names = (layout.header or [])[_LABELS:]
     additive = [j for j, name in enumerate(names) if not name.endswith("_HET")]
@@ -91,4 +95,8 @@ def _raw(path: Path) -> Genotypes:
     variants = pd.DataFrame(parts).fillna(".")
     dosages = require_dosages(variants, np.vstack(rows), path, samples)
     note = f"{path}: a .raw file. Effects are per copy of the allele that ends each column's name."
+    if layout.records.separator == "\t" and "effect_allele" in variants:
+        named, unnamed = variants["effect_allele"], variants["other_allele"]
+        variants, dosages = variants.assign(effect_allele=unnamed, other_allele=named), 2 - dosages
+        note = f"{path}: PLINK 2's .raw file. Effects are per copy of ALT, not of the REF in the headings."
     return replace(in_memory(path, samples, variants, dosages), families=families, notes=(note,))

@@ -1,5 +1,7 @@
 """Genotypes in a plain table. With variants in rows, text is streamed."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,15 +12,24 @@ import pandas as pd
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import as_names
-from lvreml.base.types import Names
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import listing
 from lvreml.io.files import kind_of
-from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, require_dosages
+from lvreml.io.genotypes.sites import position
+from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, on_lines, require_dosages
 from lvreml.io.matching import overlap
 from lvreml.io.tables import read_table
+from lvreml.io.tables.cells import MISSING_NUMBER
+from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import open_records
-from lvreml.io.tables.layout import Layout, find_layout
-from lvreml.io.tables.numbers import numeric_blocks
-from lvreml.io.tables.text import with_annotations
+from lvreml.io.tables.headings import role_of
+from lvreml.io.tables.layout import Layout, find_layout, with_decimal
+from lvreml.io.tables.numbers import batches, parsed
+from lvreml.io.tables.table import Table
+from lvreml.io.tables.text import head_rows
+
+_BCFTOOLS = re.compile(r"#? ?\[\d+\](.*?)(:DS|:GT)?")  # a heading of `bcftools query -H` or `+dosage`
+_CALL = re.compile(r"[\d.][/|][\d.]|[ABCGT][/| ]?[ABCGT]|[ABH]")
 
 
 class GenotypeTable:
@@ -30,10 +41,10 @@ class GenotypeTable:
         self.columns: Names | None = None
         self.table = None
         if kind_of(path) == "text":
-            layout = self._layout()
-            self.columns = tuple(layout.header[layout.n_labels :]) if layout.header else None
-            first_ids = [layout.records.split(record, 1)[0] for record in layout.records.head[layout.first :]]
-            if layout.n_labels and overlap(self.columns, known) and not known.intersection(first_ids):
+            layout, labels = self._layout()
+            self.columns = tuple(layout.parted(layout.header)[1]) if layout.header else None
+            first_ids = labels.ids([layout.parted(row)[0] for row in head_rows(layout)])
+            if first_ids and overlap(self.columns, known) and not known.intersection(first_ids):
                 return
         self.table = read_table(path, decimal)
         self.rows, self.columns = self.table.rows, self.table.columns
@@ -42,28 +53,104 @@ class GenotypeTable:
         """Orient the table by matching IDs, or else by the side that is nearer to n samples."""
         if self.table is None:
             assert self.columns is not None
-            return _checked(
-                Genotypes(self.path, self.columns, len(self.columns), self._stream, has_positions=False)
-            )
+            labels = self._layout()[1]
+            if unused := labels.unused():
+                warn(f"{self.path}: took the columns {listing(unused)} for annotation, not data.")
+            whole = Genotypes(self.path, self.columns, len(self.columns), self._stream)
+            return _checked(replace(whole, has_positions=labels.placed, notes=labels.notes()))
         by_rows, by_columns = overlap(self.rows, known), overlap(self.columns, known)
         n_rows, n_columns = self.table.values.shape
         in_rows = by_rows > by_columns if by_rows != by_columns else abs(n_rows - n) <= abs(n_columns - n)
-        matrix = self.table.oriented("rows" if in_rows else "columns")
-        variants = pd.DataFrame({"variant": matrix.columns or as_names(range(matrix.values.shape[1]))})
-        if matrix.samples and matrix.samples[:2] == ("", ""):  # R/qtl's rows of chromosomes and positions
-            variants["chromosome"] = [f"{value:g}" for value in matrix.values[0]]
-            variants["position"] = matrix.values[1]
-        if matrix.samples:
-            matrix = matrix.take(np.flatnonzero([bool(sample) for sample in matrix.samples]))
-        return _checked(in_memory(self.path, matrix.samples, variants, matrix.values))
+        return _checked(_held(self.table, in_rows))
 
-    def _layout(self) -> Layout:
-        return with_annotations(find_layout(open_records(self.path), self.decimal))
+    def _layout(self) -> tuple[Layout, "_Labels"]:
+        layout = find_layout(open_records(self.path), ".")
+        rows, header = head_rows(layout), layout.header
+        _require_no_calls(rows, self.path)
+        numbered = [_BCFTOOLS.fullmatch(name) for name in header or ()]
+        if by_bcftools := bool(header) and all(numbered):
+            header = [found[1] for found in numbered if found]
+        columns = find_columns(header, rows, bool(layout.n_labels))
+        k = next((j for j, label in enumerate(columns.labels) if label != j), len(columns.labels))
+        layout = replace(layout, header=header, n_labels=k, later_labels=columns.labels[k:], grouped=False)
+        names = [header[j] if header else "" for j in columns.labels]
+        ids = columns.labels.index(columns.roles["ID"]) if "ID" in columns.roles else None
+        return with_decimal(layout, rows, self.decimal), _Labels(self.path, names, ids, by_bcftools)
 
     def _stream(self) -> Blocks:
-        for labels, values in numeric_blocks(self._layout()):
+        layout, labels = self._layout()
+        for batch in batches(layout):
+            cells, values = parsed(layout, batch)
+            values = np.where(values == -1, np.nan, values) if labels.by_bcftools else values
             for part in spans(len(values), BLOCK):
-                yield pd.DataFrame({"variant": [row[0] for row in labels[part]]}), values[part].T
+                yield labels.variants(cells[part], [line for line, _ in batch[part]]), values[part].T
+
+
+class _Labels:
+    """The text columns of a table with variants in rows: an ID, and perhaps a chromosome and a position."""
+
+    def __init__(self, path: Path, names: Sequence[str], ids: int | None, by_bcftools: bool = False) -> None:
+        self.path, self.names, self.by_bcftools = path, names, by_bcftools
+        roles = ["position" if name.lower() == "bp" else role_of(name) for name in names]
+        self.placed = roles.count("chromosome") == roles.count("position") == 1
+        self.columns = {role: roles.index(role) for role in ("chromosome", "position") if self.placed}
+        if ids is not None and ids not in self.columns.values():
+            self.columns = {"ID": ids} | self.columns
+
+    def ids(self, rows: Sequence[Sequence[str]]) -> list[str]:
+        """Name the rows. A variant without an ID is chromosome:position."""
+        given = [row[self.columns["ID"]] if "ID" in self.columns else "." for row in rows]
+        if not self.placed:
+            return given if self.columns else []
+        chromosome, at = self.columns["chromosome"], self.columns["position"]
+        return [
+            f"{row[chromosome]}:{row[at]}" if name in ("", ".") else name
+            for name, row in zip(given, rows, strict=True)
+        ]
+
+    def variants(self, rows: Sequence[Sequence[str]], lines: Sequence[int] | Array | None) -> pd.DataFrame:
+        variants = pd.DataFrame({"variant": self.ids(rows)})
+        if self.placed:
+            cells = [row[self.columns["position"]] for row in rows]
+            variants["chromosome"] = [row[self.columns["chromosome"]] for row in rows]
+            variants["position"] = [
+                np.nan if cell.lower() in MISSING_NUMBER else position(cell, self.path, line)
+                for cell, line in zip(cells, [None] * len(rows) if lines is None else lines, strict=True)
+            ]
+        return variants if lines is None else on_lines(variants, lines)
+
+    def unused(self) -> list[str]:
+        return [name for j, name in enumerate(self.names) if name and j not in self.columns.values()]
+
+    def notes(self) -> Names:
+        taken = "; ".join(
+            f"{role} = {self.names[j] or f'column {j + 1}'}" for role, j in self.columns.items()
+        )
+        return (f"{self.path}: {taken}.",) if self.placed else ()
+
+
+def _held(table: Table, in_rows: bool) -> Genotypes:
+    """Offer a table that was read whole, with its samples in rows or in columns."""
+    matrix, notes = table.oriented("rows" if in_rows else "columns"), Names()
+    variants = pd.DataFrame({"variant": matrix.columns or as_names(range(matrix.values.shape[1]))})
+    if not in_rows and table.labels and table.places is None:
+        labels = _Labels(table.path, table.label_names, 0)
+        variants, notes = labels.variants(table.labels, table.lines), labels.notes()
+    if matrix.samples and matrix.samples[:2] == ("", ""):  # R/qtl's rows of chromosomes and positions
+        variants["chromosome"] = [f"{value:g}" for value in matrix.values[0]]
+        variants["position"] = matrix.values[1]
+    if matrix.samples:
+        matrix = matrix.take(np.flatnonzero([bool(sample) for sample in matrix.samples]))
+    return replace(in_memory(table.path, matrix.samples, variants, matrix.values), notes=notes)
+
+
+def _require_no_calls(rows: list[list[str]], path: Path) -> None:
+    cells = [cell for row in rows for cell in row[1:][-20:]]
+    if 4 * len(calls := list(filter(_CALL.fullmatch, cells))) > 3 * len(cells):
+        raise InputError(
+            f"{path} holds calls such as {calls[0]!r}, not dosages. Write the number of copies of one allele "
+            "(0, 1 or 2), or pass a VCF or PLINK files."
+        )
 
 
 def _checked(genotypes: Genotypes) -> Genotypes:

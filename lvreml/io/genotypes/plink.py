@@ -93,7 +93,7 @@ def _genotypes(
 
     def read(regions: Regions | None) -> Blocks:
         with reading(path, "PLINK genotypes"), reader() as dosages:
-            for i, variants in enumerate(_variants(table)):
+            for i, variants in enumerate(variants_in(table)):
                 rows = (
                     np.arange(len(variants)) if regions is None else np.flatnonzero(regions.holds(variants))
                 )
@@ -101,7 +101,7 @@ def _genotypes(
                     yield variants.iloc[rows], dosages(i * BLOCK + rows)
 
     samples, families = people
-    stream = Stream(read, partial(_variants, table), counts.copy)
+    stream = Stream(read, partial(variants_in, table), counts.copy)
     return Genotypes(path, samples, len(samples), stream, counts.total(), families)
 
 
@@ -126,7 +126,8 @@ def _sites(path: Path) -> Iterator[tuple[str, str, int, str, str]]:
         yield name, chromosome, position(at, path, line), alt, ref
 
 
-def _variants(path: Path) -> Iterator[pd.DataFrame]:
+def variants_in(path: Path) -> Iterator[pd.DataFrame]:
+    """Yield the variants of a .bim or a .pvar file, or of a VCF, which is a valid .pvar."""
     sites = _sites(path)
     while batch := list(islice(sites, BLOCK)):
         yield variant_frame(*zip(*batch, strict=True))

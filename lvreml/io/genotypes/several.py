@@ -17,6 +17,7 @@ from lvreml.io.genotypes.plain import GenotypeTable
 from lvreml.io.genotypes.stream import Stream
 
 _COMPARED = 10
+_PLINK, _LOGS = (".bed", ".pgen"), (".log", ".nosex", ".hh")
 
 
 def each_path(given: Path | Iterable[Path] | None) -> tuple[Path, ...]:
@@ -56,7 +57,8 @@ def _distinct_files(paths: Sequence[Path]) -> list[Path]:
     """Expand patterns that no shell has. A PLINK set counts once, whichever of its files are named."""
     named = [file for path in paths for file in _matches(path)]
     indexes = {Path(f"{file}{ending}") for file in named for ending in (".tbi", ".csi")}
-    files = [main_file(file) for file in named if file not in indexes]
+    logs = {file.with_name(file.stem + ending) for file in named if file.suffix in _PLINK for ending in _LOGS}
+    files = [main_file(file) for file in named if file not in indexes | logs]
     return list({file.resolve(): file for file in files}.values())
 
 

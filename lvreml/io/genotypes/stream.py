@@ -13,6 +13,7 @@ from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
 from lvreml.base.genome import Regions
 from lvreml.base.types import Array, Names
+from lvreml.io.genotypes.sites import place
 
 Blocks = Iterator[tuple[pd.DataFrame, Array]]
 """Each block's variants (variant, and its place and alleles where known) and samples × variants dosages."""
@@ -58,6 +59,8 @@ class Genotypes:
     """How the file was understood, where its format leaves a choice."""
     parts: tuple["Genotypes", ...] = ()
     """Each file, if there are several. `path` is then the first."""
+    written: Names | None = None
+    """The samples' IDs as the file has them, where `samples` are another spelling."""
 
     @property
     def paths(self) -> list[Path]:
@@ -95,6 +98,7 @@ class Genotypes:
             self.with_dosages(lambda _, dosages: dosages.T.take(rows, axis=1).T),
             samples=self.samples and tuple(self.samples[i] for i in rows),
             families=self.families and tuple(self.families[i] for i in rows),
+            written=self.written and tuple(self.written[i] for i in rows),
             n_samples=len(rows),
         )
 
@@ -114,6 +118,11 @@ def variant_frame(
         ]
     where = {"variant": ids, "chromosome": chromosomes, "position": at}
     return pd.DataFrame(where | {"effect_allele": counted, "other_allele": other})
+
+
+def on_lines(variants: pd.DataFrame, lines: ArrayLike) -> pd.DataFrame:
+    """Let the variants remember their lines in the file, for a refusal."""
+    return variants.set_axis(pd.Index(lines, name="line"))
 
 
 def count_chromosomes(frames: Iterable[pd.DataFrame]) -> Counter[str]:
@@ -138,8 +147,9 @@ def require_dosages(variants: pd.DataFrame, values: Array, path: Path, samples: 
     if (wrong := (values < 0) | (values > 2)).any():
         sample, variant = np.argwhere(wrong)[0]
         who = samples[sample] if samples else sample + 1
+        where = place(path, variants.index[variant] if variants.index.name == "line" else None)
         raise InputError(
-            f"{path}: variant {variants['variant'].iloc[variant]} is {values[sample, variant]:g} for sample "
+            f"{where}: variant {variants['variant'].iloc[variant]} is {values[sample, variant]:g} for sample "
             f"{who}. Dosages run from 0 to 2; write NA for a missing one."
         )
     return values

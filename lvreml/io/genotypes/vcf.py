@@ -22,12 +22,19 @@ from lvreml.io.genotypes.sites import place, positions
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame
 from lvreml.io.genotypes.tabix import between, find_index, require_whole
 
+_COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL"
 _FIXED = 9  # columns before the samples
 _BLOCK_BYTES = 2**26
 _CACHED_BYTES = 2**18  # of text to decode at once
 
 _Record = tuple[int | None, list[bytes]]
 """A line's number, if it is known; and its fixed columns, then all the rest."""
+
+
+def starts_as_vcf(path: Path) -> bool:
+    """Recognise a VCF without its first lines too, by the columns that tell it from a table of dosages."""
+    first = next((line for _, line in islice(lines_of(path), 100) if line.strip()), "")
+    return first.startswith(("##fileformat=VCF", "##contig=", "##FILTER=", "##INFO=", "##FORMAT=", _COLUMNS))
 
 
 def open_vcf(path: Path) -> Genotypes:

@@ -10,14 +10,18 @@ import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.genome import Regions, chromosome_names
+from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
-from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream, count_chromosomes
+from lvreml.io.files import kind_of
+from lvreml.io.genotypes.plink import variants_in
+from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, count_chromosomes
 from lvreml.io.positions.annotation import is_annotation, read_annotation
 from lvreml.io.positions.roles import without_version
 from lvreml.io.positions.table import read_position_table
 from lvreml.io.tables.table import Table
 
+_SITE_SIZE = 30  # in float64 values
 _LONGEST_NAME = 5  # of a chromosome proper, as against a patch or another haplotype
 
 
@@ -27,19 +31,31 @@ def read_positions(path: Path, wanted: Collection[str] = ()) -> pd.DataFrame:
     Of several kinds of ID, the file's is that with most of the `wanted`. ``attrs["notes"]`` says which
     columns were taken as what.
     """
-    known, note = (read_annotation if is_annotation(path) else read_position_table)(path, frozenset(wanted))
+    if kind_of(path) == "vcf":
+        known, note = _read_sites(path), f"{path}: ID, CHROM and POS of a VCF."
+    else:
+        read = read_annotation if is_annotation(path) else read_position_table
+        known, note = read(path, frozenset(wanted))
     known.attrs["notes"] = [note]
     return known.rename_axis(None)
 
 
+def _read_sites(path: Path) -> pd.DataFrame:
+    blocks = []
+    for variants in variants_in(path):
+        blocks.append(variants[["variant", "chromosome", "position"]])
+        require_memory(_SITE_SIZE * BLOCK * len(blocks), f"Reading {path}", "Keep the genotyped variants.")
+    if not blocks:
+        raise InputError(f"{path} lists no variants. Check that the file is complete.")
+    sites = pd.concat(blocks).set_index("variant")
+    at = sites.pop("position").astype(float)
+    return sites.assign(start=at.to_numpy(), end=at.to_numpy())
+
+
 def bed_positions(table: Table) -> pd.DataFrame | None:
     """Return a phenotype BED's positions, a row for each gene."""
-    places = getattr(table, "places", None)
-    if places is None:
-        if table.samples_in != "columns" or table.kind not in ("bed", "parquet"):
-            return None
-        places = pd.DataFrame([row[:3] for row in table.labels], columns=["chromosome", "start", "end"])
-        places[["start", "end"]] = places[["start", "end"]].apply(pd.to_numeric, errors="coerce")
+    if (places := table.places) is None:
+        return None
     return places.assign(start=np.minimum(places["start"] + 1, places["end"]))
 
 
