@@ -117,7 +117,7 @@ def background(design: Array, root: Array) -> Background:
 
 
 def columns_of(value: object, n: int, samples: Names | None, name: str = "covariates") -> Array:
-    if hasattr(value, "columns"):
+    if hasattr(value, "iloc") and value.ndim == 2:
         value = encode_covariates(value)
     return as_columns(reorder(unwrap(value, name), samples, name).values, n, name)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,21 @@ from lvreml.eqtl.engine import ScanSettings, usable_variants
 from lvreml.eqtl.p_values import log_beta_tail, probability_columns
 
 
+class _Options(TypedDict, total=False):
+    model: str
+    min_maf: float
+    ploidy: int
+    method: str
+    refit_scale: bool
+
+
 def scan_factors(
-    G: MatrixLike, fit: object, *, covariates: MatrixLike | None = None, max_p: float = 1e-5, **options: Any
+    G: MatrixLike,
+    fit: object,
+    *,
+    covariates: MatrixLike | None = None,
+    max_p: float = 1e-5,
+    **options: Unpack[_Options],
 ) -> pd.DataFrame:
     """Test each factor against each variant, with an intercept and Z as covariates.
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
@@ -166,3 +167,29 @@ def test_pairs_are_ordered_by_p_then_by_gene_then_as_given(n, rng):
     close = -3 * (1 + np.arange(40) * 2.0**-52)
     log_p, genes = rng.choice([0.0, -0.0, -1e-300, -700, -np.inf, *close], n), rng.integers(0, 9, n)
     assert _strongest_first(log_p, genes).tolist() == np.lexsort((genes, log_p)).tolist()
+
+
+@pytest.mark.parametrize("model", ["linear", "mixed"])
+def test_unlabelled_inputs_follow_the_expression_into_the_fit_s_order(study, model, rng):
+    Y, G = pd.DataFrame(study[0]).add_prefix("s", axis=0), study[1]
+    fit, Z, other = lvreml.fit(Y, n_factors=2), rng.normal(size=(80, 2)), rng.permutation(80)
+    expected = eqtl.scan(Y, G, fit, model=model, max_p=0.05, covariates=Z)
+    for genotypes in (G[other], G[other].tolist(), scipy.sparse.csr_matrix(G[other])):
+        found = eqtl.scan(Y.iloc[other], genotypes, fit, model=model, max_p=0.05, covariates=Z[other])
+        assert_frame_equal(found, expected)
+    with pytest.raises(lvreml.InputError, match="Y has no sample labels, and G lists its samples in another"):
+        eqtl.scan(Y.to_numpy()[other], pd.DataFrame(G, Y.index).iloc[other], fit)
+
+
+def test_unlabelled_covariates_follow_the_labelled_input_in_every_function(study, rng):
+    Y, G = (pd.DataFrame(one).add_prefix("s", axis=0) for one in study[:2])
+    fit, Z, other = lvreml.fit(Y, n_factors=2), rng.normal(size=(80, 2)), rng.permutation(80)
+    calls = [
+        (Y, eqtl.corrected_expression),
+        (Y, eqtl.regression_residuals),
+        (Y, lambda *given, **more: pd.DataFrame(eqtl.gene_variances(*given, **more).noise)),
+        (G, lambda *given, **more: eqtl.scan_factors(*given, max_p=1, **more)),
+        (G, eqtl.canonical_test),
+    ]
+    for table, call in calls:
+        assert_frame_equal(call(table.iloc[other], fit, covariates=Z[other]), call(table, fit, covariates=Z))

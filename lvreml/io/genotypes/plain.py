@@ -133,7 +133,7 @@ def _held(table: Table, in_rows: bool) -> Genotypes:
     """Offer a table that was read whole, with its samples in rows or in columns."""
     matrix, notes = table.oriented("rows" if in_rows else "columns"), Names()
     variants = pd.DataFrame({"variant": matrix.columns or as_names(range(matrix.values.shape[1]))})
-    if not in_rows and table.labels and table.places is None:
+    if not in_rows and table.rows and table.labels and table.places is None:
         labels = _Labels(table.path, table.label_names, 0)
         variants, notes = labels.variants(table.labels, table.lines), labels.notes()
     if matrix.samples and matrix.samples[:2] == ("", ""):  # R/qtl's rows of chromosomes and positions

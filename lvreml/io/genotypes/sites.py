@@ -10,14 +10,17 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 
 _AS_R_WRITES = re.compile(r"[0-9](\.[0-9]{1,11})?[eE]\+?(0?[0-9]|1[01])|[0-9]{1,12}\.0+")
+_GROUPED = re.compile(r"[0-9]{1,3}([,'\s][0-9]{3}){1,3}")
 
 
 def position(text: str, path: Path, line: int | None) -> int:
-    """Read a whole number, which a pass through R may have turned into 1e+05."""
+    """Read a whole number, which R may have turned into 1e+05, or a spreadsheet into 100,000."""
     if text.isascii() and len(text) < 16 and text.removeprefix("-").isdigit():
         return int(text)
     if _AS_R_WRITES.fullmatch(text) and float(text).is_integer():
         return int(float(text))
+    if _GROUPED.fullmatch(text):
+        return int(re.sub(r"\D", "", text))
     raise InputError(f"{place(path, line)}: {text[:40]!r} is no position. Write a whole number of bases.")
 
 

@@ -62,7 +62,7 @@ def _of_records(records: Records) -> Columns:
     kept = [j for j in range(width) if j < _WIDEST or (header and heading_role(header[j]))]
     rows = (record for record in chain(records.head[first:], records.rest) if not record[1].startswith("#"))
     blocks, lines = [np.empty((0, len(kept)), object)], [np.empty(0, int)]
-    while batch := list(islice(rows, _BATCH * len(kept) // width or 1)):
+    while batch := list(islice(rows, _BATCH * len(kept) // max(width, 1) or 1)):
         block = np.empty((len(batch), len(kept)), object)
         for i, record in enumerate(batch):
             cells = records.split(record)
@@ -96,10 +96,10 @@ def _layout(records: Records) -> tuple[int, list[str] | None, int]:
     if not plain:
         return len(rows), None, 0
     width = Counter(len(rows[i]) for i in reversed(plain)).most_common(1)[0][0]
-    for i, row in enumerate(rows[:-1]):
+    for i, (row, below) in enumerate(zip(rows, [*rows[1:], []], strict=True)):
         row = row[1:] if row[0] == "#" else row
         header = [""] * (len(row) == width - 1) + row  # R's is one field short
-        if len(header) == width and is_header(header, rows[i + 1], commented=i not in plain):
+        if len(header) == width and is_header(header, below, commented=i not in plain):
             return i + 1, header, width
         if i in plain and len(row) == width and any(re.match(r"\d", cell) for cell in row[1:]):
             return i, None, width

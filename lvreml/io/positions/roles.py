@@ -161,7 +161,9 @@ def _by_values(
 ) -> dict[str, int]:
     """Fill the roles that no heading gave. Order decides only where there is no header."""
     guessed = {}
-    if "chromosome" not in found:
+    if not table.header and found.get("id") == 3 and all(map(_is_coordinate, samples[1:3])):
+        guessed["chromosome"] = 0  # a BED, whose scores may look more like chromosomes than its first column
+    elif "chromosome" not in found:
         likely = [j for j in unknown if _is_chromosome(samples[j])]
         if likely[:1] if not table.header else len(likely) == 1:
             guessed["chromosome"] = likely[0]
@@ -211,7 +213,7 @@ def _is_strand(cells: list[str]) -> bool:
 
 def _is_chromosome(cells: list[str]) -> bool:
     usual = [bool(_CHROMOSOME.fullmatch(name)) for name in chromosome_names(cells)]
-    return 2 * sum(usual) > len(usual) and not _is_strand(cells)
+    return 2 * sum(usual) > len(usual) and not _is_strand(cells) and set(cells) != {"0"}
 
 
 def _is_coordinate(cells: list[str]) -> bool:
