@@ -1,42 +1,174 @@
+"""Rankings, on runs that are written by hand."""
+
+import numpy as np
 import pytest
 import scipy.stats
 
 from lvreml.harness.study.gate import regressions
-from lvreml.harness.study.summary import summarise, wins_and_losses
+from lvreml.harness.study.summary import advice, board, findings, headline, summarise, wins_and_losses
+
+L, CV = "log_likelihood", "cv_likelihood"
+LEVELS = [10.0, 20, 60, 30, 45, 5]
 
 
-def run(method, seed, L, seconds=1.0, status="ok"):
+def run(method, seed, score, seconds=1.0, status="ok", *, metric=L, p=2, **more):
     identity = {
         "data": "d",
         "seed": seed,
         "method": method,
-        "n_factors": 2,
+        "n_factors": p,
         "status": status,
         "reason": "why",
     }
-    return identity | {"log_likelihood": L, "seconds": seconds, "noise_variance": None}
+    return identity | {metric: score, "seconds": seconds, "noise_variance": None} | more
+
+
+def series(method, scores, **more):
+    """A run for each seed. A score of None is a crash."""
+    return [
+        run(method, seed, score, status="failed" if score is None else "ok", **more)
+        for seed, score in enumerate(scores)
+    ]
+
+
+def summary_of(*groups, simulated=True, **settings):
+    runs = [one for group in groups for one in group]
+    methods = [{"name": name, "function": name} for name in dict.fromkeys(one["method"] for one in runs)]
+    data = {"name": "d", "simulated": simulated, "n_samples": 9, "n_genes": 9, "n_covariates": 0}
+    metrics = list({name for one in runs for name in one})
+    return summarise(
+        {"runs": runs, "data": [data], "settings": {"methods": methods, "metrics": metrics, **settings}}
+    )
+
+
+def ranking(summary, own=False):
+    return board(summary, "d", headline(summary, "d"), own)
+
+
+def shifted(by):
+    return (np.array(LEVELS) + by).tolist()
 
 
 def test_pairing_finds_a_difference_that_the_seeds_spread_would_hide():
-    levels = [10.0, 20, 60]
-    runs = [run("a", i, L) for i, L in enumerate(levels)] + [
-        run("b", i, L + 0.1, 3) for i, L in enumerate(levels)
-    ]
-    runs += [run("c", 0, 11.0), run("c", 1, 19.5), run("c", 2, None, None, "failed")]
-    methods = [{"name": name, "function": name} for name in "abc"]
-    summary = summarise(
-        {"runs": runs, "settings": {"methods": methods, "metrics": ["log_likelihood", "seconds"]}}
-    )
-    means = summary.means.set_index(["metric", "method"]).loc["log_likelihood"]
-    assert means.loc["a", "half"] == pytest.approx(
-        scipy.stats.ttest_1samp(levels[:2], 0).confidence_interval().high - 15
-    )
-    assert means.loc["c", ["mean", "seeds"]].tolist() == [15.25, 2]
-    assert means.loc["a", ["mean", "seeds"]].tolist() == [15, 2]
+    summary = summary_of(series("a", LEVELS), series("b", shifted(0.1), seconds=3))
+    means = summary.means.set_index(["metric", "method"]).loc[L]
+    interval = scipy.stats.ttest_1samp(LEVELS, 0).confidence_interval()
+    assert means.loc["a", "half"] == pytest.approx((interval.high - interval.low) / 2)
     assert wins_and_losses(summary, "d") == [
-        {"method": "b", "better": ["Log-likelihood"], "worse": ["Seconds"]},
-        {"method": "c", "better": [], "worse": []},
+        {"method": "b", "better": ["Log-likelihood"], "worse": ["Seconds"]}
     ]
+    assert ranking(summary).marks() == {"b": "best", "a": "trails"}
+
+
+@pytest.mark.parametrize("gaps", [[3, -2, 4, -1, 2, -3], [5e-5] * 6, [0] * 6])
+def test_a_gap_within_its_interval_or_the_tolerance_gives_no_verdict(gaps):
+    summary = summary_of(series("a", LEVELS, metric=CV), series("b", shifted(gaps), metric=CV))
+    assert set(ranking(summary).marks().values()) == {""} and set(summary.differences["verdict"]) == {"tie"}
+    assert findings(summary, "d") == [] and "cannot be told apart" in str(advice(summary, "d"))
+
+
+def test_crashing_on_the_hard_seeds_gains_nothing():
+    easy = [level if level > 40 else None for level in LEVELS]
+    summary = summary_of(series("sound", LEVELS, metric=CV), series("crashes", easy, metric=CV))
+    means = summary.means[summary.means["metric"] == CV]
+    assert means[["mean", "seeds"]].to_numpy().tolist() == [[52.5, 2]] * 2
+    assert ranking(summary).marks() == {"sound": "", "crashes": "failed runs"}
+    assert advice(summary, "d").choice == "Choose sound (p = 2)."
+    assert "crashes is not ranked: it failed 4 of 6 runs." in advice(summary, "d").reasons
+    assert findings(summary, "d") == ["No result: crashes in 4 runs."]
+
+
+def test_skipping_the_hard_seeds_gains_nothing_either():
+    choosy = [
+        run("b", i, level + 1, status="ok" if level > 20 else "skipped") for i, level in enumerate(LEVELS)
+    ]
+    assert [one.method for one in ranking(summary_of(series("a", LEVELS), choosy)).ranked] == ["a"]
+
+
+def test_a_method_that_always_fails_leaves_the_others_their_seeds():
+    found = ranking(summary_of(series("a", LEVELS), series("b", shifted(1)), series("c", [None] * 6)))
+    assert found.seeds == 6 and found.marks() == {"b": "best", "a": "trails"}
+
+
+def test_without_a_common_seed_nothing_is_chosen():
+    summary = summary_of(series("a", [1, None]), series("b", [None, 2]))
+    assert summary.means.empty and advice(summary, "d").choice == "No choice."
+
+
+@pytest.mark.parametrize(("gaps", "verdict"), [([5, -1, -1, -1, -1], "tie"), ([1, 1.1, 0.9, 1, 1], "better")])
+def test_on_one_data_set_the_five_folds_give_the_interval(gaps, verdict):
+    folds = {"a": np.array(LEVELS[:5]), "b": np.array(LEVELS[:5]) + gaps}
+    runs = [
+        run(name, 0, one.mean(), metric=CV, parts={CV: one.tolist()}, held_out_likelihood=one[0])
+        for name, one in folds.items()
+    ]
+    differences = summary_of(runs, simulated=False).differences.set_index("metric")
+    assert differences.loc[CV, "verdict"] == verdict and "held_out_likelihood" not in differences.index
+
+
+@pytest.mark.parametrize("seeds", [1, 4])
+def test_one_number_gives_no_verdict_however_often_it_is_repeated(seeds):
+    summary = summary_of(series("a", [1] * seeds), series("b", [2] * seeds), simulated=False)
+    assert not ranking(summary).trailing and advice(summary, "d").choice.startswith("No choice")
+
+
+@pytest.mark.parametrize(
+    ("metric", "ours", "theirs", "verdict"),
+    [
+        ("seconds", 1, 1.2, "tie"),
+        ("seconds", 1, 1.3, "worse"),
+        ("seconds", 1e-4, 9e-4, "tie"),
+        ("peak_memory_mib", 0, 1.5, "tie"),
+        ("peak_memory_mib", 20, 2, "better"),
+    ],
+)
+def test_costs_tie_within_a_quarter_and_below_what_can_be_measured(metric, ours, theirs, verdict):
+    summary = summary_of(series("a", LEVELS, **{metric: ours}), series("b", LEVELS, **{metric: theirs}))
+    assert summary.differences.set_index("metric").loc[metric, "verdict"] == verdict
+
+
+def test_time_decides_between_methods_that_score_alike():
+    found = advice(summary_of(series("slow", LEVELS, seconds=9), series("quick", LEVELS)), "d")
+    assert found.choice == "Choose quick (p = 2)." and "1 s, against 9 s for slow" in str(found)
+
+
+def test_a_liberal_method_cannot_win():
+    def power(name, gain, rate):
+        return series(
+            name, (np.array(LEVELS) / 100 + gain).tolist(), metric="cis_power", false_discovery_rate=rate
+        )
+
+    summary = summary_of(power("sound", 0, 0.05), power("liberal", 0.2, 0.09))
+    assert ranking(summary).marks() == {"liberal": "liberal", "sound": ""}
+    assert advice(summary, "d").choice == "Choose sound (p = 2)."
+
+
+def test_a_control_never_wins_and_one_that_is_not_beaten_is_named():
+    summary = summary_of(series("a", LEVELS), series("truth", shifted(9)), series("random", LEVELS))
+    assert [one.method for one in ranking(summary).ranked] == ["a"]
+    assert advice(summary, "d").choice == "No method is shown to do better than random here."
+
+
+def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
+    summary = summary_of(
+        series("a", shifted(1)),
+        series("a", shifted(3), p=5),
+        series("a", LEVELS, p=None, factors_returned=9),
+        series("b", shifted(2)),
+        series("b", shifted(1), p=5),
+        series("b", shifted(2), p=None, factors_returned=2),
+    )
+    places = [
+        [(one.method, one.counts[0]) for one in ranking(summary, own).standings] for own in (False, True)
+    ]
+    assert places == [[("a", 5), ("b", 2)], [("b", 2), ("a", 9)]]
+    assert "best in hindsight. By its own rule a takes p = 9" in str(advice(summary, "d"))
+
+
+def test_the_study_may_name_the_metric_to_rank_by():
+    groups = series("a", shifted(1), metric=CV, seconds=5), series("b", LEVELS, metric=CV)
+    assert ranking(summary_of(*groups)).marks()["a"] == "best"
+    assert ranking(summary_of(*groups, rank_by="seconds")).marks()["b"] == "best"
 
 
 def test_the_gate_names_what_got_worse_or_went_missing():

@@ -41,7 +41,7 @@ def advice(summary: Summary, data: str) -> Advice:
         return Advice("No choice is backed by an interval.", [why, *left_out])
     quickest = min(one.seconds for one in ranking.leading)
     chosen = [one for one in ranking.leading if not one.seconds > _SLOWER * max(quickest, 1e-3)]
-    reasons = [*_merits(ranking, chosen), *_on_its_own(own, ranking, chosen[0]), *left_out]
+    reasons = [*_merits(ranking, chosen), *_hindsight(summary, own, ranking, chosen[0]), *left_out]
     if unbeaten := _unbeaten_controls(summary, ranking):
         return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
     return Advice(f"Choose {joined([f'{one.method} ({at_p(one)})' for one in chosen], 'or')}.", reasons)
@@ -74,11 +74,12 @@ def _merits(ranking: Board, chosen: list[Standing]) -> list[str]:
     return sentences
 
 
-def _on_its_own(own: Board, ranking: Board, chosen: Standing) -> list[str]:
-    """The best p is known only in hindsight, so say what the method's own rule gives."""
-    mine = [one for one in own.standings if one.method == chosen.method and own is not ranking]
-    return [
-        f"That p is the best in hindsight; by its own rule {one.method} takes {at_p(one)} and has "
+def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -> list[str]:
+    """The best of several p is known only in hindsight. Say so, and what the method's own rule gives."""
+    tried = {p for _, p in summary.cells[ranking.data] if p is not None}
+    mine = [one for one in own.standings if one.method == chosen.method and tried]
+    return ["That p is the best in hindsight."] * (len(tried) > 1) + [
+        f"By its own rule {one.method} takes {at_p(one)} and has "
         f"{figure(one.score.mean)}{f' ({one.barred})' * bool(one.barred)}."
         for one in mine
     ]
