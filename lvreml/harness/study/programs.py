@@ -8,6 +8,7 @@ from pathlib import Path
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.harness.children import Command, Reply
+from lvreml.harness.methods import Skip
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ def _ask(
     (n, m), d = Y.shape, Z.shape[1]
     request = {"n": n, "m": m, "d": d, "Y": Y, "Z": Z, "p": p, "seed": seed, "center": center}
     reply = child.call(request | {"options": options})
+    if reason := reply.fields.get("skip"):
+        raise Skip(" ".join(map(str, reason)) if isinstance(reason, list) else str(reason))
     noise, converged = (_optional(reply, name) for name in ("noise_variance", "converged"))
     return Answer(
         _factors(reply.array("factors"), n),

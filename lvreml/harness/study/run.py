@@ -50,7 +50,15 @@ def carry_out(task: Task, clock: Clock) -> Run:
         return replace(task.blank, status="failed", reason=str(error), traceback=error.details)
     except (Exception, SystemExit) as error:
         reason = f"{type(error).__name__}: {error}"
-        return replace(task.blank, status="failed", reason=reason, traceback=traceback.format_exc())
+        return replace(task.blank, status="failed", reason=reason, traceback=_traceback(error))
+
+
+def _traceback(error: BaseException) -> str:
+    """Start at the first frame outside the harness, if there is one."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("lvreml.harness."):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames or error.__traceback__))
 
 
 def _scored(task: Task, method: Method, clock: Clock) -> Run:
