@@ -33,7 +33,7 @@ _PRINTED = (
 
 def compare(
     study: Annotated[
-        Path | None, Argument(help="A TOML study, or an example: model, eqtl, robustness or yeast.")
+        Path | None, Argument(help="A TOML study, or an example: model, eqtl or robustness.")
     ] = None,
     out: o.Out = Path("out"),
     methods: Annotated[

@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
-from lvreml.base.errors import InputError
+from lvreml.base.errors import InputError, TooLargeError
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.metrics import Metric
 from lvreml.harness.simulate import Simulation
@@ -18,7 +18,6 @@ from lvreml.harness.study.definition import (
     DataSpec,
     MethodSpec,
     Simulator,
-    require_runnable,
 )
 from lvreml.harness.study.programs import Program
 from lvreml.harness.study.study_file import named_data, named_method, named_metric, require_options
@@ -91,8 +90,10 @@ def _has_options(entry: object) -> bool:
 
 def _listed(given: object, what: str) -> list:
     several = isinstance(given, Iterable) and not isinstance(given, str) and not _has_options(given)
-    if isinstance(given, Sized) and several:
-        require_runnable(1, len(given), 1)
+    if isinstance(given, Sized) and several and len(given) > MOST_RUNS:
+        raise TooLargeError(
+            f"{what} has {len(given):,} entries, and the limit of a study is {MOST_RUNS:,} runs. Shorten it."
+        )
     entries = list(islice(given, MOST_RUNS + 1)) if several else [given]  # type: ignore[call-overload]
     if not entries:
         raise InputError(f"{what} is empty. Give at least one.")
