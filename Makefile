@@ -31,8 +31,9 @@ record: $(VENV)/core  ## Accept today's results as the record
 	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --out out/gate
 	cp out/gate/results.json .ci/record.json
 
-reports: $(VENV)/dev authors  ## Remake reports/
-	PATH="$(BIN):$$PATH" scripts/remake-reports
+reports: $(VENV)/dev  ## Remake reports/. PARTS="yeast cross" picks some
+	-$(MAKE) authors
+	$(BIN)/python scripts/remake-reports $(PARTS)
 
 # The authors' package has our import name, so it gets a folder of its own.
 authors: $(LVREML_AUTHORS)/lvreml

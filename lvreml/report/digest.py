@@ -2,69 +2,108 @@
 
 import shutil
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from lvreml.harness.study.summary import findings, summarise
+from lvreml.harness.study.record import Json
+from lvreml.harness.study.summary import advice, findings, summarise
 from lvreml.io.atomic import read_json, staged
-from lvreml.report.blocks import Bullets, Folded, Page, Section, footer
+from lvreml.report.blocks import Block, Bullets, Folded, Page, Section, footer
 from lvreml.report.claims import claims_table
-from lvreml.report.compare_page import describe, means_table, metrics_picture, verdicts_table
+from lvreml.report.compare_page import describe, means_table, opening, verdicts_table
+from lvreml.report.compare_picture import measured, metrics_picture
 from lvreml.report.markdown import write_markdown
 from lvreml.report.paper_figures import paper_figures
 from lvreml.report.reproduce_page import provenance
 from lvreml.report.reproduce_page import verdicts_table as paper_table
 
-_COMPARISONS = {
-    "brem": (
-        "Yeast data of Brem and Kruglyak, with five genotype PCs",
-        ("log_likelihood", "likelihood_gap", "max_abs_cosine", "seconds"),
-    ),
-    "smith": (
-        "Yeast data of Smith and Kruglyak: cis genes found",
-        ("cis_genes", "held_out_likelihood", "seconds"),
-    ),
-    "cross": (
-        "A simulated cross: power and false discoveries",
-        ("cis_power", "trans_power", "false_discovery_rate", "seconds"),
-    ),
+PARTS = {
+    "yeast": "eQTL genes in yeast",
+    "cross": "A simulated cross: power and false discoveries",
+    "brem": "Likelihood on yeast data",
+    "sva": "R's own sva",
+    "authors": "The authors' package",
+    "paper": "The paper, reproduced",
 }
-_LEAD = "Generated from the JSON files beside this one. `make reports` remakes all of it."
+SKIPPED = "skipped.txt"
+"""In a part's folder of runs, this file says why there are no results."""
+
+_LEADERBOARD = ("yeast", "cross")
+_DRAWN = {
+    "yeast": ("eqtl_genes", "replicated_genes", "null_rate", "seconds"),
+    "cross": ("cis_power", "trans_power", "false_discovery_rate", "seconds"),
+    "brem": ("log_likelihood", "likelihood_gap", "max_abs_cosine", "seconds"),
+}
+_LEAD = (
+    "Generated from the JSON files beside this one; `make reports` remakes all of it. The studies are in "
+    "[examples/](../examples), and the [manual](../docs/studies.md#rankings) explains the verdicts. p is the "
+    "number of factors."
+)
+_AUTHORS = (
+    "PyPI's LVREML 0.1.0 against the catalogue of claims. No model counts the failures that were a crash, "
+    "σ² = 0, or another number of factors than was asked for. The worst error is among the other cases."
+)
+_ALBERT = (
+    "The run on the paper's own data is skipped, as they cannot be fetched by name. Take the expression, "
+    "genotype and covariate tables of Albert et al. (2018), and give them to lvreml reproduce as "
+    "--expression, --genotypes and --covariates."
+)
 
 
 def write_digest(runs: Path, folder: Path) -> None:
-    sources = {name: runs / name / "results.json" for name in (*_COMPARISONS, "authors", "paper")}
-    results = {name: read_json(path, "a finished run") for name, path in sources.items()}
-    sections = [_comparison(name, results[name]) for name in _COMPARISONS]
-    legend = (
-        "PyPI's LVREML 0.1.0 against the catalogue of claims. No model counts the failures "
-        "that were a crash, "
-        "σ² = 0, or another number of factors than was asked for. The worst error is among the other cases."
-    )
-    sections.append(Section("The authors' package", [legend, claims_table(results["authors"]["claims"])]))
-    paper = results["paper"]
-    sections.append(
-        Section("The paper, reproduced", [provenance(paper), paper_table(paper), *paper_figures(paper)])
-    )
+    """Write README.md and its pictures. A part without new results in `runs` keeps those in `folder`."""
+    fresh = {name: path for name in PARTS if (path := runs / name / "results.json").is_file()}
+    paths = {name: fresh.get(name, folder / f"{name}.json") for name in PARTS}
+    results = {name: read_json(path, "a finished run") for name, path in paths.items() if path.is_file()}
+    ranked = [summarise(results[name]) for name in _LEADERBOARD if name in results]
+    sections = opening(ranked) if ranked else []
+    for name, title in PARTS.items():
+        blocks = [*_why_not_remade(runs / name / SKIPPED, name in results)]
+        if name in results:
+            blocks += _blocks(name, results[name])
+        sections.append(Section(title, blocks or [f"Not run yet: scripts/remake-reports {name} runs it."]))
+    made_with = " ".join(dict.fromkeys(map(footer, results.values())))
     with staged(folder) as scratch:
-        for name, path in sources.items():
+        for name, path in fresh.items():
             shutil.copyfile(path, scratch / f"{name}.json")
-        write_markdown(scratch / "README.md", Page("Current results", _LEAD, sections, footer(paper)))
+        write_markdown(scratch / "README.md", Page("Current results", _LEAD, sections, made_with))
 
 
-def _comparison(name: str, results: dict[str, Any]) -> Section:
-    (title, metrics), summary, [data] = _COMPARISONS[name], summarise(results), results["data"]
-    return Section(
-        title,
-        [
-            describe(data),
-            Bullets(findings(summary, data["name"])),
-            replace(metrics_picture(summary, data["name"], metrics), name=name),
-            verdicts_table(summary, data["name"]),
-            Folded("The numbers", means_table(summary, data["name"], metrics)),
-        ],
-    )
+def _why_not_remade(path: Path, kept: bool) -> Iterator[Block]:
+    if path.is_file():
+        yield (
+            f"Skipped. {path.read_text(encoding='utf-8')}" + " The results below are the earlier ones." * kept
+        )
+
+
+def _blocks(name: str, results: Json) -> list[Block]:
+    if name == "authors":
+        return [_AUTHORS, claims_table(results["claims"])]
+    if name == "paper":
+        note = [_ALBERT] * results["data"]["simulated"]
+        return [provenance(results), *note, paper_table(results), *paper_figures(results)]
+    return list(_comparison(name, results))
+
+
+def _comparison(name: str, results: Json) -> Iterator[Block]:
+    summary = summarise(results)
+    for about in results["data"]:
+        data = about["name"]
+        yield describe(about)
+        if name not in _DRAWN:
+            yield means_table(summary, data)
+            continue
+        chosen = [] if name in _LEADERBOARD else [str(advice(summary, data))]
+        yield Bullets([*chosen, *findings(summary, data)])
+        if measured(summary, data, _DRAWN[name]):
+            picture = metrics_picture(summary, data, _DRAWN[name])
+            yield replace(picture, name=name if len(results["data"]) == 1 else f"{name}-{data}")
+        yield Folded(f"Each method against {summary.reference}", verdicts_table(summary, data))
+        yield Folded("The numbers", means_table(summary, data))
+    if summary.reasons:
+        yield "Runs without a result:"
+        yield Bullets(summary.reasons)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,33 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from lvreml.report.digest import SKIPPED, write_digest
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_leaderboard_comes_first_and_a_skipped_part_keeps_its_results(tmp_path):
+    runs, folder = tmp_path / "runs", tmp_path / "reports"
+    (runs / "cross").mkdir(parents=True)
+    shutil.copy(ROOT / "tests/released/format1/results.json", runs / "cross")
+    write_digest(runs, folder)
+    first = (folder / "README.md").read_text()
+    assert first.index("## What to choose") < first.index("## Leaderboard") < first.index("Not run yet")
+
+    (runs / "cross/results.json").unlink()
+    (runs / "cross" / SKIPPED).write_text("No such file.")
+    write_digest(runs, folder)
+    note = "Skipped. No such file. The results below are the earlier ones.\n\n"
+    again = (folder / "README.md").read_text()
+    assert note in again and again.replace(note, "") == first
+
+
+def test_the_script_says_how_to_get_what_it_lacks(tmp_path):
+    command = sys.executable, ROOT / "scripts/remake-reports", "brem", "authors", "--out", "reports"
+    empty = dict.fromkeys(("LVREML_DATA", "LVREML_AUTHORS"), str(tmp_path))  # so nothing is downloaded
+    subprocess.run(command, cwd=tmp_path, env=os.environ | empty, check=True)
+    text = (tmp_path / "reports/README.md").read_text()
+    assert "expression.csv is missing. Save " in text and "make authors" in text
