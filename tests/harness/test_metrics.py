@@ -181,3 +181,15 @@ def test_a_users_metric_that_breaks_fails_the_run(cross, function):
 def test_a_metric_is_checked_when_it_is_made(wrong):
     with pytest.raises(lvreml.InputError):
         Metric.from_function(lambda data, estimate: 1, **{"name": "mine", **wrong})
+
+
+def test_protected_hotspots_outlast_surplus_factors(cross):
+    plain, protected, truth = (scores(cross, name, 10) for name in ("lvreml", "lvreml-hotspots", "truth"))
+    assert protected["trans_power"] > 0.8 * truth["trans_power"] > 4 * plain["trans_power"]
+    assert protected["false_discovery_rate"] < 0.1
+
+
+def test_gene_noise_recovers_more_where_genes_differ_in_noise():
+    data = prepare(Simulation(samples=60, genes=300, factors=3, noise_spread=2).draw(0), "both", False)
+    plain, by_gene = (scores(data, name, 3)["span_recovery"] for name in ("lvreml", "lvreml-gene-noise"))
+    assert by_gene > 0.95 > plain
