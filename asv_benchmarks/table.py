@@ -1,42 +1,59 @@
-"""Print the measured tables of docs/performance.md. An argument keeps the rows that match it as a regex."""
+"""Measure the figures of docs/performance.md, beside their targets. An argument picks rows by a regex."""
 
+import contextlib
 import multiprocessing
 import re
 import sys
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
-from asv_benchmarks.benchmarks.contests import CONTESTS
+import numpy as np
+
 from asv_benchmarks.benchmarks.footprints import FOOTPRINTS
+from asv_benchmarks.benchmarks.racing import race
+from asv_benchmarks.benchmarks.targets import CONTESTS
 from lvreml.io.provenance import environment
 
 
 def main(pattern: str = "") -> None:
-    print(environment(), "\n")
-    print(
-        "| Peer: work | Ours (s) | Peer (s) | Speed-up | Target | Met | Our L less theirs |\n"
-        + "|---" * 7
-        + "|"
-    )
-    for name, (contest, target) in CONTESTS.items():
-        if re.search(pattern, name):
-            result = _alone(contest)
-            ratio = result.speed_up
-            goal = ["–", "–"] if target is None else [f"{target:,g}×", "yes" if ratio >= target else "**no**"]
-            gap = "–" if result.gap is None else f"{result.gap:+.1e}"
-            _row(name, *map(_short, result.seconds), f"{_short(ratio)}×", *goal, gap)
-    print("\n| Work | Seconds | MiB | Target | Met |\n" + "|---" * 5 + "|")
-    for name, (measure, most) in FOOTPRINTS.items():
-        if re.search(pattern, name):
-            seconds, memory = _alone(measure)
-            goal = ["–", "–"] if most is None else [f"{most:,}", "yes" if memory < most else "**no**"]
-            _row(name, _short(seconds), f"{memory:,.0f}", *goal)
+    print(environment())
+    for header, names, measure in (
+        (["Peer: work", "Ours (s)", "Peer (s)", "Speed-up", "Range", "Pairs"], CONTESTS, _contest),
+        (["Work", "Seconds", "MiB"], FOOTPRINTS, _footprint),
+    ):
+        print()
+        _row(*header, "Target", "Met")
+        _row(*["---"] * (len(header) + 2))
+        for name in filter(re.compile(pattern).search, names):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as alone:
+                _row(name, *alone.submit(_in_scratch, measure, name).result())
 
 
-def _alone(work: Callable[[], Any]) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work).result()
+def _in_scratch(measure: Callable[[str], list[str]], name: str) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        try:
+            return measure(name)
+        except NotImplementedError as reason:
+            return [f"skipped. {reason}"]
+
+
+def _contest(name: str) -> list[str]:
+    rivals, least = CONTESTS[name]
+    timed = race(rivals())
+    spread = f"{_short(timed.speed_ups.min())}–{_short(timed.speed_ups.max())}"
+    cells = [*map(_short, np.median(timed.pairs, axis=0)), f"{_short(timed.speed_up)}×", spread]
+    return [*cells, str(len(timed.pairs)), *_verdict(least, timed.speed_up >= (least or 0))]
+
+
+def _footprint(name: str) -> list[str]:
+    measure, most = FOOTPRINTS[name]
+    seconds, memory = measure()
+    return [_short(seconds), f"{memory:,.0f}", *_verdict(most, memory < (most or 0))]
+
+
+def _verdict(target: float | None, met: bool) -> list[str]:
+    return ["–", "–"] if target is None else [_short(target), "yes" if met else "**no**"]
 
 
 def _short(value: float) -> str:

@@ -1,17 +1,25 @@
-"""The benchmarks' data, and a stopwatch for ratios. LVREML_BENCH=quick shrinks everything to toy sizes."""
+"""The benchmarks' data and their memory. LVREML_BENCH=quick shrinks everything to toy sizes."""
 
 import os
-import time
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse
+from asv_runner.benchmarks.mark import SkipNotImplemented
+from numpy.typing import NDArray
 
-from lvreml.base.types import Array
-
+Array = NDArray[np.float64]  # not the package's own: `make bench-check` builds commits that lack it
+_Value = TypeVar("_Value")
 QUICK = os.environ.get("LVREML_BENCH") == "quick"
+
+
+def skipped(reason: str) -> SkipNotImplemented:
+    """Return the exception that skips a benchmark. asv would not show its reason."""
+    print(reason, file=sys.stderr)
+    return SkipNotImplemented(reason)
 
 
 def size(full: int) -> int:
@@ -24,7 +32,7 @@ def count(full: int) -> int:
     return -(-full // 10) if QUICK else full
 
 
-def grid(*values: Any) -> list[Any]:
+def grid(*values: _Value) -> list[_Value]:
     """Return a parameter's values, or only the first."""
     return list(values[:1] if QUICK else values)
 
@@ -47,11 +55,11 @@ def covariance(n: int, m: int = 5720, d: int = 10) -> tuple[Array, Array]:
     return Y @ Y.T / m, Z / np.linalg.norm(Z, axis=0)
 
 
-def genotypes(n: int, variants: int) -> Array:
+def genotypes(n: int, variants: int) -> NDArray[np.int8]:
     return np.random.default_rng(1).integers(0, 3, (n, variants), dtype=np.int8)
 
 
-def sparse_counts(n: int, m: int, filled: float = 0.02) -> Any:
+def sparse_counts(n: int, m: int, filled: float = 0.02) -> scipy.sparse.csr_array:
     """Return log counts of cells of thirty types, each type expressing some genes more often."""
     rng = np.random.default_rng(0)
     per_cell, types = max(int(filled * m), 4), rng.integers(30, size=n)
@@ -67,28 +75,10 @@ def sparse_counts(n: int, m: int, filled: float = 0.02) -> Any:
     return scipy.sparse.csr_array((values, indices.ravel(), rows), (n, m))
 
 
-def race(*rivals: Callable[[], Any], budget: float = 8.0) -> list[float]:
-    """Return each rival's least time in seconds. They take turns, so that a noisy spell hits all alike."""
-    best = [np.inf] * len(rivals)
-    deadline = time.perf_counter() + (0 if QUICK else budget)
-    turns = 0
-    while turns < (1 if QUICK else 2) or time.perf_counter() < deadline:
-        turns += 1
-        for i, rival in enumerate(rivals):
-            for _ in range(1 if QUICK else 3):
-                start = time.perf_counter()
-                rival()
-                seconds = time.perf_counter() - start
-                best[i] = min(best[i], seconds)
-                if seconds > 1:
-                    break
-    return best
-
-
-def peak_rise(work: Callable[[], Any]) -> float:
+def peak_rise(work: Callable[[], object]) -> float:
     """Return how far resident memory rises during some work, in MiB. Linux only."""
     if not Path("/proc/self/clear_refs").exists():
-        raise NotImplementedError
+        raise skipped("Memory is measured on Linux only.")
     Path("/proc/self/clear_refs").write_text("5")
     before = resident("VmRSS")
     work()

@@ -1,14 +1,12 @@
-"""This project against a peer on the same work, timed in one process with the same threads."""
+"""The library against a peer on the same work, in one process with the same threads."""
 
-import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import lvreml
 from baselines import panama
@@ -16,104 +14,131 @@ from lvreml.eqtl import scan
 from lvreml.harness import authors
 from lvreml.io.tables import read_table
 
-from .common import count, covariance, expression, genotypes, race, size
+from .common import Array, count, covariance, expression, genotypes, size, skipped, sparse_counts
+from .racing import Rivals, require_module
 
 
-@dataclass(frozen=True)
-class Result:
-    seconds: list[float]
-    """Ours, then theirs."""
-    gap: float | None = None
-    """Our L less theirs, where both fit a model."""
-
-    @property
-    def speed_up(self) -> float:
-        return self.seconds[1] / self.seconds[0]
+def _require_authors() -> None:
+    try:
+        authors.function("lvreml")
+    except lvreml.InputError as error:
+        raise skipped(str(error)) from None
 
 
-def from_covariance(n: int, m: int, target: int | float, d: int = 10) -> Result:
-    C, Z = covariance(size(n), size(m), count(d))
-    target = target if isinstance(target, float) else count(target)
-    choice: dict[str, Any] = {"rho" if isinstance(target, float) else "n_factors": target}
-    ours, theirs = partial(lvreml.fit_covariance, C, Z, **choice), partial(authors.lvreml, C, Z, target)
-    return Result(
-        race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(np.asarray(theirs()[5]), C)
+def from_covariance(n: int, m: int, target: int | float) -> Rivals:
+    _require_authors()
+    C, Z = covariance(size(n), size(m), count(10))
+    if isinstance(target, float):
+        ours = partial(lvreml.fit_covariance, C, Z, rho=target)
+    else:
+        target = count(target)
+        ours = partial(lvreml.fit_covariance, C, Z, n_factors=target)
+    theirs = partial(authors.lvreml, C, Z, target)
+    return Rivals(
+        ours, theirs, lambda: ours().log_likelihood - lvreml.log_likelihood(np.asarray(theirs()[5]), C)
     )
 
 
-def from_data() -> Result:
+def from_data() -> Rivals:
+    _require_authors()
     Y, Z = expression(size(4000), size(20_000), count(10))
-    kept = {}
 
-    def theirs() -> None:
-        kept["C"], unit, _ = authors.function("data_prep")(Y, Z)
-        kept["K"] = authors.lvreml(kept["C"], unit, count(60))[5]
+    def theirs() -> tuple[Array, Array]:
+        C, unit, _ = authors.function("data_prep")(Y, Z)
+        return np.asarray(authors.lvreml(C, unit, count(60))[5]), C
 
     ours = partial(lvreml.fit, Y, Z, n_factors=count(60), center="samples")
-    return Result(race(ours, theirs), gap=ours().log_likelihood - lvreml.log_likelihood(kept["K"], kept["C"]))
+    return Rivals(ours, theirs, lambda: ours().log_likelihood - lvreml.log_likelihood(*theirs()))
 
 
-def against_gram() -> Result:
+def against_eigsh(n: int, m: int, p: int) -> Rivals:
+    """The peer finds the factors alone, and is not asked to check or centre Y."""
+    Y, Z = expression(size(n), size(m), count(10))
+
+    def theirs() -> object:
+        C, U = Y @ Y.T, np.linalg.qr(Z)[0]
+
+        def projected(v: Array) -> Array:
+            image = C @ (v - U @ (U.T @ v))
+            return image - U @ (U.T @ image)
+
+        return eigsh(LinearOperator(C.shape, projected, dtype=float), count(p), which="LA")
+
+    return Rivals(partial(lvreml.fit, Y, Z, n_factors=count(p)), theirs)
+
+
+def from_float32() -> Rivals:
     Y, Z = expression(size(4000), size(20_000), count(10))
-    return Result(race(partial(lvreml.fit, Y, Z, n_factors=count(60), center="samples"), lambda: Y @ Y.T))
+    single = Y.astype(np.float32)
+    ours, theirs = (
+        partial(lvreml.fit, one, Z, n_factors=count(60)) for one in (single, single.astype(float))
+    )
+    return Rivals(ours, theirs, lambda: ours().log_likelihood - theirs().log_likelihood)
 
 
-def path(argument: str) -> Result:
+def against_arpack() -> Rivals:
+    """Both get float64, and so give factors of the same accuracy."""
+    require_module("sklearn", "scikit-learn")
+    from sklearn.decomposition import PCA
+
+    Y = sparse_counts(size(20_000), size(20_000), 0.04).astype(float)
+    peer = PCA(count(50), svd_solver="arpack", random_state=0)
+    return Rivals(partial(lvreml.fit, Y, n_factors=count(50)), partial(peer.fit_transform, Y))
+
+
+def path(by_share: bool) -> Rivals:
+    _require_authors()
     C, Z = covariance(size(1012), size(5720), count(10))
-    shares = np.linspace(0.4, 0.85, count(100) + 1).tolist()
-    targets: list[Any] = shares if argument == "rho" else list(range(count(100) + 1))
-    choice: dict[str, Any] = {argument: targets}
-    ours = partial(lvreml.fit_covariance_path, C, Z, **choice)
+    shares, counts = np.linspace(0.4, 0.85, count(100) + 1).tolist(), list(range(count(100) + 1))
+    fits = partial(lvreml.fit_covariance_path, C, Z)
 
     def theirs() -> None:
-        for target in targets:
+        for target in shares if by_share else counts:
             authors.lvreml(C, Z, target)
 
-    return Result(race(ours, theirs))
+    return Rivals(partial(fits, rho=shares) if by_share else partial(fits, n_factors=counts), theirs)
 
 
-def screening() -> Result:
+def screening() -> Rivals:
+    _require_authors()
     C, _ = covariance(size(1012), size(5720))
     Z = genotypes(len(C), size(42_052)) - 1.0
     Z /= np.linalg.norm(Z, axis=0)
-    return Result(
-        race(
-            partial(lvreml.screen, C, Z, top=20), partial(authors.function("initial_screen"), C, Z, 20, False)
-        )
-    )
+    theirs = partial(authors.function("initial_screen"), C, Z, 20, False)
+    return Rivals(partial(lvreml.screen, C, Z, top=20), theirs)
 
 
-def exact() -> Result:
+def exact() -> Rivals:
     C, Z = covariance(size(1012), size(5720), count(10))
     closed = partial(lvreml.fit_covariance, C, Z, n_factors=count(85))
-    ours = partial(closed, exact=True)
-    return Result(race(ours, closed), gap=ours().log_likelihood - closed().log_likelihood)
+    return Rivals(partial(closed, exact=True), closed)
 
 
-def against_panama(n: int, d: int) -> Result:
+def against_panama(n: int, d: int) -> Rivals:
     C, Z = covariance(size(n), size(5720), count(d))
     ours, theirs = (
         partial(lvreml.fit_covariance, C, Z, n_factors=count(85)),
         partial(panama.fit, C, Z, count(85)),
     )
-    return Result(race(ours, theirs, budget=2), gap=ours().log_likelihood - theirs().log_likelihood)
+    return Rivals(ours, theirs, lambda: ours().log_likelihood - theirs().log_likelihood)
 
 
-def scan_inputs() -> tuple[Any, Any, lvreml.Fit]:
+def scan_inputs() -> tuple[Array, NDArray[np.int8], lvreml.Fit]:
     """Return Y, G and a fit at the paper's size."""
     Y, Z = expression(size(1012), size(5720), count(10))
     return Y, genotypes(len(Y), size(42_052)), lvreml.fit(Y, Z, n_factors=count(85))
 
 
-def against_product(model: str) -> Result:
+def against_product(model: str) -> Rivals:
     """The bare product gets G as float64 and its output already allocated."""
     Y, G, fit = scan_inputs()
     floats, product = G.astype(float), np.empty((G.shape[1], Y.shape[1]))
-    return Result(race(partial(scan, Y, G, fit, model=model), partial(np.matmul, floats.T, Y, out=product)))
+    return Rivals(partial(scan, Y, G, fit, model=model), partial(np.matmul, floats.T, Y, out=product))
 
 
-def against_glimix() -> Result:
+def against_glimix() -> Rivals:
     """Their loop is timed on three genes and extrapolated to all. Their one decomposition is not counted."""
+    require_module("glimix_core", "glimix-core")
     from glimix_core.lmm import LMM
     from numpy_sugar.linalg import economic_qs_linear
 
@@ -127,41 +152,10 @@ def against_glimix() -> Result:
             model.fit(verbose=False)
             model.get_fast_scanner().fast_scan(floats, verbose=False)
 
-    ours, few = race(partial(scan, Y, G, fit, model="mixed"), theirs)
-    return Result([ours, few * Y.shape[1] / 3])
+    return Rivals(partial(scan, Y, G, fit, model="mixed"), theirs, share=3 / Y.shape[1])
 
 
-def against_pandas(rows: int, columns: int) -> Result:
+def against_pandas(rows: int, columns: int) -> Rivals:
     frame = pd.DataFrame(np.random.default_rng(0).normal(8, 2, (size(rows), size(columns))).round(5))
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "expression.csv"
-        frame.add_prefix("c").add_prefix("r", axis=0).to_csv(file)
-        return Result(race(partial(read_table, file), partial(pd.read_csv, file, index_col=0)))
-
-
-# name: (contest, the least that their time over ours should be)
-CONTESTS: dict[str, tuple[Callable[[], Result], float | None]] = {
-    "authors: C, n=1012, p=85": (partial(from_covariance, 1012, 5720, 85), 3),
-    "authors: C, n=1012, p=20": (partial(from_covariance, 1012, 5720, 20), 12),
-    "authors: C, n=4000, p=60": (partial(from_covariance, 4000, 20_000, 60), 25),
-    "authors: Y, n=4000, p=60": (from_data, 6),
-    "YYt: Y, n=4000, p=60": (against_gram, 1),
-    "authors: p from 0 to 100": (partial(path, "n_factors"), 50),
-    "authors: 101 values of rho": (partial(path, "rho"), 50),
-    "authors: screening": (screening, 6),
-    "authors: p=200, in the noise": (partial(from_covariance, 1012, 5720, 200), 1),
-    "authors: p=500, near n/2": (partial(from_covariance, 1012, 5720, 500), 1),
-    "authors: rho=0.8": (partial(from_covariance, 1012, 5720, 0.8), 1),
-    "authors: rho=0.95": (partial(from_covariance, 1012, 5720, 0.95), 1),
-    "closed form: exact, p=85": (exact, 1 / 10),
-    "GtY: linear scan": (partial(against_product, "linear"), 1 / 2.5),
-    "GtY: mixed scan": (partial(against_product, "mixed"), 1 / 2.5),
-    "glimix: mixed scan": (against_glimix, 1000),
-    "pandas: 1000 x 20000": (partial(against_pandas, 1000, 20_000), 1),
-    "pandas: 20000 x 1000": (partial(against_pandas, 20_000, 1000), 1),
-    **{
-        f"panama: n={n}, d={d}": (partial(against_panama, n, d), None)
-        for n in (200, 400, 600, 1012)
-        for d in (0, 10)
-    },
-}
+    frame.add_prefix("c").add_prefix("r", axis=0).to_csv(file := Path("expression.csv"))
+    return Rivals(partial(read_table, file), partial(pd.read_csv, file, index_col=0))

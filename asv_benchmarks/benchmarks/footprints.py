@@ -7,8 +7,10 @@ from functools import partial
 import lvreml
 from lvreml.eqtl import scan
 
+from .commands import cell_fits
 from .common import count, expression, peak_rise, resident, size, sparse_counts
 from .contests import scan_inputs
+from .racing import require_module
 
 
 def sparse_fit() -> tuple[float, float]:
@@ -27,6 +29,15 @@ def dense_fit(n: int, m: int) -> tuple[float, float]:
     return _measured(partial(lvreml.fit, *expression(size(n), size(m)), n_factors=count(20)))
 
 
+def cells(n: int, peer: bool = False) -> tuple[float, float]:
+    """Return the seconds and the peak MiB of a whole command."""
+    if peer:
+        require_module("scanpy", "scanpy")
+    work, start = cell_fits(n)[peer], time.perf_counter()
+    peak = work()
+    return time.perf_counter() - start, peak
+
+
 def _measured(work: Callable[[], object]) -> tuple[float, float]:
     """Return the seconds, and the MiB beyond the inputs."""
     start = time.perf_counter()
@@ -37,6 +48,9 @@ def _measured(work: Callable[[], object]) -> tuple[float, float]:
 # name: (measurement, the most MiB that it should take)
 FOOTPRINTS: dict[str, tuple[Callable[[], tuple[float, float]], float | None]] = {
     "sparse fit, whole process": (sparse_fit, 2048),
+    "cells: 1,000,000": (partial(cells, 1_000_000), 3072),
+    "cells: 100,000": (partial(cells, 100_000), 3072),
+    "cells: 100,000, by scanpy": (partial(cells, 100_000, peer=True), None),
     "linear scan": (partial(scan_rise, "linear"), 2048),
     "mixed scan": (partial(scan_rise, "mixed"), 2048),
     **{

@@ -1,7 +1,8 @@
 """Time and peak memory of every method, as each of n, m, d and p grows."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import lvreml
 from lvreml.eqtl import scan
@@ -16,11 +17,11 @@ _BASE = {"n": 200, "m": 2000, "d": 5, "p": 10}
 class Methods:
     """One size changes at a time, from n = 200, m = 2,000, d = 5 and p = 10."""
 
-    params: ClassVar[Any] = [
+    params: ClassVar = [
         ["lvreml", "lvreml-exact", "panama", "ppca", "peer", "pca"],
         grid("n=200", "n=400", "n=800", "m=8000", "m=20000", "d=0", "d=20", "p=40"),
     ]
-    param_names: ClassVar[Any] = ["method", "size"]
+    param_names: ClassVar = ["method", "size"]
     rounds, repeat, timeout = 1, (2, 5, 3.0), 300
 
     def setup(self, method: str, change: str) -> None:
@@ -38,35 +39,31 @@ class Methods:
 class Solvers:
     """The inputs that lead `solver="auto"` down each of its paths."""
 
-    params: ClassVar[Any] = ["C, p=20", "C, p=85", "C, exact", "wide Y", "tall Y", "sparse Y"]
-    param_names: ClassVar[Any] = ["input"]
+    params: ClassVar = ["C, p=20", "C, p=85", "C, exact", "wide Y", "tall Y", "sparse Y"]
+    param_names: ClassVar = ["input"]
     repeat, timeout = (5, 10, 5.0), 300
 
     def setup(self, case: str) -> None:
-        self.options: dict[str, Any] = {
-            "n_factors": count(85 if case == "C, p=85" else 20),
-            "exact": "exact" in case,
-        }
-        self.fit = lvreml.fit_covariance if case.startswith("C") else lvreml.fit
+        p = count(85 if case == "C, p=85" else 20)
         if case == "sparse Y":
-            self.data: tuple[Any, Any] = sparse_counts(size(8000), size(4000)), None
+            self.fit = partial(lvreml.fit, sparse_counts(size(8000), size(4000)), n_factors=p)
         elif case.startswith("C"):
-            self.data = covariance(size(1012), size(5720), count(10))
+            C, Z = covariance(size(1012), size(5720), count(10))
+            self.fit = partial(lvreml.fit_covariance, C, Z, n_factors=p, exact="exact" in case)
         else:
-            self.data = expression(
-                *((size(1012), size(5720)) if case == "wide Y" else (size(8000), size(300)))
-            )
+            n, m = (1012, 5720) if case == "wide Y" else (8000, 300)
+            self.fit = partial(lvreml.fit, *expression(size(n), size(m)), n_factors=p)
 
     def time_fit(self, case: str) -> None:
-        self.fit(*self.data, **self.options)
+        self.fit()
 
     def peakmem_fit(self, case: str) -> None:
-        self.fit(*self.data, **self.options)
+        self.fit()
 
 
 class Scans:
-    params: ClassVar[Any] = ["linear", "mixed"]
-    param_names: ClassVar[Any] = ["model"]
+    params: ClassVar = ["linear", "mixed"]
+    param_names: ClassVar = ["model"]
     repeat, timeout = (5, 10, 5.0), 300
 
     def setup(self, model: str) -> None:

@@ -1,37 +1,84 @@
-"""The contests and footprints as asv tracks them. Lower is better throughout."""
+"""Every contest and footprint with its target, as asv tracks them. Lower is better throughout.
 
-from typing import Any, ClassVar
+asv runs each in a process and a temporary folder of its own.
+"""
 
-from .contests import CONTESTS
+from collections.abc import Callable
+from functools import partial
+from typing import ClassVar
+
+from . import commands, contests
 from .footprints import FOOTPRINTS
+from .racing import Rivals, race
 
-_RIVAL_MODELS = [
-    name for name in CONTESTS if name.startswith(("authors: C", "authors: Y", "authors: p=", "panama"))
-]
+_qtltools = commands.against_qtltools
+
+# peer: work → the rivals, and the least that their time over ours should be
+CONTESTS: dict[str, tuple[Callable[[], Rivals], float | None]] = {
+    "QTLtools: scan, p below 1e-5": (partial(_qtltools, "scan --max-p 1e-5", "--nominal 1e-5"), 1 / 1.5),
+    "QTLtools: scan, every pair": (partial(_qtltools, "scan --max-p 1", "--nominal 1"), 1),
+    "QTLtools: map": (partial(_qtltools, "map", "--permute 1000"), 10),
+    "scanpy: 100,000 cells": (commands.against_scanpy, None),
+    "fit: fit --residuals": (commands.with_residuals, 1 / 2),
+    "import numpy: --help": (commands.start_up, 1 / 2),
+    "eigsh: Y, n=1012, p=85": (partial(contests.against_eigsh, 1012, 5720, 85), 1.25),
+    "eigsh: Y, n=4000, p=60": (partial(contests.against_eigsh, 4000, 20_000, 60), 2.2),
+    "float64: Y as float32": (contests.from_float32, 1),
+    "scikit-learn: sparse Y": (contests.against_arpack, 1.5),
+    "authors: C, n=1012, p=85": (partial(contests.from_covariance, 1012, 5720, 85), 3),
+    "authors: C, n=1012, p=20": (partial(contests.from_covariance, 1012, 5720, 20), 12),
+    "authors: C, n=4000, p=60": (partial(contests.from_covariance, 4000, 20_000, 60), 25),
+    "authors: Y, n=4000, p=60": (contests.from_data, 6),
+    "authors: p from 0 to 100": (partial(contests.path, False), 50),
+    "authors: 101 values of rho": (partial(contests.path, True), 50),
+    "authors: screening": (contests.screening, 6),
+    "authors: p=200, in the noise": (partial(contests.from_covariance, 1012, 5720, 200), 1),
+    "authors: p=500, near n/2": (partial(contests.from_covariance, 1012, 5720, 500), 1),
+    "authors: rho=0.8": (partial(contests.from_covariance, 1012, 5720, 0.8), 1),
+    "authors: rho=0.95": (partial(contests.from_covariance, 1012, 5720, 0.95), 1),
+    "closed form: exact, p=85": (contests.exact, 1 / 10),
+    "GtY: linear scan": (partial(contests.against_product, "linear"), 1 / 2.5),
+    "GtY: mixed scan": (partial(contests.against_product, "mixed"), 1 / 2.5),
+    "glimix: mixed scan": (contests.against_glimix, 1000),
+    "pandas: 1000 x 20000": (partial(contests.against_pandas, 1000, 20_000), 1),
+    "pandas: 20000 x 1000": (partial(contests.against_pandas, 20_000, 1000), 1),
+    **{
+        f"panama: n={n}, d={d}": (partial(contests.against_panama, n, d), None)
+        for n in (200, 400, 600, 1012)
+        for d in (0, 10)
+    },
+}
 
 
 class Contests:
-    timeout = 1800
+    params: ClassVar = list(CONTESTS)
+    param_names: ClassVar = ["peer"]
+    unit, timeout = "our time / theirs", 3600
 
-    def setup_cache(self) -> dict[str, tuple[float, float | None]]:
-        results = {name: contest() for name, (contest, _) in CONTESTS.items()}
-        return {name: (1 / result.speed_up, result.gap) for name, result in results.items()}
+    def track_time_ratio(self, name: str) -> float:
+        return 1 / race(CONTESTS[name][0]()).speed_up
 
-    def track_time_ratio(self, results: Any, name: str) -> float:
-        return results[name][0]
 
-    def track_likelihood_shortfall(self, results: Any, name: str) -> float:
+class Likelihoods:
+    params: ClassVar = [
+        name
+        for name in CONTESTS
+        if name.startswith(("float64", "authors: C", "authors: Y", "authors: p=", "panama"))
+    ]
+    param_names: ClassVar = ["peer"]
+    unit, timeout = "L", 600
+
+    def track_shortfall(self, name: str) -> float:
         """How far our L lies below theirs, with round-off and leads shown as 1e-9."""
-        return max(-results[name][1], 1e-9)
-
-    track_time_ratio.__dict__.update(params=list(CONTESTS), param_names=["peer"], unit="our time / theirs")
-    track_likelihood_shortfall.__dict__.update(params=_RIVAL_MODELS, param_names=["peer"], unit="L")
+        gap = CONTESTS[name][0]().gap
+        assert gap is not None
+        return max(-gap(), 1e-9)
 
 
 class Footprints:
-    params: ClassVar[Any] = list(FOOTPRINTS)
-    param_names: ClassVar[Any] = ["work"]
-    unit, timeout = "MiB", 600
+    params: ClassVar = list(FOOTPRINTS)
+    param_names: ClassVar = ["work"]
+    unit, timeout = "MiB", 3600
 
     def track_memory(self, name: str) -> float:
         return FOOTPRINTS[name][0]()[1]
