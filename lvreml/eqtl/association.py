@@ -116,7 +116,8 @@ def genotype_matrix(G: MatrixLike | Labelled, n: int, samples: Names | None) -> 
 
 def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
     for part in spans(len(variants), 1024):
-        yield variants.iloc[part], G[:, part].toarray() if scipy.sparse.issparse(G) else G[:, part]
+        block = G[:, part]
+        yield variants.iloc[part], block.toarray() if hasattr(block, "toarray") else block
 
 
 def column_ids(table: Labelled) -> pd.Index:

@@ -117,7 +117,7 @@ def background(design: Array, root: Array) -> Background:
 
 
 def columns_of(value: object, n: int, samples: Names | None, name: str = "covariates") -> Array:
-    if hasattr(value, "iloc") and value.ndim == 2:
+    if hasattr(value, "iloc") and hasattr(value, "columns"):
         value = encode_covariates(value)
     return as_columns(reorder(unwrap(value, name), samples, name).values, n, name)
 

@@ -177,8 +177,8 @@ class Scanner:
         order = order[: np.count_nonzero(pairs["log_p"] <= np.log(self.settings.max_p))]
         variants, rows = pd.concat(kept.variants), pairs.pop("row")[order]
         columns = {name: _repeated(variants[name], rows, compact) for name in variants}
-        columns |= {name: pairs.pop(name)[order] for name in list(pairs)}
-        columns |= probability_columns(columns.pop("log_p"), n_tests)
+        probabilities = probability_columns(pairs.pop("log_p")[order], n_tests)
+        columns |= {name: pairs.pop(name)[order] for name in list(pairs)} | probabilities
         first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
         return pd.DataFrame({name: columns[name] for name in first} | columns, copy=False)
 

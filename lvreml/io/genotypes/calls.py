@@ -49,7 +49,7 @@ def plain_dosages(keys: list[bytes], bodies: list[bytes], n: int) -> tuple[Array
         codes = _codes(pairs[..., 0], pairs[..., 1])
         if b":" not in text and codes.max() < _HAPLOID:
             calls = _CALLS.take(codes)
-            return calls, ~np.isinf(calls).any(axis=1)
+            return calls, _without_infinity(calls)
     dosages, plain = np.zeros((len(bodies), n), np.float32), np.zeros(len(bodies), bool)
     if b"GT" not in keys[1:] and len(set(keys)) == len(keys) and {b"GT", b"DS"} & set(keys):
         text = b"".join([*bodies, b"   "])  # a last haploid call has four bytes too
@@ -73,13 +73,17 @@ def combined(calls: Array, haploid: Array, given: Array) -> Array:
     return np.where(np.isnan(given), calls, given)
 
 
+def _without_infinity(rows: Array) -> Array:
+    return np.asarray(~np.isinf(rows).any(axis=1))
+
+
 def _codes(first: Array, second: Array) -> Array:
     return _FIRST.take(first) + _SECOND.take(second)
 
 
 def _fields(text: Array, n: int, k: int) -> tuple[Array, Array, Array]:
     """Find the records with n cells of k fields, and return them with their fields' starts and stops."""
-    stops = np.flatnonzero((text == _TAB) | (text == _NEWLINE) | (text == _COLON))
+    stops: Array = np.flatnonzero((text == _TAB) | (text == _NEWLINE) | (text == _COLON))
     starts = np.r_[0, stops[:-1] + 1]
     marks = text[stops]
     sizes = np.diff(np.flatnonzero(marks == _NEWLINE), prepend=-1)
@@ -99,12 +103,12 @@ def _from_fields(text: bytes, keys: list[bytes], starts: Array, stops: Array) ->
         pairs = np.ndarray(len(text) - 1, "<u2", text, strides=(1,))  # the pair at every byte
         codes = _codes(pairs[starts[..., 0]], pairs[starts[..., 0] + 2])
         calls, haploid = _CALLS.take(codes), codes >= _HAPLOID
-    plain = ~np.isinf(calls).any(axis=1)
+    plain = _without_infinity(calls)
     if b"DS" not in keys:
         return calls, plain
     k = keys.index(b"DS")
     given = _numbers(text, starts[..., k].ravel(), stops[..., k].ravel()).reshape(calls.shape)
-    return combined(calls, haploid, given), plain & ~np.isinf(given).any(axis=1)
+    return combined(calls, haploid, given), plain & _without_infinity(given)
 
 
 def _numbers(text: bytes, starts: Array, stops: Array) -> Array:

@@ -12,6 +12,7 @@ from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.io import limits
+from lvreml.io.files import count_lines
 from lvreml.io.genotypes.naming import family_and_sample
 from lvreml.io.genotypes.sites import positions
 from lvreml.io.genotypes.stream import (
@@ -79,12 +80,13 @@ def _raw(path: Path) -> Genotypes:
     layout = _layout(path)
     names = (layout.header or [])[_LABELS:]
     additive = [j for j, name in enumerate(names) if not name.endswith("_HET")]
+    for lines in count_lines(path):
+        limits.require_loadable(lines * len(additive), path, lines, label_columns=_LABELS)
     people: list[list[str]] = []
     rows: list[Array] = []
     for labels, values in numeric_blocks(layout):
         people += labels
         rows.append(values[:, additive])
-        limits.require_loadable(len(people) * len(additive), path)
     if not rows or not additive:
         raise InputError(f"{path} has PLINK's header but no dosages. Export it again.")
     parts = [

@@ -14,7 +14,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.genome import Regions
 from lvreml.base.types import Array, Names
 from lvreml.io.files import lines_of, optional, reading
-from lvreml.io.genotypes.sites import position
+from lvreml.io.genotypes.sites import position, require_room
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame
 
 _PACKED = ("", ".zst", ".gz")
@@ -114,6 +114,7 @@ def _beside(path: Path, *suffixes: str) -> Path:
 
 def _people(path: Path) -> tuple[Names, Names | None]:
     """Return the samples' IDs, and those of their families if the file has them."""
+    require_room(path, 2)
     rows = [cells for _, cells in _rows(path, ("IID", "FID"), _FAM)]
     if not rows:
         raise InputError(f"{path} lists no samples. Check that the file is complete.")

@@ -1,4 +1,4 @@
-"""The coordinate of a variant, as genotype files write it."""
+"""What the lists of variants and genes share: coordinates, places for messages, and a guard on size."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
+from lvreml.io.files import count_lines
 
+_LINE_SIZE, _CELL_SIZE = 20, 10  # of a row and of a short string, in float64 values
 _AS_R_WRITES = re.compile(r"[0-9](\.[0-9]{1,11})?[eE]\+?(0?[0-9]|1[01])|[0-9]{1,12}\.0+")
 _GROUPED = re.compile(r"[0-9]{1,3}([,'\s][0-9]{3}){1,3}")
 
@@ -34,3 +37,10 @@ def positions(cells: Sequence[str], path: Path, lines: Iterable[int | None]) -> 
 def place(path: Path, line: int | None) -> str:
     """Name a file, and the line unless an index led there."""
     return f"{path}, line {line}" if line else str(path)
+
+
+def require_room(path: Path, cells_a_line: int) -> None:
+    """Refuse a text file whose cells cannot be held. Counting lines takes seconds, and parsing minutes."""
+    for lines in count_lines(path):
+        size = lines * (_LINE_SIZE + _CELL_SIZE * cells_a_line)
+        require_memory(size, f"Reading {path}", "Keep only the rows and columns that are needed.")

@@ -41,7 +41,9 @@ def open_vcf(path: Path) -> Genotypes:
     require_whole(path)
     file = _File(path)
     stream = Stream(file.read, file.variants, file.chromosomes)
-    return Genotypes(path, file.samples, len(file.samples), stream, file.counts and file.counts.total())
+    return Genotypes(
+        path, file.samples, len(file.samples), stream, file.counts.total() if file.counts else None
+    )
 
 
 class _File:
@@ -49,7 +51,7 @@ class _File:
         self.path = path
         self.samples, self.header_lines = _header(path)
         self.index = find_index(path)
-        self.counts = self.index and self.index.counts()
+        self.counts = self.index.counts() if self.index else None
         """Known from the index, or from the first whole pass."""
 
     def read(self, regions: Regions | None) -> Blocks:

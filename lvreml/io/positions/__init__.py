@@ -10,18 +10,17 @@ import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.genome import Regions, chromosome_names
-from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes.plink import variants_in
-from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, count_chromosomes
+from lvreml.io.genotypes.sites import require_room
+from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream, count_chromosomes
 from lvreml.io.positions.annotation import is_annotation, read_annotation
 from lvreml.io.positions.roles import without_version
 from lvreml.io.positions.table import read_position_table
 from lvreml.io.tables.table import Table
 
-_SITE_SIZE = 30  # in float64 values
 _LONGEST_NAME = 5  # of a chromosome proper, as against a patch or another haplotype
 
 
@@ -41,10 +40,8 @@ def read_positions(path: Path, wanted: Collection[str] = ()) -> pd.DataFrame:
 
 
 def _read_sites(path: Path) -> pd.DataFrame:
-    blocks = []
-    for variants in variants_in(path):
-        blocks.append(variants[["variant", "chromosome", "position"]])
-        require_memory(_SITE_SIZE * BLOCK * len(blocks), f"Reading {path}", "Keep the genotyped variants.")
+    require_room(path, 3)
+    blocks = [variants[["variant", "chromosome", "position"]] for variants in variants_in(path)]
     if not blocks:
         raise InputError(f"{path} lists no variants. Check that the file is complete.")
     sites = pd.concat(blocks).set_index("variant")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.io.files import kind_of
+from lvreml.io.genotypes.sites import require_room
 from lvreml.io.positions.roles import heading_role, is_header
 from lvreml.io.tables import records_of
 from lvreml.io.tables.binary import has_ids, parquet_frame
@@ -20,7 +20,6 @@ from lvreml.io.tables.delimited import Records
 
 _WIDEST = 64  # columns; later ones are read only if their heading has a role
 _BATCH = 2**16
-_CELL_SIZE = 10  # of a short string, in float64 values
 _BROWSER_LINE = re.compile(r"(track|browser) \w+[ =]")
 _NUMBERED = re.compile(r"(?i)(V|X|col(umn)?[ _]?)\d+|")  # what R and others call unnamed columns
 
@@ -60,6 +59,8 @@ def _of_parquet(path: Path) -> Columns:
 def _of_records(records: Records) -> Columns:
     first, header, width = _layout(records)
     kept = [j for j in range(width) if j < _WIDEST or (header and heading_role(header[j]))]
+    if records.source == "text":
+        require_room(records.path, len(kept))
     rows = (record for record in chain(records.head[first:], records.rest) if not record[1].startswith("#"))
     blocks, lines = [np.empty((0, len(kept)), object)], [np.empty(0, int)]
     while batch := list(islice(rows, _BATCH * len(kept) // max(width, 1) or 1)):
@@ -74,8 +75,6 @@ def _of_records(records: Records) -> Columns:
             block[i] = cells[:width] if len(kept) == width else [cells[j] for j in kept]
         blocks.append(block)
         lines.append(np.array([number for number, _ in batch]))
-        size = _CELL_SIZE * len(blocks) * block.size
-        require_memory(size, f"Reading {records.path}", "Keep only the columns and rows that are needed.")
     filled = [(j, cells) for j, cells in zip(kept, np.vstack(blocks).T, strict=True) if any(cells)]
     return Columns(
         records.path,

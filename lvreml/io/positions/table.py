@@ -29,7 +29,9 @@ def read_position_table(path: Path, wanted: Collection[str]) -> tuple[pd.DataFra
     table = read_columns(path)
     roles = find_roles(table, wanted)
     where = roles.columns
-    places = {role: _coordinates(table, where[role]) for role in ("start", "end", "tss") if role in where}
+    places: dict[str, Array] = {
+        role: _coordinates(table, where[role]) for role in ("start", "end", "tss") if role in where
+    }
     start, end = places["start"], places.get("end", np.nan)
     if roles.from_zero:
         start = np.where(end == start, start, start + 1)
@@ -60,7 +62,7 @@ def _coordinates(table: Columns, j: int) -> Array:
     values = pd.to_numeric(cells, errors="coerce").astype(float)
     odd = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     decimal = "," if any(cell.count(".") > 1 for cell in cells[odd]) else "."
-    for i in range(len(cells)) if decimal == "," else odd:
+    for i in range(len(cells)) if decimal == "," else odd.tolist():
         value = number(cells[i], decimal, grouped=True)
         value = number(cells[i], ",") if value is None else value
         if value is None or value < 0 or np.isinf(value):
@@ -75,7 +77,7 @@ def _coordinates(table: Columns, j: int) -> Array:
 def _strands(table: Columns, j: int) -> Array:
     signs = {1: "+", -1: "-"}
     strands = _each_once(table.cells[j], lambda cell: signs.get(STRANDS.get(cell.lower(), 0), "."))
-    for i in np.flatnonzero(strands == "."):
+    for i in np.flatnonzero(strands == ".").tolist():
         if table.cells[j][i].lower() not in _NO_STRAND:
             raise InputError(
                 f"{table.place(i)}: {table.name(j)} is {table.cells[j][i][:40]!r}, which is no strand. "

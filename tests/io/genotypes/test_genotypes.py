@@ -5,8 +5,10 @@ from bed_reader import to_bed
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lvreml import InputError
+from lvreml.base.errors import TooLargeError
 from lvreml.base.genome import Regions
 from lvreml.io.genotypes import main_file, open_standard
+from lvreml.io.positions import read_positions
 from tests.io.genotypes.files import tool, vcf_text, whole, write_vcf
 
 
@@ -136,3 +138,23 @@ def test_a_plink_set_whose_files_disagree_is_refused(tmp_path):
     (tmp_path / "g.bim").write_text("1 a 0 5 A C\n1 b 0 six A C\n1 c 0 7 A C\n")
     with pytest.raises(InputError, match=r"g.bim, line 2: 'six' is no position"):
         open_standard(tmp_path / "g.bed")
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "row"),
+    [
+        ("g.fam", "", "f i 0 0 0 -9"),
+        ("g.raw", "FID IID PAT MAT SEX PHENOTYPE v_A", "f i 0 0 0 -9 1"),
+        ("p.tsv", "id chr pos", "v 1 5"),
+        ("p.vcf", "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT", "1 5 v A C"),
+    ],
+    ids=["fam", "raw", "positions", "sites"],
+)
+def test_too_many_rows_are_refused_by_their_count_before_any_bad_one(
+    tmp_path, monkeypatch, name, header, row
+):
+    to_bed(tmp_path / "g.bed", np.eye(3))
+    (path := tmp_path / name).write_text("\n".join([header, *[row] * 300, "broken", *[row] * 10_000]))
+    monkeypatch.setattr("lvreml.base.memory.memory_limit", lambda: 2**20)
+    with pytest.raises(TooLargeError, match=f"Reading .*{name} needs"):
+        read_positions(path) if name.startswith("p") else open_standard(main_file(path))
