@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lvreml.base.errors import InputError
+from lvreml.base.errors import InputError, warn
+from lvreml.base.wording import listing
 from lvreml.io import limits
 from lvreml.io.files import count_lines
 from lvreml.io.tables.columns import find_columns
@@ -37,6 +38,18 @@ def read_records(records: Records, decimal: str | None) -> Table:
 def head_rows(layout: Layout) -> list[list[str]]:
     rows = [layout.records.split(record)[layout.margin :] for record in layout.records.head[layout.first :]]
     return [row for row in rows if len(row) >= layout.width]
+
+
+def with_annotations(layout: Layout) -> Layout:
+    """Count the annotation that follows the IDs, such as gene symbols, among the labels."""
+    if not layout.n_labels or not layout.header:
+        return layout
+    k = _leading(find_columns(layout.header, head_rows(layout), True).labels)
+    if k > 1:
+        warn(
+            f"{layout.records.path}: took the columns {listing(layout.header[1:k])} for annotation, not data."
+        )
+    return replace(layout, n_labels=k)
 
 
 def _leading(labels: tuple[int, ...]) -> int:
