@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import lvreml
-from lvreml.cli import compare, fit, reproduce, scan, simulate, validate
+from lvreml.cli import compare, fit, map, reproduce, scan, simulate, validate
 from lvreml.cli.command import Command
 from lvreml.cli.terminal import complain
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 _EXAMPLES: dict[Callable[..., None], str] = {
     fit.fit: "expression.bed.gz --covariates known.tsv --out fit",
     scan.scan: "expression.bed.gz --genotypes chr22.vcf.gz --fit fit",
+    map.map: "expression.bed.gz --genotypes chr*.vcf.gz --covariates known.tsv --inverse-normal",
     compare.compare: "--expression Y.csv --covariates Z.csv --n-factors 5,10,20",
     validate.validate: "--method lvreml.reference:fit",
     reproduce.reproduce: "--quick",

@@ -26,7 +26,6 @@ _SKIPS = {"constant": "constant", "rare": "too rare", "explained": "explained by
 
 
 def scan_findings(results: dict[str, Any]) -> list[str]:
-    skipped = results["skipped"]
     sentences = [
         f"{counted(results['n_tests'], 'test')} of {results['pairs']}, with the {results['model']} model.",
         f"{counted(results['n_significant'], 'pair')} at a false discovery rate of 5% over all pairs tested.",
@@ -34,11 +33,17 @@ def scan_findings(results: dict[str, Any]) -> list[str]:
     ]
     if results["more_may_be_significant"]:
         sentences[1] = f"At least {sentences[1]} Raise --max-p to count them all."
+    return [*sentences, *skipped_lines(results), _NOT_GENES]
+
+
+def skipped_lines(results: dict[str, Any]) -> list[str]:
+    """Say which variants, genes and samples took no part."""
+    skipped, sentences = results["skipped"], []
     if reasons := [f"{skipped[key]:,} {words}" for key, words in _SKIPS.items() if skipped[key]]:
         sentences.append(f"Variants skipped: {', '.join(reasons)}.")
     if outside := results.get("n_variants_outside"):
         sentences.append(f"{counted(outside, 'variant')} paired with no gene.")
-    return [*sentences, *left_out_lines(results.get("left_out", ())), _NOT_GENES]
+    return [*sentences, *left_out_lines(results.get("left_out", ()))]
 
 
 def scan_page(run: ScanRun, results: dict[str, Any]) -> Page:

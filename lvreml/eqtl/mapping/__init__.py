@@ -2,7 +2,7 @@
 
 `kernel` says what a gene is adjusted for, and `windows` cuts a stream of genotypes into batches of genes
 with their variants. `batch` tests one batch, with a null from `permutations` and `beta`. `workers` runs the
-batches, `tables` joins their results, and `mapper` ties these together.
+batches, `tables` joins their results, and `mapper` ties these together. `arrays` is the way in from Python.
 """
 
 from lvreml.eqtl.mapping.arrays import map_cis, map_genes

@@ -11,6 +11,7 @@ from lvreml.eqtl.association import column_ids, genotype_matrix, variant_blocks
 from lvreml.eqtl.background import traits
 from lvreml.eqtl.mapping.mapper import map_stream
 from lvreml.eqtl.mapping.settings import MapSettings
+from lvreml.eqtl.mapping.skew import note_skew
 from lvreml.eqtl.mapping.tables import GeneMap
 from lvreml.eqtl.mapping.workers import local_threads
 from lvreml.eqtl.pairs import aligned_positions
@@ -113,6 +114,7 @@ def map_cis(
     positions = aligned_positions(gene_positions, genes, "gene_positions", "start")
     places = aligned_positions(variant_positions, ids, "variant_positions", "position")
     variants = pd.DataFrame({"variant": ids}).join(places[["chromosome", "position"]])
+    note_skew(expression.values, "Rank each gene onto a normal curve first, as --inverse-normal does.")
     with local_threads(threads) as workers:
         return map_stream(
             expression.values,

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from lvreml.base.arrays import column_squares
-from lvreml.base.errors import InputError, warn
+from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.eqtl.mapping.batch import Job
@@ -16,9 +15,6 @@ from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.mapping.tables import GeneMap, Part, joined, part_of
 from lvreml.eqtl.mapping.windows import Stream, Windows
 from lvreml.eqtl.mapping.workers import Workers, serial_blas
-
-_SKEWED = 1.0  # a gene's skewness, beyond which its p-values lean on a few samples
-_SKEWED_SHARE = 0.25
 
 
 class NothingTested(InputError):
@@ -39,7 +35,7 @@ def map_stream(
     """Map Y, Z and the stream, which have one order of samples. `advance` is told of finished genes."""
     permutations = 0 if settings.nearest else settings.permutations
     require_memory(
-        workers.size * permutations * (2 * len(Y) + 128),
+        permutations * (2 * len(Y) + 128),
         f"Running {permutations:,} permutations",
         "Use fewer.",
     )
@@ -48,7 +44,6 @@ def map_stream(
     with serial_blas:
         kind = LeaveOutKernel if settings.model == "mixed" else FactorCovariates
         adjustment: Adjustment = kind(Y, Z, positions, settings.n_factors, settings.noise)
-        _note_skew(Y[:, adjustment.testable])
         windows = Windows(positions, adjustment, settings)
 
         def jobs() -> Iterator[tuple[tuple[int, Array, pd.DataFrame, Array], Job]]:
@@ -93,22 +88,8 @@ def _nothing_tested(reasons: Array, n_read: int, n_skipped: int) -> InputError:
     if n_read and n_skipped == n_read:
         return InputError(
             f"None of the {n_read:,} variants can be tested: each is constant, rare or explained by the "
-            "covariates. Lower the least allele frequency, or check the genotypes."
+            "covariates. Lower the limit on allele frequencies (--min-maf), or check the genotypes."
         )
     return NothingTested(
         "No variant lies near a gene. Check that both name their chromosomes alike, or widen the window."
     )
-
-
-def _note_skew(Y: Array) -> None:
-    """Warn if many genes lean one way, beyond what chance and symmetric heavy tails would give."""
-    centred = Y - Y.mean(axis=0)
-    centred /= np.sqrt(column_squares(centred) / len(Y))
-    skewness = np.einsum("ij,ij,ij->j", centred, centred, centred) / len(Y)
-    right, left = int((skewness > _SKEWED).sum()), int((skewness < -_SKEWED).sum())
-    if abs(right - left) > max(_SKEWED_SHARE * len(skewness), 3 * np.sqrt(right + left)):
-        warn(
-            f"{max(right, left) / len(skewness):.0%} of the genes are strongly skewed, which costs "
-            "discoveries and makes the smallest p-values unreliable. Pass --inverse-normal, or rank each "
-            "gene onto a normal curve first."
-        )

@@ -6,7 +6,7 @@ batches are what runs in parallel.
 
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -47,10 +47,10 @@ serial_blas = _SerialBlas()
 
 @dataclass(frozen=True)
 class Workers:
-    """Any executor, such as a Dask client's `get_executor()`, and how many jobs it runs at once."""
+    """Any executor, such as a Dask client's `get_executor()`, and how many jobs it can run at once now."""
 
     executor: Executor
-    size: int
+    size: Callable[[], int]
 
     def run(
         self, jobs: Iterable[tuple[Tag, Job]], checkpoints: Checkpoints | None = None
@@ -70,7 +70,8 @@ class Workers:
             path = checkpoints.path(job) if checkpoints else None
             stored = checkpoints.load(path) if checkpoints and path else None
             waiting.append((tag, stored or self.executor.submit(_run_serially, job), path))
-            while len(waiting) > 2 * self.size or (waiting and _is_ready(waiting[0][1])):
+            most = 2 * self.size()
+            while len(waiting) > most or (waiting and _is_ready(waiting[0][1])):
                 yield oldest()
         while waiting:
             yield oldest()
@@ -87,7 +88,7 @@ def local_threads(count: int | None = None) -> Iterator[Workers]:
         raise InputError("threads must be at least 1.")
     executor = ThreadPoolExecutor(count)
     try:
-        yield Workers(executor, count)
+        yield Workers(executor, lambda: count)
     finally:
         executor.shutdown(cancel_futures=True)
 

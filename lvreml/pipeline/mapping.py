@@ -1,0 +1,92 @@
+"""From a user's files to the genes that have a cis eQTL."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from lvreml.base.errors import InputError
+from lvreml.base.genome import Regions
+from lvreml.eqtl.mapping import GeneMap, MapSettings
+from lvreml.eqtl.mapping.checkpoints import Checkpoints
+from lvreml.eqtl.mapping.mapper import NothingTested, map_stream
+from lvreml.eqtl.mapping.skew import note_skew
+from lvreml.eqtl.mapping.windows import Block
+from lvreml.eqtl.mapping.workers import Workers
+from lvreml.io.accounting import LeftOut, stored
+from lvreml.io.cleaning import densified
+from lvreml.io.genotypes import Genotypes
+from lvreml.io.inputs import Inputs
+from lvreml.pipeline.pairing import nothing_near, untested
+
+
+@dataclass(frozen=True)
+class MapRun:
+    inputs: Inputs
+    settings: MapSettings
+    found: GeneMap
+    left_out: tuple[LeftOut, ...]
+    n_outside: int
+    """Variants in reach of no gene, whose dosages were not needed."""
+    n_resumed: int
+    """Batches that an interrupted run had finished."""
+
+    def summary(self) -> dict[str, object]:
+        found, (n, m) = self.found, self.inputs.expression.values.shape
+        return {
+            "n_samples": n,
+            "n_genes": m,
+            "n_covariates": self.inputs.covariates.values.shape[1],
+            "n_variants": found.n_variants + self.n_outside,
+            "n_variants_outside": self.n_outside,
+            "model": self.settings.model,
+            "n_factors": found.n_factors,
+            "n_regions": found.n_regions,
+            "n_tested_genes": int((found.genes["status"] == "tested").sum()),
+            "n_tests": int(found.genes["n_variants"].sum()),
+            "n_significant_genes": int((found.genes["q_value"] <= self.settings.fdr).sum()),
+            "n_significant_pairs": len(found.pairs),
+            "gene_p_threshold": found.level,
+            "n_resumed_batches": self.n_resumed,
+            "skipped": found.skipped,
+            "left_out": stored(self.left_out),
+        }
+
+
+def run_map(
+    inputs: Inputs,
+    genotypes: Genotypes,
+    settings: MapSettings,
+    workers: Workers,
+    checkpoints: Checkpoints,
+    advance: Callable[[int], None] = lambda count: None,
+    ranked: bool = False,
+) -> MapRun:
+    """Stream the genotypes past the genes.
+
+    `advance` is told of finished genes. `ranked` says that the genes are inverse-normal already.
+    """
+    genes, settings = inputs.gene_positions, replace(settings, ploidy=genotypes.ploidy)
+    lacking = ["--gene-positions"] * (genes is None) + ["--variant-positions"] * (not genotypes.has_positions)
+    if genes is None or lacking:
+        raise InputError(f"A map needs positions that these files lack. Pass {' and '.join(lacking)}.")
+    Y, names = densified(inputs.expression.values, "The map"), pd.Index(inputs.expression.columns or ())
+    note_skew(
+        Y, "Ties are the cause: leave out genes that are mostly zero." if ranked else "Pass --inverse-normal."
+    )
+
+    def stream() -> Iterator[Block]:
+        if settings.nearest:  # which of the variants are usable shows only in their dosages
+            return genotypes.blocks()
+        return genotypes.within(Regions.around(genes, float(settings.window)))
+
+    try:
+        found = map_stream(
+            Y, inputs.covariates.values, names, genes, stream, settings, workers, checkpoints, advance
+        )
+    except NothingTested:
+        raise nothing_near(inputs, genotypes) from None
+    explained = found.genes["status"].isin(["constant", "explained"]).to_numpy()
+    left_out = untested(inputs, genotypes, found.genes["n_variants"].to_numpy(), explained)
+    outside = genotypes.chromosomes().total() - found.n_variants
+    return MapRun(inputs, settings, found, (*inputs.left_out, *left_out), outside, checkpoints.reused)

@@ -1,0 +1,164 @@
+"""The page of `lvreml map`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from lvreml.base.types import Array
+from lvreml.base.wording import counted
+from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
+from lvreml.report.drawing import COLOURS, GREY, whole_ticks
+from lvreml.report.scan_page import skipped_lines
+
+_BLUE, _ORANGE, _PALE = COLOURS[0], COLOURS[2], "#d9d9d9"
+_BINS = 20
+_TOP = {
+    **dict.fromkeys(["gene", "variant"], ""),
+    **dict.fromkeys(["tss_distance", "n_variants"], ",.0f"),
+    **dict.fromkeys(["beta", "se"], ".3g"),
+    **dict.fromkeys(["p_value", "gene_p_value", "q_value"], ".1e"),
+}
+
+
+def map_findings(results: dict[str, Any]) -> list[str]:
+    """Word a stored result. The first sentence is the count of genes."""
+    settings, found = results["settings"], results["n_significant_genes"]
+    tests = "Each gene was tested against its nearest usable variant: one test, which needs no permutations."
+    if settings["window"] != "nearest":
+        tests = (
+            f"{counted(results['n_tests'], 'test')} within {settings['window']:,} bases, and "
+            f"{settings['permutations']:,} permutations of each gene."
+        )
+    sentences = [
+        f"{found:,} of {counted(results['n_tested_genes'], 'gene')} tested {'has' if found == 1 else 'have'} "
+        f"a cis eQTL, at a false discovery rate of {100 * settings['fdr']:g}% over genes.",
+        f"{counted(results['n_significant_pairs'], 'pair')} of those genes within their gene's threshold.",
+        tests,
+        _adjustment(results),
+    ]
+    if resumed := results["n_resumed_batches"]:
+        sentences.append(f"Resumed an earlier run, which had finished {resumed:,} of the batches of genes.")
+    return [*sentences, *skipped_lines(results)]
+
+
+def _adjustment(results: dict[str, Any]) -> str:
+    known, factors = (
+        counted(results["n_covariates"], "known covariate"),
+        counted(results["n_factors"], "factor"),
+    )
+    if not results["n_factors"]:
+        return f"Adjusted for {known}, and no hidden factors."
+    if results["model"] == "linear":
+        return f"Adjusted for {known}, and for {factors} of all genes as further covariates."
+    return (
+        f"Adjusted for {known}, and for up to {factors} as a random effect. Each of "
+        f"{counted(results['n_regions'], 'region')} took them from the genes outside it."
+    )
+
+
+def map_page(genes: pd.DataFrame, results: dict[str, Any]) -> Page:
+    tested = genes[genes["status"] == "tested"].sort_values(["gene_p_value", "p_value"], kind="stable")
+    p, permutations = tested["gene_p_value"].to_numpy(), results["settings"]["permutations"]
+    significant = (tested["q_value"] <= results["settings"]["fdr"]).to_numpy()
+
+    def p_values(figure: Figure) -> None:
+        left, right = figure.subplots(1, 2)
+        _quantile_plot(left, p, significant)
+        _histogram(right, p)
+
+    def checks(figure: Figure) -> None:
+        panels = figure.subplots(1, 2 if permutations else 1, squeeze=False)[0]
+        _distances(panels[0], tested["tss_distance"].to_numpy(float) / 1000, significant)
+        if permutations:
+            _beta_fit(panels[1], tested, permutations)
+
+    spread = (
+        "Left: the genes' p-values against those of a null, whose 95% band is grey. Right: their histogram. "
+        "Genes with an eQTL make a peak at zero, and the others a level floor. A floor that rises to the "
+        "right means a conservative test."
+    )
+    places = "How far each gene's variant is from its TSS; negative is upstream."
+    if permutations:
+        places = (
+            "Left: how far each gene's best variant is from its TSS; negative is upstream. True effects "
+            "gather near zero. Right: the beta distribution's p-value against the share of permutations that "
+            "did as well. They should follow the diagonal, up to the dotted line where permutations run out."
+        )
+    rows = [list(map(format, row, _TOP.values())) for row in tested.head(15)[list(_TOP)].to_numpy()]
+    sections = [
+        Section("What was found", [Bullets(map_findings(results))]),
+        Section("The genes' p-values", [Picture("p_values", spread, (10.5, 4), p_values)]),
+        Section("Checks", [Picture("checks", places, (10.5, 4 if permutations else 3), checks)]),
+        Section("The strongest genes", [Table(list(_TOP), rows)]),
+    ]
+    notes = notices(results)
+    if results["warnings"]:  # they may void what follows
+        sections.insert(1, notes.pop(0))
+    sizes = [counted(results[f"n_{noun}s"], noun) for noun in ("sample", "gene", "variant")]
+    title = f"Genes with a cis eQTL in {results['expression']}"
+    return Page(title, "{}, {} and {}.".format(*sizes), sections + notes, footer(results))
+
+
+def _quantile_plot(axes: Axes, p: Array, significant: Array) -> None:
+    m = len(p)
+    ranks = np.arange(1, m + 1)
+    expected, observed = -np.log10(ranks / (m + 1)), -np.log10(p)
+    low, high = (-np.log10(special.betaincinv(ranks, m + 1 - ranks, share)) for share in (0.975, 0.025))
+    axes.fill_between(expected, low, high, color=_PALE, linewidth=0)
+    axes.plot(expected, expected, color=GREY, linewidth=0.8, linestyle="--")
+    for chosen, colour, label in _groups(significant):
+        axes.plot(expected[chosen], observed[chosen], ".", color=colour, markersize=4, label=label)
+    axes.legend(loc="upper left")
+    if observed.max() > 20:  # or the strongest genes press all others flat
+        axes.set_yscale("symlog", linthresh=5, linscale=1.2)
+        axes.set_yticks([tick for tick in (0, 1, 2, 3, 4, 5, 10, 20, 50, 100, 300) if tick < observed.max()])
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(title="QQ plot", xlabel="expected −log₁₀ p", xlim=(0, None), ylim=(0, None))
+    axes.set_ylabel("observed −log₁₀ p" + " (logarithmic above 5)" * (axes.get_yscale() == "symlog"))
+
+
+def _histogram(axes: Axes, p: Array) -> None:
+    axes.hist(p, _BINS, range=(0, 1), color=_BLUE, rwidth=0.92)
+    axes.axhline(len(p) / _BINS, color=GREY, linewidth=0.8, linestyle="--", label="if no gene had an eQTL")
+    axes.legend(loc="upper right")
+    axes.set(title="Histogram", xlabel="gene p-value", ylabel="genes", xlim=(0, 1))
+    whole_ticks(axes.yaxis)
+
+
+def _distances(axes: Axes, kilobases: Array, significant: Array) -> None:
+    """The outer bars also hold the farthest hundredth, which would otherwise stretch the axis."""
+    reach = float(np.quantile(np.abs(kilobases), 0.99)) or 1.0
+    shown, groups = np.clip(kilobases, -reach, reach), _groups(significant)
+    chosen, colours, labels = zip(*groups, strict=True)
+    axes.hist(
+        [shown[one] for one in chosen], 41, range=(-reach, reach), stacked=True, color=colours, label=labels
+    )
+    axes.legend(loc="upper right")
+    axes.set(title="Distance to the TSS", xlabel="kilobases", ylabel="genes")
+    whole_ticks(axes.yaxis)
+
+
+def _beta_fit(axes: Axes, genes: pd.DataFrame, permutations: int) -> None:
+    last = np.log10(permutations + 1)
+    counted_out, fitted = -np.log10(genes["p_permutation"]), -np.log10(genes["p_beta"])
+    top = last + 1
+    axes.plot([0, last], [0, last], color=GREY, linewidth=0.8, linestyle="--")
+    axes.axvline(last, color=GREY, linewidth=0.8, linestyle=":")
+    axes.plot(counted_out[fitted <= top], fitted[fitted <= top], ".", color=_BLUE, markersize=3, alpha=0.6)
+    if beyond := int((fitted > top).sum()):
+        label = f"{counted(beyond, 'gene')} above the plot"
+        axes.plot(counted_out[fitted > top], np.full(beyond, top), "^", color=_BLUE, label=label)
+        axes.legend(loc="upper left")
+    axes.set(
+        title="The beta fit against the permutations",
+        xlabel="−log₁₀ p, by counting permutations",
+        ylabel="−log₁₀ p, from the beta distribution",
+    )
+
+
+def _groups(significant: Array) -> list[tuple[Array, str, str]]:
+    return [(significant, _ORANGE, "with an eQTL"), (~significant, _BLUE, "other genes")]
