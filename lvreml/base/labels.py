@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,17 @@ def as_names(labels: Iterable[object]) -> Names:
     return tuple(map(str, labels))
 
 
-def unwrap(value: Any, name: str) -> Labelled:
+def unwrap(value: object, name: str) -> Labelled:
     """Split a DataFrame, a Series or an AnnData into values and labels. Anything else has none."""
     if isinstance(value, Labelled):
         return value
     if hasattr(value, "obs_names"):
-        X = value.X.to_memory() if hasattr(value.X, "to_memory") else value.X
-        return Labelled(X, as_names(value.obs_names), as_names(value.var_names))
+        cells = cast(Any, value)  # an AnnData, which is optional and untyped
+        X = cells.X.to_memory() if hasattr(cells.X, "to_memory") else cells.X
+        return Labelled(X, as_names(cells.obs_names), as_names(cells.var_names))
     if not hasattr(value, "iloc"):
         return Labelled(value)
-    frame = value.to_frame() if value.ndim == 1 else value
+    frame = _as_frame(value)
     samples, columns = as_names(frame.index), as_names(frame.columns)
     text = [column for column, dtype in zip(columns, frame.dtypes, strict=True) if dtype.kind not in "biuf"]
     if text:
@@ -55,7 +59,12 @@ def unwrap(value: Any, name: str) -> Labelled:
     )
 
 
-def encode_covariates(frame: Any, categorical: Collection[str] = ()) -> Any:
+def _as_frame(value: object) -> "pd.DataFrame":
+    table = cast("pd.DataFrame | pd.Series", value)
+    return table.to_frame() if table.ndim == 1 else table
+
+
+def encode_covariates(frame: "pd.DataFrame", categorical: Collection[str] = ()) -> "pd.DataFrame":
     """Replace text and `categorical` columns by a 0/1 column for each level but the first.
 
     A missing level stays missing in every dummy. A column with one level becomes a constant.
@@ -106,7 +115,7 @@ def reorder(table: Labelled, samples: Names | None, name: str) -> Labelled:
     return table.take(rows)
 
 
-def one_order(fit: object, **inputs: Any) -> tuple[Names | None, list[Any]]:
+def one_order(fit: object, **inputs: object) -> tuple[Names | None, list[Any]]:
     """Return the order of samples to work in, and the inputs with the unlabelled ones put in it.
 
     The order is that of the fit's sample IDs, or else of the first labels. The rows of an unlabelled input
@@ -156,7 +165,7 @@ def _require_same_order(rows: Array, labelled: str, bare: str) -> None:
         )
 
 
-def align(Y: Any, Z: Any, name: str = "Y") -> tuple[Labelled, Labelled, Array | None]:
+def align(Y: object, Z: object, name: str = "Y") -> tuple[Labelled, Labelled, Array | None]:
     """Unwrap Y and Z, and join them by label where both have labels.
 
     Also returns the rows of Y that were kept, if some were not. Z may name columns of an AnnData's `.obs`.
@@ -172,7 +181,7 @@ def align(Y: Any, Z: Any, name: str = "Y") -> tuple[Labelled, Labelled, Array | 
     if not hasattr(Z, "iloc"):
         return expression, unwrap(Z, "Z"), None
 
-    frame, kept = Z.to_frame() if Z.ndim == 1 else Z, None
+    frame, kept = _as_frame(Z), None
     if expression.samples is not None:
         theirs = as_names(frame.index)
         require_unique(theirs, "Z")
