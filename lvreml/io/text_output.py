@@ -140,7 +140,10 @@ def _numbers(values: Array, end: str) -> pa.Array:
 
 def _spelled(column: pd.Series, separator: str, end: str) -> tuple[Array, pa.Array]:
     """Spell each distinct value once. Returns each row's place among the spellings, and those."""
-    codes, distinct = pd.factorize(column)
+    if column.dtype == "category" and len(column.cat.categories) <= len(column):
+        codes, distinct = column.cat.codes.to_numpy(np.int32), column.cat.categories
+    else:
+        codes, distinct = pd.factorize(column)
     texts = [_quoted(as_text(one) if isinstance(one, str) else str(one), separator) for one in distinct]
     return codes + 1, pa.array([text + end for text in ("NA", *texts)], pa.large_string())
 
