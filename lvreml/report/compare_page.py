@@ -37,7 +37,7 @@ _STYLES = {
 }
 _VERDICTS = (
     "A win or a loss is a paired difference beyond the metric's tolerance whose 95% interval excludes zero. "
-    "For time and memory the whole interval must lie beyond 25%. Without an interval there is no verdict."
+    "For time and memory the whole interval must lie beyond 25%."
 )
 
 
@@ -104,7 +104,7 @@ def means_table(summary: Summary, data: str, names: Sequence[str] = (), interval
 
 def verdicts_table(summary: Summary, data: str) -> Table:
     rows = [
-        [row["method"], *("; ".join(row[verdict]) or "nothing" for verdict in ("better", "worse"))]
+        [row["method"], *("; ".join(row[verdict]) or "nothing shown" for verdict in ("better", "worse"))]
         for row in wins_and_losses(summary, data)
     ]
     return Table(["Method", f"Beats {summary.reference} on", f"Trails {summary.reference} on"], rows)
@@ -139,12 +139,18 @@ def _data_blocks(summary: Summary, data: str) -> Iterator[Block]:
         return
     yield metrics_picture(summary, data)
     if (verdicts := verdicts_table(summary, data)).rows:
-        yield _VERDICTS
+        yield _VERDICTS + _without_interval(summary, data)
         yield verdicts
         yield Folded(f"Paired differences from {summary.reference}", _differences_table(summary, data))
     yield Folded("Every mean (n/a: the method has no such quantity)", means_table(summary, data))
     if (skipped := _skipped_table(summary, data)).rows:
         yield Folded("Metrics that were skipped, and why", skipped)
+
+
+def _without_interval(summary: Summary, data: str) -> str:
+    halves = summary.differences[summary.differences["data"] == data].groupby("metric", sort=False)["half"]
+    labels = [summary.record.metrics[name].label for name, count in halves.count().items() if not count]
+    return f" These have no interval here, and so no verdict: {'; '.join(labels)}." * bool(labels)
 
 
 def _differences_table(summary: Summary, data: str) -> Table:

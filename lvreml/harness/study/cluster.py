@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import cloudpickle
 
-from lvreml.base.errors import InputError
+from lvreml.base.cluster import connected
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.simulate import Simulation
 from lvreml.harness.study.isolation import Pool
@@ -17,23 +17,9 @@ from lvreml.harness.study.worker import Attempt
 
 def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Attempt]]:
     """A batch is one method on one draw of the data, at every p."""
-    try:
+    with connected(address) as client:
         import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install lvreml-harness with its [dask] extra.") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Start `dask scheduler` there."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(
-                f"The scheduler has no workers. Start some with `dask worker {address}`."
-            ) from None
+
         batches = defaultdict(list)
         for task in tasks:
             batches[task.data_key, task.seed, task.method.name].append(task)

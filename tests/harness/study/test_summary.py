@@ -132,6 +132,12 @@ def test_time_decides_between_methods_that_score_alike():
     assert found.choice == "Choose quick (p = 2)." and "1 s, against 9 s for slow" in str(found)
 
 
+def test_one_slow_timing_decides_nothing():
+    folds = {"parts": {CV: LEVELS[:5]}, "metric": CV}
+    summary = summary_of([run("a", 0, 1, seconds=3, **folds), run("b", 0, 1, **folds)], simulated=False)
+    assert advice(summary, "d").choice == "Choose a (p = 2) or b (p = 2)."
+
+
 def test_a_liberal_method_cannot_win():
     def power(name, gain, rate):
         return series(
@@ -162,7 +168,9 @@ def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
         [(one.method, one.counts[0]) for one in ranking(summary, own).standings] for own in (False, True)
     ]
     assert places == [[("a", 5), ("b", 2)], [("b", 2), ("a", 9)]]
-    assert "best in hindsight. By its own rule a takes p = 9" in str(advice(summary, "d"))
+    assert "hindsight, and the largest that was tried. By its own rule a takes p = 9" in str(
+        advice(summary, "d")
+    )
 
 
 def test_the_study_may_name_the_metric_to_rank_by():

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from lvreml.base.wording import counted
+from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.summary.boards import LIBERAL, Board, Standing, board, headline
+from lvreml.harness.study.summary.samples import Sample
 from lvreml.harness.study.summary.tables import Summary
 from lvreml.harness.study.summary.wording import at_p, duration, figure, joined, size_of, with_interval
 
@@ -39,12 +41,32 @@ def advice(summary: Summary, data: str) -> Advice:
         first = f"{top.method} has the better {_name(ranking)}, {figure(top.score.mean)} at {at_p(top)}"
         why = f"{first}, but one set of data gives this metric no interval. Add seeds or data."
         return Advice("No choice is backed by an interval.", [why, *left_out])
-    quickest = min(one.seconds for one in ranking.leading)
-    chosen = [one for one in ranking.leading if not one.seconds > _SLOWER * max(quickest, 1e-3)]
+    quickest = min(ranking.leading, key=lambda one: one.seconds)
+    chosen = [one for one in ranking.leading if not _much_slower(summary, data, one, quickest)]
     reasons = [*_merits(ranking, chosen), *_hindsight(summary, own, ranking, chosen[0]), *left_out]
     if unbeaten := _unbeaten_controls(summary, ranking):
         return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
     return Advice(f"Choose {joined([f'{one.method} ({at_p(one)})' for one in chosen], 'or')}.", reasons)
+
+
+def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) -> bool:
+    """One timing may be noise, so all the runs that the two share, at any p, have to bear it out."""
+    mine, theirs = (
+        {
+            (run.seed, run.n_factors): run
+            for run in summary.record.finished
+            if (run.data, run.method) == (data, name)
+        }
+        for name in (one.method, other.method)
+    )
+    shared = [key for key in mine if key in theirs]
+    if not shared or not one.seconds > _SLOWER * other.seconds:
+        return False
+    times = (
+        Sample(METRICS["seconds"], dict(enumerate(map(runs.__getitem__, shared))), True)
+        for runs in (mine, theirs)
+    )
+    return Sample.versus(*times)[1] == "worse"
 
 
 def _name(ranking: Board) -> str:
@@ -78,7 +100,8 @@ def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -
     """The best of several p is known only in hindsight. Say so, and what the method's own rule gives."""
     tried = {p for _, p in summary.cells[ranking.data] if p is not None}
     mine = [one for one in own.standings if one.method == chosen.method and tried]
-    return ["That p is the best in hindsight."] * (len(tried) > 1) + [
+    edge = ", and the largest that was tried" * (chosen.counts[0] == max(tried, default=None))
+    return [f"The p of {chosen.method} is its best in hindsight{edge}."] * (len(tried) > 1) + [
         f"By its own rule {one.method} takes {at_p(one)} and has "
         f"{figure(one.score.mean)}{f' ({one.barred})' * bool(one.barred)}."
         for one in mine
