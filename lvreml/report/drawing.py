@@ -17,6 +17,7 @@ from lvreml.report.blocks import Picture
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#56B4E9", "#8a8a8a", "#000000")
+_FURTHER = ("#332288", "#882255", "#999933", "#44AA99")  # from Paul Tol's, for studies of many methods
 MARKERS = "os^DvP<X"
 GREY = "#8a8a8a"
 _STYLE: dict[Any, Any] = {
@@ -67,7 +68,8 @@ def panels(figure: Figure, count: int, columns: int) -> list[Axes]:
 def series_style(i: int) -> dict[str, Any]:
     """Return open markers of differing shapes, so that curves that coincide all stay visible."""
     shape = MARKERS[(i + i // len(MARKERS)) % len(MARKERS)]
-    return {"color": COLOURS[i % len(COLOURS)], "marker": shape, "markerfacecolor": "none", "markersize": 5}
+    colours = COLOURS + _FURTHER
+    return {"color": colours[i % len(colours)], "marker": shape, "markerfacecolor": "none", "markersize": 5}
 
 
 def log_scale(axes: Axes) -> None:

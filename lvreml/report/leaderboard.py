@@ -9,7 +9,7 @@ import pandas as pd
 from lvreml.base.wording import counted
 from lvreml.harness.study.record import Run
 from lvreml.harness.study.summary import Board, Standing, Summary, board, headline
-from lvreml.harness.study.summary.wording import at_p, duration, size_of, with_interval
+from lvreml.harness.study.summary.wording import at_p, duration, joined, size_of, with_interval
 from lvreml.report.blocks import Block, Marked, Table
 
 _TONES = {"best": "good", "joint best": "good", "liberal": "bad", "failed runs": "bad"}
@@ -27,7 +27,7 @@ def leaderboard(summaries: Sequence[Summary]) -> list[Block]:
     groups = {own: [pair for one in summaries for pair in _boards(one, own)] for own in (False, True)}
     if not groups[False]:
         return []
-    rows = []
+    rows, ruleless = [], []
     for own, boards in groups.items():
         asked = {p for summary, one in boards for _, p in summary.cells[one.data] if (p is None) == own}
         if asked:
@@ -38,11 +38,14 @@ def leaderboard(summaries: Sequence[Summary]) -> list[Block]:
                 if len(asked) > 1
                 else "The p given"
             )
-            rows += [[Marked(title, "group"), *[""] * (len(boards) + 2)], *_rows(boards, own)]
+            ruleless = _without_a_rule(summaries) if own else []
+            rows += [[Marked(title, "group"), *[""] * (len(boards) + 2)]]
+            rows += [row for row in _rows(boards, own) if row[0] not in ruleless]
     header = [
         _heading(given if given.seeds else own) for (_, given), (_, own) in zip(*groups.values(), strict=True)
     ]
-    return [Table(["Method", *header, "Time", "Failures"], rows), _LEGEND]
+    without = f" With no rule for p: {joined(ruleless)}." if ruleless else ""
+    return [Table(["Method", *header, "Time", "Failures"], rows), _LEGEND + without]
 
 
 def standings_frame(summary: Summary) -> pd.DataFrame:
@@ -65,6 +68,13 @@ def _boards(summary: Summary, own: bool) -> Iterator[tuple[Summary, Board]]:
     for data in summary.cells:
         if metric := headline(summary, data):
             yield summary, board(summary, data, metric, own)
+
+
+def _without_a_rule(summaries: Sequence[Summary]) -> list[str]:
+    """A built-in method without a rule is never asked for its own p, and a user's skips those runs."""
+    runs = [run for summary in summaries for run in summary.record.runs if run.n_factors is None]
+    able = {run.method for run in runs if run.status != "skipped" or "no rule" not in run.reason}
+    return list(dict.fromkeys(name for one in summaries for name in one.methods if name not in able))
 
 
 def _heading(ranking: Board) -> str:
@@ -92,10 +102,8 @@ def _rows(boards: list[tuple[Summary, Board]], own: bool) -> Iterator[list[str]]
         tried = [run for some in runs for run in some if run.status != "skipped"]
         failed = sum(run.crashed for run in tried)
         cells = [
-            _score(ranking, ranking.of(method), mark[method])
-            if method in mark
-            else _absence(some, own, method in summary.methods)
-            for (summary, ranking), mark, some in zip(boards, marks, runs, strict=True)
+            _score(ranking, ranking.of(method), mark[method]) if method in mark else _absence(some)
+            for (_, ranking), mark, some in zip(boards, marks, runs, strict=True)
         ]
         yield [
             Marked(method, note="control" * (method in controls)),
@@ -112,10 +120,9 @@ def _score(ranking: Board, standing: Standing, mark: str) -> str:
     return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)
 
 
-def _absence(runs: list[Run], own: bool, entered: bool) -> str:
+def _absence(runs: list[Run]) -> str:
     if any(run.crashed for run in runs):
         return Marked("–", "bad", "failed runs")
     if any(run.status == "ok" for run in runs):
         return Marked("–", note="no such score")
-    lacks_rule = own and entered and all("no rule" in run.reason for run in runs)
-    return Marked("–", note="no rule for p" if lacks_rule else "skipped" if runs else "not run")
+    return Marked("–", note="skipped" if runs else "not run")

@@ -78,7 +78,8 @@ def test_results_are_saved_and_loaded_and_labels_stay_text(results, tmp_path):
     page = results.save(tmp_path).read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
     assert all(
-        words in page for words in ("Best p, in hindsight", "own choice of p", "no rule for p", "8 of 8")
+        words in page
+        for words in ("Best p, in hindsight", "own choice of p", "no rule for p: &lt;", "8 of 8")
     )
     assert ",=broken" not in (tmp_path / "runs.csv").read_text()
     assert "\\<script>\\$\\\\x\\$ \\| \\*b\\*" in results._repr_markdown_()

@@ -173,6 +173,17 @@ def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
     )
 
 
+def test_a_loss_at_a_methods_own_p_is_stated():
+    def own(name, trans):
+        return series(name, LEVELS, metric="cis_power", p=None, factors_returned=7, trans_power=trans)
+
+    summary = summary_of(own("a", 0.0), own("b", 0.5))
+    assert advice(summary, "d").reasons[-1] == "a trails on trans power at its own p."
+    assert findings(summary, "d") == [
+        "Trans power, at each method's own p: best for b, 0.5 at p = 7; a trails."
+    ]
+
+
 def test_the_study_may_name_the_metric_to_rank_by():
     groups = series("a", shifted(1), metric=CV, seconds=5), series("b", LEVELS, metric=CV)
     assert ranking(summary_of(*groups)).marks()["a"] == "best"

@@ -1,15 +1,14 @@
 """What a reader should choose on one data set, and why."""
 
+import itertools
 from dataclasses import dataclass
 
 from lvreml.base.wording import counted
 from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.summary.boards import LIBERAL, Board, Standing, board, headline
-from lvreml.harness.study.summary.samples import Sample
-from lvreml.harness.study.summary.tables import Summary
+from lvreml.harness.study.summary.samples import MUCH_SLOWER, Sample
+from lvreml.harness.study.summary.tables import Summary, gives_verdicts
 from lvreml.harness.study.summary.wording import at_p, duration, figure, joined, size_of, with_interval
-
-_SLOWER = 2.0  # among methods that score alike, one that takes this many times as long is passed over
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,16 @@ def advice(summary: Summary, data: str) -> Advice:
         alone = f"{top.method} has {with_interval(top.score)} on {_name(ranking)}, at {at_p(top)}."
         return Advice("There is no other method to compare with.", [alone, *left_out])
     if len(ranking.ranked) > 1 and not top.score.known:
-        first = f"{top.method} has the better {_name(ranking)}, {figure(top.score.mean)} at {at_p(top)}"
-        why = f"{first}, but one set of data gives this metric no interval. Add seeds or data."
+        why = f"One set of data gives {_name(ranking)} none, so the order may be chance. Add seeds or data."
         return Advice("No choice is backed by an interval.", [why, *left_out])
     quickest = min(ranking.leading, key=lambda one: one.seconds)
     chosen = [one for one in ranking.leading if not _much_slower(summary, data, one, quickest)]
-    reasons = [*_merits(ranking, chosen), *_hindsight(summary, own, ranking, chosen[0]), *left_out]
+    reasons = [
+        *_merits(ranking, chosen),
+        *_hindsight(summary, own, ranking, chosen[0]),
+        *_drawbacks(summary, ranking, chosen),
+        *left_out,
+    ]
     if unbeaten := _unbeaten_controls(summary, ranking):
         return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
     return Advice(f"Choose {joined([f'{one.method} ({at_p(one)})' for one in chosen], 'or')}.", reasons)
@@ -60,7 +63,7 @@ def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) ->
         for name in (one.method, other.method)
     )
     shared = [key for key in mine if key in theirs]
-    if not shared or not one.seconds > _SLOWER * other.seconds:
+    if not shared or not one.seconds > MUCH_SLOWER * other.seconds:
         return False
     times = (
         Sample(METRICS["seconds"], dict(enumerate(map(runs.__getitem__, shared))), True)
@@ -106,6 +109,21 @@ def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -
         f"{figure(one.score.mean)}{f' ({one.barred})' * bool(one.barred)}."
         for one in mine
     ]
+
+
+def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
+    """Name the other scores on which a chosen method trails, as the choice rests on one metric alone."""
+    others = [
+        one
+        for one in summary.metrics
+        if one is not ranking.metric and gives_verdicts(one) and one.tolerance is not None
+    ]
+    losses: dict[str, dict[str, str]] = {one.method: {} for one in chosen}
+    for metric, own_choice in itertools.product(others, (False, True)):
+        other = board(summary, ranking.data, metric, own_choice)
+        for method in losses.keys() & {one.method for one in other.trailing}:
+            losses[method].setdefault(metric.name, _name(other) + " at its own p" * own_choice)
+    return [f"{method} trails on {joined([*some.values()])}." for method, some in losses.items() if some]
 
 
 def _unbeaten_controls(summary: Summary, ranking: Board) -> list[str]:

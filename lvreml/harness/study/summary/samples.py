@@ -17,6 +17,8 @@ Verdict = Literal["better", "worse", "tie"]
 NOISE = Metric("noise_variance", "σ²", "lower", None, "the variance that is left unexplained", ranked=False)
 COST_TIE = 1.25
 """Times and memory within this factor are a tie."""
+MUCH_SLOWER = 2.0
+"""A time is worth a sentence, or a choice between methods that score alike, only beyond this factor."""
 _RESOLUTIONS = {"seconds": 1e-3, "peak_memory_mib": 2.0}
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 from lvreml.base.wording import counted, listing
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.definition import CALIBRATIONS
-from lvreml.harness.study.summary.boards import board, liberal_cells
-from lvreml.harness.study.summary.samples import COST_TIE
+from lvreml.harness.study.summary.boards import board, headline, liberal_cells
+from lvreml.harness.study.summary.samples import MUCH_SLOWER
 from lvreml.harness.study.summary.tables import Summary, gives_verdicts
 from lvreml.harness.study.summary.wording import at_p, duration, figure, joined
 
@@ -21,8 +21,10 @@ def findings(summary: Summary, data: str) -> list[str]:
     runs = runs[(runs["data"] == data) & ~runs["method"].isin(summary.controls) & runs["n_factors"].notna()]
     shared = runs[runs.groupby(["seed", "n_factors"])["method"].transform("size") == runs["method"].nunique()]
     ranked = [one for one in summary.metrics if gives_verdicts(one) and one.tolerance is not None]
+    ranked, first = [one for one in ranked if one.name not in _APART], headline(summary, data)
     sentences = [
-        *(_leader(summary, data, metric) for metric in ranked if metric.name not in _APART),
+        *(_leader(summary, data, metric) for metric in ranked),
+        *(_leader(summary, data, metric, own_choice=True) for metric in ranked if metric is not first),
         *(
             _liberal(summary, data, metric)
             for metric in summary.metrics
@@ -43,14 +45,15 @@ def _in_runs(counts: Counter[str]) -> str:
     return listing(f"{name} in {counted(count, 'run')}" for name, count in counts.items())
 
 
-def _leader(summary: Summary, data: str, metric: Metric) -> str:
-    """Name the best methods, each at its best p, if any other is shown to trail."""
-    ranking = board(summary, data, metric)
+def _leader(summary: Summary, data: str, metric: Metric, own_choice: bool = False) -> str:
+    """Name the best methods, each at its best p or at its own, if any other is shown to trail."""
+    ranking = board(summary, data, metric, own_choice)
     if not ranking.trailing:
         return ""
     top, behind = ranking.ranked[0], [one.method for one in ranking.trailing]
+    subject = metric.label + ", at each method's own p" * own_choice
     return (
-        f"{metric.label}: best for {joined([one.method for one in ranking.leading])}, "
+        f"{subject}: best for {joined([one.method for one in ranking.leading])}, "
         f"{figure(top.score.mean)} at {at_p(top)}; {joined(behind)} trail{'s' * (len(behind) == 1)}."
     )
 
@@ -88,7 +91,7 @@ def _overlaps(shared: pd.DataFrame) -> str:
 
 def _speeds(shared: pd.DataFrame) -> str:
     seconds = shared.groupby("method", sort=False)["seconds"].median().dropna().sort_values()
-    if not seconds.max() > COST_TIE * max(seconds.min(), 1e-3):
+    if not seconds.max() > MUCH_SLOWER * max(seconds.min(), 1e-3):
         return ""
     times = [f"{name} {duration(time)}" for name, time in seconds.items()]
     return f"Median time of a fit: {listing(times, 16)}."
