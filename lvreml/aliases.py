@@ -11,7 +11,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "harness.provenance": ("io.provenance",),
     "harness.workflows": (),
     "harness.workflows.diagnostics": ("pipeline.diagnostics",),
-    "harness.workflows.fitting": ("pipeline.fitting",),
+    "harness.workflows.fitting": ("pipeline.fitting", "pipeline.fit_tables"),
     "harness.workflows.scanning": ("pipeline.scanning",),
     "harness.workflows.simulating": ("harness.simulated_files",),
     "harness.workflows.validating": ("harness.validating",),

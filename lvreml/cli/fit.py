@@ -74,7 +74,8 @@ def fit(
     from lvreml.io.inputs import load_inputs
     from lvreml.io.provenance import stamped
     from lvreml.io.sample_map import MAP_COPY
-    from lvreml.pipeline.fitting import FitSettings, Outputs, run_fit, write_tables
+    from lvreml.pipeline.fit_tables import Outputs, write_tables
+    from lvreml.pipeline.fitting import FitSettings, run_fit
     from lvreml.pipeline.passes import passes_beside
     from lvreml.report.fit_page import fit_findings, fit_page
     from lvreml.report.html import write_html

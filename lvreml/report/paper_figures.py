@@ -1,11 +1,13 @@
 """The paper's figures, redrawn from the content of `lvreml reproduce`'s results.json."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from lvreml.harness.paper.design import KNOWN
 from lvreml.report.blocks import Picture
@@ -44,7 +46,7 @@ def paper_figures(results: Results) -> list[Picture]:
     # fmt: on
     origin = f"{'Simulated data' if results['data']['simulated'] else 'Data'}: {results['data']['name']}"
 
-    def labelled(draw: Any, figure: Any) -> None:
+    def labelled(draw: Callable[[Figure], None], figure: Figure) -> None:
         draw(figure)
         figure.supxlabel(origin, x=0.995, ha="right", fontsize=7.5, color=GREY)
 
@@ -56,7 +58,7 @@ def paper_figures(results: Results) -> list[Picture]:
     ]
 
 
-def _screening(results: Results, figure: Any) -> None:
+def _screening(results: Results, figure: Figure) -> None:
     a, b, c = figure.subplots(1, 3, width_ratios=[1, 1.15, 1])
     pcs = results["genotype_pcs"]
     a.plot(100 * np.array(pcs["genotype_share"]), 100 * np.array(pcs["expression_share"]), "o", alpha=0.7)
@@ -68,13 +70,13 @@ def _screening(results: Results, figure: Any) -> None:
     _counts(c, results, KNOWN, 0.6, "C  Hidden factors needed")
 
 
-def _all_counts(results: Results, figure: Any) -> None:
+def _all_counts(results: Results, figure: Figure) -> None:
     a, b = figure.subplots(1, 2)
     _counts(a, results, KNOWN, 1, "A  Few covariates")
     _counts(b, results, results["settings"]["design"]["many_known"], 1, "B  Many covariates")
 
 
-def _counts(axes: Any, results: Results, known: Sequence[int], most: float, title: str) -> None:
+def _counts(axes: Axes, results: Results, known: Sequence[int], most: float, title: str) -> None:
     rho = np.array(results["rho"])
     for d in known:
         axes.plot(rho[rho <= most], np.array(results["counts"][str(d)], float)[rho <= most], label=f"d = {d}")
@@ -83,7 +85,7 @@ def _counts(axes: Any, results: Results, known: Sequence[int], most: float, titl
     axes.legend()
 
 
-def _curves(axes: Any, runs: pd.DataFrame, kind: str, column: str) -> None:
+def _curves(axes: Axes, runs: pd.DataFrame, kind: str, column: str) -> None:
     for i, d in enumerate(KNOWN):
         mine = runs[runs["kind"].isin(["none", kind]) & (runs["d"] == d)]
         axes.plot(mine["p"], mine[column], label=f"d = {d}", **series_style(i))
@@ -91,7 +93,7 @@ def _curves(axes: Any, runs: pd.DataFrame, kind: str, column: str) -> None:
     whole_ticks(axes.xaxis)
 
 
-def _likelihoods(runs: pd.DataFrame, sizes: Sequence[int], columns: int, figure: Any) -> None:
+def _likelihoods(runs: pd.DataFrame, sizes: Sequence[int], columns: int, figure: Figure) -> None:
     grid = figure.subplots(4 * len(sizes) // columns, columns, sharey="row").reshape(-1, 4)
     settings = [(kind, method) for kind in ("expression", "genotype") for method in ("lvreml", "panama")]
     for n, row in zip(sizes, grid, strict=True):
@@ -107,7 +109,7 @@ def _likelihoods(runs: pd.DataFrame, sizes: Sequence[int], columns: int, figure:
     grid[0, 0].legend()
 
 
-def _starts(runs: pd.DataFrame, figure: Any) -> None:
+def _starts(runs: pd.DataFrame, figure: Figure) -> None:
     given = runs[runs["kind"] == "expression"]
     plain = runs[runs["kind"] == "none"].set_index("p")["lvreml"]
     for axes, d in zip(figure.subplots(1, 3, sharey=True), KNOWN[1:], strict=True):
@@ -124,7 +126,7 @@ def _starts(runs: pd.DataFrame, figure: Any) -> None:
     figure.axes[0].legend()
 
 
-def _overlaps(overlaps: Results, figure: Any) -> None:
+def _overlaps(overlaps: Results, figure: Figure) -> None:
     titles = {"panama": "A  PANAMA", "peer": "B  PEER", "peer_pcs": "C  PEER without covariates"}
     shared = max(np.max(overlaps["panama"]), np.max(overlaps["peer"]))
     for axes, (name, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
@@ -134,7 +136,7 @@ def _overlaps(overlaps: Results, figure: Any) -> None:
         axes.set(title=title, xlabel="hidden factor", ylabel="expression PC" if plain else "known covariate")
 
 
-def _times_by_size(runs: pd.DataFrame, figure: Any) -> None:
+def _times_by_size(runs: pd.DataFrame, figure: Figure) -> None:
     for axes, letter, method in zip(
         figure.subplots(1, 2, sharey=True), "AB", ("lvreml", "panama"), strict=True
     ):
@@ -147,7 +149,7 @@ def _times_by_size(runs: pd.DataFrame, figure: Any) -> None:
     figure.axes[0].legend()
 
 
-def _times_by_count(runs: pd.DataFrame, sizes: Sequence[int], figure: Any) -> None:
+def _times_by_count(runs: pd.DataFrame, sizes: Sequence[int], figure: Figure) -> None:
     for n, row in zip(sizes, figure.subplots(len(sizes), 2, sharex=True, sharey="row"), strict=True):
         for axes, letter, method in zip(row, "AB", ("lvreml", "panama"), strict=True):
             _curves(axes, runs[runs["n"] == n], "genotype", f"{method}_seconds")

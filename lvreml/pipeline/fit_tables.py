@@ -1,0 +1,84 @@
+"""The tables of `lvreml fit`, for the next tool."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.data.blocks import Blocks
+from lvreml.eqtl import corrected_expression, regression_residuals
+from lvreml.io.inputs import Inputs
+from lvreml.io.model_file import save
+from lvreml.io.sample_map import MAP_COPY, write_sample_map
+from lvreml.io.writers import (
+    covariate_table,
+    layout_suffix,
+    note_formulas,
+    one_each,
+    write_covariates,
+    write_like_input,
+    write_matrix,
+)
+from lvreml.model.result import Fit
+from lvreml.pipeline.fitting import FitRun
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What to write beside the files that every fit has."""
+
+    plink: bool = False
+    residuals: bool = False
+    covariance: bool = False
+    sample_map: bool = False
+    """A copy of the links that were used, for `scan --fit`."""
+
+    def names(self, inputs: Inputs) -> list[str]:
+        names = ["factors.tsv", "covariates.tsv", "summary.json", "model.npz", "report.html"]
+        names += [MAP_COPY] * self.sample_map
+        return names + ["covariance.tsv"] * self.covariance + _residual_files(inputs) * self.residuals
+
+    def require_room(self, inputs: Inputs) -> None:
+        n, m = inputs.expression.values.shape
+        require_memory(self.covariance * n**2, f"A dense K for {n:,} samples", "Drop --covariance.")
+        require_memory(
+            self.residuals * 4 * n * m, "Computing the residuals", "Drop --residuals, or use --top-genes."
+        )
+
+
+def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
+    """Write everything but the summary and the page."""
+    model, samples = run.model, run.inputs.expression.samples or ()
+    note_formulas([*samples, *(model.covariate_names or ())])
+    write_matrix(folder / "factors.tsv", ("id", *model.factor_names), one_each(samples), model.factors)
+    names, values = covariate_table(model, run.covariates.values)
+    write_covariates(folder / "covariates.tsv", names, values, run.inputs, outputs.plink)
+    save(model, folder / "model.npz")
+    if outputs.sample_map:
+        write_sample_map(folder / MAP_COPY, run.inputs.links)
+    if outputs.covariance:
+        write_matrix(folder / "covariance.tsv", ("id", *samples), one_each(samples), model.covariance())
+    if outputs.residuals:
+        _write_residuals(folder, run)
+
+
+def _residual_files(inputs: Inputs) -> list[str]:
+    return [stem + layout_suffix(inputs) for stem in ("residuals", "residuals_linear")]
+
+
+def _write_residuals(folder: Path, run: FitRun) -> None:
+    """Write the two files side by side where they are streamed: one formats while the other compresses."""
+    inputs, Y = run.inputs, run.inputs.expression.values
+    Y = Y.in_memory() if isinstance(Y, Blocks) else Y
+
+    def write(name: str, correct: Callable[[Array, Fit], Array]) -> None:
+        write_like_input(folder / name, lambda genes: correct(Y[:, genes], run.model), inputs)
+
+    note_formulas(inputs.expression.columns or ())
+    streamed = inputs.table.lines is not None and inputs.samples_in == "columns"
+    with threadpool_limits(1 if streamed else None), ThreadPoolExecutor(1 + streamed) as pool:
+        list(pool.map(write, _residual_files(inputs), (corrected_expression, regression_residuals)))
