@@ -101,7 +101,11 @@ def _complete(
     """Refuse or fill what is not finite among the suspect genes."""
     Y = matrix.values
     part = densified(Y[:, suspect], "Finding the missing values")
-    for bad, problem in ((np.isinf(part), "infinite value"), (np.isnan(part), "missing value")):
+    missing = np.isnan(part)
+    if missing.all(axis=1).any() and len(suspect) == Y.shape[1]:
+        empty = [matrix.samples[i] if matrix.samples else i + 1 for i in np.flatnonzero(missing.all(axis=1))]
+        raise InputError(f"{path} has only missing values for the samples {listing(empty)}. Remove them.")
+    for bad, problem in ((np.isinf(part), "infinite value"), (missing, "missing value")):
         if bad.any() and (problem == "infinite value" or not impute):
             samples, genes = np.nonzero(bad)
             places = [
@@ -116,10 +120,6 @@ def _complete(
                 f"{path} has {counted(len(samples), problem)}, first at {'; '.join(places)}. {remedy}"
             )
 
-    missing = np.isnan(part)
-    if missing.all(axis=1).any() and len(suspect) == Y.shape[1]:
-        empty = [matrix.samples[i] if matrix.samples else i + 1 for i in np.flatnonzero(missing.all(axis=1))]
-        raise InputError(f"{path} has no values at all for the samples {listing(empty)}. Remove them.")
     warn(f"Filled {counted(int(missing.sum()), 'missing value')} with the gene's mean.")
     lowest = np.where(missing, np.inf, part).min(axis=0)
     lowest[missing.all(axis=0)] = 0  # measured from its least value, a constant gene stays exactly constant

@@ -34,7 +34,18 @@ def samples_in_rows(sheet: Sheet, known: set[str] | None, n: int) -> tuple[Sheet
         return sheet.with_ids_from(best), "rows"
     if side is None:
         return None
-    return (sheet if side == "rows" else sheet.transposed()), side
+    return (sheet if side == "rows" else _named_rows(sheet, known).transposed()), side
+
+
+def _named_rows(sheet: Sheet, known: set[str] | None) -> Sheet:
+    """Find the covariates' names, where samples are in columns and the first column is one of them."""
+    headings = sheet.columns or ()
+    if not known or not headings or (sheet.rows is not None and sheet.corner not in known):
+        return sheet
+    for j, heading in enumerate(headings):
+        if heading not in known and ID_WORD.fullmatch(heading):
+            return sheet.with_ids_from(j)
+    return sheet.without_ids()
 
 
 def assemble(

@@ -78,8 +78,8 @@ def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
     links = read_sample_map(request.sample_map)
     source = None
     if request.genotypes:
-        named = {*(table.rows or ()), *(table.columns or ()), *links.ids()}
-        source = GenotypeFiles(each_path(request.genotypes), named, request.decimal)
+        seen = {*(table.rows or ()), *(table.columns or ()), *links.ids()}
+        source = GenotypeFiles(each_path(request.genotypes), seen, request.decimal)
     side, reason = _side(
         request, table, sheets, [*(source.id_candidates() if source else ()), tuple(links.ids())]
     )
@@ -93,7 +93,10 @@ def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
         if turned is None:
             raise _unmatched(sheet, whole.matrix, table, guessed=table.samples_in is None)
         sheet, was_in = turned
-        notes.append(f"{sheet.path}: {len(sheet.cells):,} samples in {was_in}.")
+        named = f" The column {sheet.corner} names them." * bool(
+            was_in == "rows" and sheet.rows and sheet.corner
+        )
+        notes.append(f"{sheet.path}: {len(sheet.cells):,} samples in {was_in}.{named}")
         require_distinct(sheet.rows or (), sheet.path, sheet.row_lines)
         joined.append((sheet, join.add(sheet.rows, len(sheet.cells), sheet.path)))
     genotypes = source.genotypes(join.known, join.n) if source else None

@@ -10,8 +10,9 @@ COLUMNS = 2_000_000
 ROWS = 20_000_000
 VALUES = 4_000_000_000
 SKIPPED_LINES = 1_100_000  # a whole spreadsheet of empty rows
+SKIPPED_CHARACTERS = 2**28
 SHEET_CELLS = 20_000_000  # covariates, positions, sample maps and xlsx are held cell by cell
-SHEET_CHARACTERS = 2**30
+SHEET_CHARACTERS = 2**30  # and of the labels in a table of numbers
 XLSX_BYTES = 2**30
 
 _ROW_BYTES, _LABEL_BYTES = 320, 64  # what Python needs to hold, index and match a row's labels
@@ -20,6 +21,21 @@ _ROW_BYTES, _LABEL_BYTES = 320, 64  # what Python needs to hold, index and match
 def require_within(count: int, limit: int, path: Path, what: str, remedy: str) -> None:
     if count > limit:
         raise TooLargeError(f"{path} has more than {limit:,} {what}. {remedy}")
+
+
+class Skipped:
+    """Counts the lines of one kind that a reader passes over, so that it cannot do so for ever."""
+
+    def __init__(self, path: Path, what: str) -> None:
+        self.path, self.what, self.lines, self.characters = path, what, 0, 0
+
+    def add(self, line: str) -> None:
+        self.lines += 1
+        self.characters += len(line)
+        require_within(self.lines, SKIPPED_LINES, self.path, self.what, "Remove them.")
+        require_within(
+            self.characters, SKIPPED_CHARACTERS, self.path, f"characters in {self.what}", "Remove them."
+        )
 
 
 def require_loadable(
@@ -32,5 +48,6 @@ def require_loadable(
     remedy = "Keep fewer genes, or store it as .npy or sparse .h5ad."
     require_within(n_labels, ROWS, path, "rows", "Check that it is the right file, or keep fewer rows.")
     require_within(n_values, VALUES, path, "values", remedy)
+    require_within(characters, SHEET_CHARACTERS, path, "characters of labels", "Remove the long annotation.")
     label_bytes = n_labels * (_ROW_BYTES + label_columns * _LABEL_BYTES) + characters
     require_memory(2 * n_values + label_bytes / 8, f"Reading {path}", remedy)

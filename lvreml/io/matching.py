@@ -88,7 +88,10 @@ def require_distinct(ids: Names, path: Path, lines: Array | None) -> None:
     if len(set(ids)) < len(ids):
         first: dict[str, int] = {}
         repeat = next(i for i, name in enumerate(ids) if first.setdefault(name, i) != i)
-        require_unique(ids, str(path) if lines is None else f"{path}, line {lines[repeat]},")
+        where = str(path) if lines is None else f"{path}, line {lines[repeat]},"
+        if not ids[repeat]:
+            raise InputError(f"{where} has values without a sample ID. Name them or remove them.")
+        require_unique(ids, where)
 
 
 def locate(samples: Names | None, n: int, source: Path, theirs: Names | None, size: int, path: Path) -> Array:

@@ -84,7 +84,9 @@ def read_sample_map(path: Path | None) -> SampleMap:
         elif lines and (len(ids) > 2 or len(cells) < 2) and not record[1].startswith("#"):
             raise InputError(f"{path}, line {record[0]}: {counted(len(ids), 'ID')}. Give two on each line.")
     if not lines:
-        raise InputError(f"{path} has no line with two IDs. Give the expression ID and the other ID on each.")
+        raise InputError(
+            f"{path} has no line with exactly two IDs. Keep two columns: the expression ID and the other ID."
+        )
     return SampleMap(list(lines), path, lines)
 
 

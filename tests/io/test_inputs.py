@@ -64,6 +64,7 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
         ([Y.assign(Total=Y.sum(axis=1)).T], {}, "'Total', which looks like a summary"),
         ([Y.rename(index={"01001": "01000"})], {}, "repeats the sample IDs 01000"),
         ([Y.mask(Y.iloc[2, 3] == Y)], {}, "gene g3, sample 01002.*--impute mean"),
+        ([Y.T.assign(note=np.nan)], {}, "only missing values for the samples note"),
         ([Y, Z.replace(41, np.nan)], {}, "age is missing for 1 sample: 01001"),
         ([Y, Z.replace(41, "41y")], {}, "age looks numeric, but for 01001"),
         ([Y, Z], {"columns": ("agee",)}, "Did you mean age"),
@@ -86,6 +87,16 @@ def test_constant_genes_go_and_repeated_ones_stay_apart(load):
         genes = load(Y.assign(g0=1.5).rename(columns={"g2": "g1"}).T).expression.columns
     assert genes[:3] == ("g1", "g1.1", "g3")
     assert "1 constant gene" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize("names", [("N_unmapped", "N_noFeature"), ("__no_feature", "X__ambiguous")])
+@pytest.mark.parametrize("turn", [pd.DataFrame.copy, pd.DataFrame.transpose])
+def test_summary_rows_are_no_genes_and_add_to_no_library_size(load, names, turn):
+    counts, logged = (50 * np.exp(Y)).round(), Transforms(log_cpm=True)
+    with pytest.warns(LvremlWarning, match="2 summary rows"):
+        inputs = load(turn(counts.assign(**dict.fromkeys(names, 1000 * counts["g0"]))), transforms=logged)
+    assert_allclose(inputs.expression.values, np.log2(1e6 * counts.div(counts.sum(axis=1), axis=0) + 1))
+    assert [one.names for one in inputs.left_out] == [names]
 
 
 def test_counts_draw_a_warning_unless_they_are_transformed(load):

@@ -29,6 +29,7 @@ def read_npy(path: Path) -> Table:
         raise InputError(
             f"{path} holds {values.dtype} of shape {values.shape}. Save a matrix of real numbers."
         )
+    limits.require_loadable(0, path, n_labels=max(values.shape))  # the values stay on disk
     return Table(path, "npy", values.reshape(len(values), -1))
 
 
@@ -83,7 +84,10 @@ def _stored_frame(path: Path) -> pd.DataFrame:
     with reading(path, "Parquet"):
         file = pyarrow.parquet.ParquetFile(path)
         n_rows, n_columns = file.metadata.num_rows, file.metadata.num_columns
-        limits.require_loadable(n_rows * n_columns, path, n_labels=n_rows)
+        texts = [column.name for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+        first = next(file.iter_batches(256, columns=texts), None) if texts and n_rows else None
+        characters = 0 if first is None else first.nbytes * n_rows // max(len(first), 1)
+        limits.require_loadable(n_rows * n_columns, path, n_rows, characters, len(texts))
         frame = file.read().to_pandas()
     if frame.empty:
         raise InputError(f"{path} has no values. Check that the right file was exported.")

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 MISSING_TEXT = frozenset({"", "na", "n/a", "nan", "#n/a", "#na", "<na>", "null", ".", "?", "\\n"})
@@ -12,7 +13,7 @@ MISSING_NUMBER |= {"#num!", "#div/0!", "#value!", "#null!"}
 
 PLINK_MISSING = -9
 
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d+)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[.'’ \xa0\u202f]\d{3})+(?:,\d+)?", re.ASCII),
@@ -34,6 +35,8 @@ def cell_text(value: object) -> str:
     """Spell a workbook's or a frame's cell as a text file would: 1001, whether stored as a float or not."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
     text = value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
     return clean(text if text.isprintable() else re.sub(r"[\t\n\r]+", " ", text))
 
@@ -76,7 +79,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_whole(cell: str) -> bool:
-    return cell.isascii() and cell.removeprefix("-").isdigit()
+    return len(cell) < 300 and cell.isascii() and cell.removeprefix("-").isdigit()
 
 
 def whole_number(cell: str) -> float | None:
@@ -97,3 +100,9 @@ def decimal_marks(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:
         elif ("." in cell or "," in cell) and cell.lower() not in MISSING_NUMBER:
             certain |= {mark for mark in ".," if number(cell, mark) is not None}
     return certain, doubtful
+
+
+def mixes_with_whole(cells: Sequence[str]) -> bool:
+    """Say whether 1.234 stands beside 892, as in counts whose thousands are marked with points."""
+    whole = any(is_whole(cell) and len(cell.lstrip("-0")) == 3 for cell in cells)
+    return whole and any(map(_EITHER.fullmatch, cells))

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from lvreml.io.tables.cells import is_number, is_whole, whole_number
-from lvreml.io.tables.headings import STRANDS, bears_out, is_text, role_of
+from lvreml.io.tables.headings import STRANDS, bare, bears_out, is_text, role_of
 
 Rows = Sequence[Sequence[str]]
+
+_CHROMOSOME = re.compile(r"(?i)chr(\d+[LR]?|[IVX]+|[YZWM]|MT)")
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,13 @@ def find_columns(header: Sequence[str] | None, rows: Rows, has_ids: bool) -> Col
     labels = {j: role for j, role in found.items() if role and (placed or role != "offset")}
     if has_ids:
         labels.setdefault(0, "text")
+    if has_ids and role_of(header[0]) != "row number" and not placed:
+        labels = {j: role for j, role in labels.items() if not (j and _are_counts(header[j], rows, j))}
     if len(labels) == len(header):
         return first_alone  # no numbers at all, which the parser will point out
     if bed := _bed(header, rows, labels):
         return bed
-    if plink := [j for j in (0, 1) if j in labels and header[j].lstrip("#") == "IID"]:
+    if plink := [j for j in (0, 1, 2) if j in labels and bare(header[j]) == "IID"]:
         return Columns(tuple(sorted(labels)), {"ID": plink[0]}, plink=True)
     ids = _id_column(header, rows, labels, has_ids)
     numbered = 0 if ids and has_ids and role_of(header[0]) == "row number" else None
@@ -70,6 +74,12 @@ def _role(heading: str, rows: Rows, j: int) -> str | None:
     return "strand" if set(cells) <= {"+", "-", "."} and "+" in cells else "text"
 
 
+def _are_counts(heading: str, rows: Rows, j: int) -> bool:
+    """Recognise a sample called Donor or Target, in a table that has its IDs already."""
+    vague = role_of(heading) in ("id", "name") and not re.search(r"(?i)id|entrez|gene|probe", heading)
+    return vague and all(map(is_number, _cells(rows, j)))
+
+
 def _id_column(header: Sequence[str], rows: Rows, labels: dict[int, str], has_ids: bool) -> int | None:
     """Keep the first column, unless it only counts the rows or describes them, and another names them."""
     wanted = ["id", "name", "text"]
@@ -90,13 +100,13 @@ def _id_column(header: Sequence[str], rows: Rows, labels: dict[int, str], has_id
 
 
 def _bed(header: Sequence[str], rows: Rows, labels: dict[int, str]) -> Columns | None:
-    """Recognise a phenotype BED: a chromosome first, or after R's row names, with a start and an end."""
-    first = int(role_of(header[0]) == "row number")
-    if len(header) < first + 5 or role_of(header[first]) != "chromosome":
+    """Recognise a phenotype BED: a chromosome with a start and an end, by their headings or else in order."""
+    first = _chromosome_column(header, rows, labels)
+    if first is None or len(header) < 5:
         return None
-    if first and not (all(map(is_whole, _cells(rows, 0))) or header[1].startswith(("#", "X."))):
-        return None
-    near = range(first + 1, min(first + 8, len(header) - 1))
+    numbered = first > 0 and role_of(header[0]) == "row number" and all(map(is_whole, _cells(rows, 0)))
+    after = range(first + 1, min(first + 8, len(header) - 1))
+    near = [*after, *(j for j in labels if j not in after and j != first and (j or not numbered))]
     named = {role_of(header[j]): j for j in reversed(near)}
     if "start" in named and "end" in named:
         start, end = named["start"], named["end"]
@@ -108,15 +118,26 @@ def _bed(header: Sequence[str], rows: Rows, labels: dict[int, str]) -> Columns |
     roles = {"chromosome": first, "start": start, "end": end}
     rest = [j for j in near if j not in (start, end)]
     strand = next((j for j in rest if labels.get(j) == "strand" or _is_signs(rows, j)), None)
-    before = range(strand + 1 if strand is not None and strand < first + 6 else 0)  # QTLtools' group
-    labels = dict.fromkeys([*range(first), *before, *roles.values()], "") | labels
+    group = range(first, strand if strand is not None and strand < first + 6 else 0)  # as QTLtools has it
+    labels = dict.fromkeys([*range(numbered), *group, *roles.values()], "") | labels
     ids = next((j for role in ("id", "name", "text") for j in rest if labels.get(j) == role), None)
     if ids is None and rest and _is_fourth_id(header, rows, rest[0], labels):
         ids = rest[0]
-    if labels.get(first + 3) in ("name", "text"):
+    if first + 3 in rest and labels.get(first + 3) in ("name", "text"):
         ids = first + 3  # the BED's own place for it
     roles |= {role: j for role, j in (("ID", ids), ("strand", strand)) if j is not None}
-    return Columns(tuple(sorted({*labels, *roles.values()})), roles, 0 if first else None)
+    return Columns(tuple(sorted({*labels, *roles.values()})), roles, 0 if numbered else None)
+
+
+def _chromosome_column(header: Sequence[str], rows: Rows, labels: dict[int, str]) -> int | None:
+    """A BED's stands first or after row numbers, or else it is marked, as #chr is."""
+    first = int(role_of(header[0]) == "row number" and all(map(is_whole, _cells(rows, 0))))
+    if first < len(header) and (
+        role_of(header[first]) == "chromosome" or all(map(_CHROMOSOME.fullmatch, _cells(rows, first)))
+    ):
+        return first
+    marked = (j for j in labels if labels[j] == "chromosome" and header[j].startswith(("#", "X.")))
+    return next(marked, None)
 
 
 def _spans(rows: Rows, j: int) -> bool:

@@ -37,8 +37,15 @@ class Records:
     source: str = "text"
     """"text", "geo", "xlsx" or "parquet"."""
 
+    def rough_width(self, record: Record) -> int:
+        """Count a record's cells up to just past the limit, quickly and without regard to quotes."""
+        return len(record[1].split(None if self.separator == WHITESPACE else self.separator, limits.COLUMNS))
+
     def split(self, record: Record, most: int | None = None) -> list[str]:
         """Return a record's trimmed cells, or only the first `most`."""
+        if len(record[1]) > limits.COLUMNS:
+            remedy = "Put the longer side in rows."
+            limits.require_within(self.rough_width(record), limits.COLUMNS, self.path, "columns", remedy)
         try:
             return [clean(cell) for cell in split(record[1], self.separator)[:most]]
         except csv.Error as error:
@@ -105,11 +112,10 @@ def _tab_separated(cells: Sequence[str]) -> str:
 
 
 def _records(lines: Iterator[Record], path: Path) -> Iterator[Record]:
-    skipped = 0
+    skipped = limits.Skipped(path, "empty lines")
     for number, line in lines:
         if _EMPTY.fullmatch(line):
-            skipped += 1
-            limits.require_within(skipped, limits.SKIPPED_LINES, path, "empty lines", "Remove them.")
+            skipped.add(line)
             continue
         if '"' in line and _ends_inside_quotes(line):  # a cell with a line break in it
             for _, more in islice(lines, _QUOTED_LINES):

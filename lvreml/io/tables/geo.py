@@ -13,14 +13,13 @@ _MARK = re.compile(r'(?i)"?!\w+_table_(begin|end)')
 
 def table_lines(lines: Iterator[tuple[int, str]], path: Path) -> Iterator[tuple[int, str]]:
     """Leave out GEO's metadata, and check that there is one whole table."""
-    begun, inside, rows, skipped = False, False, 0, 0
+    begun, inside, rows, skipped = False, False, 0, limits.Skipped(path, "lines of metadata")
     for number, line in lines:
         if not METADATA.match(line):
             rows += inside
             yield number, line
             continue
-        skipped += 1
-        limits.require_within(skipped, limits.SKIPPED_LINES, path, "lines of metadata", "Remove them.")
+        skipped.add(line)
         if mark := _MARK.match(line):
             inside = mark[1].lower() == "begin"
             if inside and begun:

@@ -13,7 +13,8 @@ _ROLES = {
     "family": r"fid",
     "id": r"(ensembl|ncbi|entrez|hgnc)?(gene|transcript|probe|probeset|feature|phenotype|pheno|target|"
     r"tracking|peak|protein|snp|variant|marker|sample|subject|donor|individual|cell)(stable)?(ids?)?(version)?|"
-    r"[ip]?id|idref|name|ensembl(id)?|(ncbigeneformerly)?entrez.*|samplename|barcode",
+    r"[ip]?id|idref|name|ensembl(id)?|(ncbigeneformerly)?entrez.*|samplename|barcode|"
+    r"(hgnc|mgi|omim|tax|taxon)id",
     "name": r"(external|hgnc|mgi|hugo|associated)?(gene|transcript)?(name|symbol)s?|name2|identifier",
     "chromosome": r"chr(om|omosome)?(scaffold)?(name)?|seq(names?|id)|contig",
     "start": _OF + r"(start|begin)(pos|position|site)?(bp)?",
@@ -24,7 +25,8 @@ _ROLES = {
     "amount": _OF + r"(effective|eff|mean|median|merged)?(length|len|width)(bp|kb|includingutrsandcds)?|"
     r"(gene|percentagegene|percent|pct)?gc(content|percent|pct|fraction)|(gene|percent|pct)gc|"
     r"(exon|transcript)count|score|version|basemean|aveexpr|log2?(fc|foldchange|cpm)|lfcse|"
-    r"(adj|.*detection)?pval(ue)?|padj|qval(ue)?|fdr",
+    r"(adj|.*detection)?pval(ue)?|padj|qval(ue)?|fdr|"
+    r"(row|grand)?(means?|median|average|avg|sums?|totals?|stde?v|stddev|variance)",
     "description": _OF + r"(description|desc|(bio)?type|title|annotation)|gid|groupid|band|source",
 }
 _PATTERN = re.compile("|".join(f"(?P<role{i}>{words})" for i, words in enumerate(_ROLES.values())))
@@ -39,6 +41,11 @@ def role_of(heading: str) -> str | None:
         return None
     found = _PATTERN.fullmatch(plain)
     return list(_ROLES)[int(str(found.lastgroup).removeprefix("role"))] if found else None
+
+
+def bare(heading: str) -> str:
+    """Return a heading in capitals, without the # that marks a header or the X. that R makes of it."""
+    return re.sub(r"^(#|X\.)", "", heading).upper()
 
 
 def bears_out(role: str | None, cells: Sequence[str]) -> bool:

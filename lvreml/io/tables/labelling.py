@@ -11,7 +11,7 @@ from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import counted, listing
 from lvreml.io.tables.cells import MISSING_NUMBER, PLINK_MISSING, whole_number
 from lvreml.io.tables.columns import Columns
-from lvreml.io.tables.headings import STRANDS
+from lvreml.io.tables.headings import STRANDS, role_of
 from lvreml.io.tables.table import Table
 
 _BED_ORDER = ("chromosome", "start", "end", "ID")
@@ -46,7 +46,9 @@ def labelled(table: Table, header: Sequence[str] | None, columns: Columns) -> Ta
         table = _as_plink(table)
     usual = ("FID", "#FID") if columns.plink else table.label_names[4:5] if "strand" in table.roles else ()
     if unusual := [name for name in table.annotation if name not in usual]:
-        warn(f"{table.path}: took the columns {listing(unusual)} for annotation, not data.")
+        unplaced = table.places is None and {"chromosome", "start"} <= set(map(role_of, unusual))
+        hint = " To use them as positions, pass this file as --gene-positions too." * unplaced
+        warn(f"{table.path}: took the columns {listing(unusual)} for annotation, not data.{hint}")
     return table
 
 

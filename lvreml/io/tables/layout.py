@@ -9,7 +9,14 @@ from itertools import chain
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.tables.cells import MISSING_TEXT, decimal_marks, is_number, is_value, is_whole
+from lvreml.io.tables.cells import (
+    MISSING_TEXT,
+    decimal_marks,
+    is_number,
+    is_value,
+    is_whole,
+    mixes_with_whole,
+)
 from lvreml.io.tables.delimited import WHITESPACE, Record, Records
 from lvreml.io.tables.headings import is_summary, role_of
 
@@ -38,15 +45,14 @@ class Layout:
 
     def rows(self) -> Iterator[Record]:
         """Yield the records of data, without comments. This can be done once."""
-        path, skipped = self.records.path, 0
+        skipped = limits.Skipped(self.records.path, "comment lines")
         for record in chain(self.records.head[self.first :], self.records.rest):
             if not record[1].startswith(("#", '"#')) or not _is_comment(
                 self.records.split(record), self.width
             ):
                 yield record
             else:
-                skipped += 1
-                limits.require_within(skipped, limits.SKIPPED_LINES, path, "comment lines", "Remove them.")
+                skipped.add(record[1])
 
     def parted(self, cells: list[str]) -> tuple[list[str], list[str]]:
         """Return a row's labels and its values."""
@@ -78,16 +84,15 @@ def find_layout(records: Records, decimal: str | None = None) -> Layout:
     body = body[-max(len(body) // 2, 1) :]
     margin = min(next((i for i, cell in enumerate(row) if cell), 0) for row in body)
     margin = margin if all(not any(row[:margin]) for row in rows[-len(body) - 1 :]) else 0
-    rows, body = [row[margin:] for row in rows], [row[margin:] for row in body]
+    rows, body = ([row[margin:] or [""] for row in part] for part in (rows, body))
     lengths, everywhere = Counter(map(len, body)), Counter(map(len, rows))
     usual = max(lengths, key=lambda length: (lengths[length], everywhere[length]))
     width = max(_extent(row) for row in body if len(row) == usual)
-    limits.require_within(width, limits.COLUMNS, records.path, "columns", "Put the longer side in rows.")
 
     top = _first_row(rows, width)
     width = max(width, min(_extent(rows[top]), usual))
     first, data = rows[top], [row for row in rows[top + 1 :] if len(row) >= width]
-    if records.separator == WHITESPACE and first[0] == "#":
+    if records.separator == WHITESPACE and first[0] == "#" and len(first) > 1:
         first = first[1:]
     header: list[str] | None = first[: _extent(first)]
     if data and _extent(first) == width - 1 and first[0] and (len(first) < usual or _is_header(first, data)):
@@ -107,16 +112,22 @@ def with_decimal(layout: Layout, data: list[list[str]], decimal: str | None) -> 
     """Settle the decimal mark, or refuse to guess between 1,234 as a thousand and as a fraction."""
     if decimal is not None:
         return replace(layout, decimal=decimal, grouped=True)
-    certain, doubtful = decimal_marks(cell for row in data for cell in layout.parted(row)[1][: 4 * _SAMPLED])
+    values = [layout.parted(row)[1][: 4 * _SAMPLED] for row in data]
+    certain, doubtful = decimal_marks(chain.from_iterable(values))
     if len(certain) == 1:
         return replace(layout, decimal=certain.pop())
-    if certain or "," not in doubtful:
+    if certain or not doubtful:
+        return layout
+    if "," not in doubtful and not (
+        any(map(mixes_with_whole, values)) and any(map(mixes_with_whole, zip(*values, strict=False)))
+    ):
         return layout
     if layout.records.separator == ";" and "." not in doubtful:
         return replace(layout, decimal=",")
+    mark = "comma" if "," in doubtful else "point"
     raise InputError(
-        f"{layout.records.path}: in {listing(doubtful.values())} the comma could mark decimals or thousands. "
-        "Pass --decimal comma or --decimal point."
+        f"{layout.records.path}: in {listing(doubtful.values())} the {mark} could mark decimals or "
+        "thousands. Name the decimal mark with --decimal comma or --decimal point."
     )
 
 

@@ -16,6 +16,7 @@ from lvreml.io.tables import records_of
 from lvreml.io.tables.binary import has_ids, parquet_frame, read_npy, texts_of
 from lvreml.io.tables.cells import MISSING_TEXT, PLINK_MISSING, is_number, number
 from lvreml.io.tables.delimited import bounded
+from lvreml.io.tables.headings import bare, role_of
 from lvreml.io.tables.layout import Layout, find_layout, with_decimal
 
 
@@ -54,18 +55,30 @@ class Sheet:
         """Name the file, and a cell's line if it has lines."""
         return f"{self.path}" if self.lines is None else f"{self.path}, line {self.lines[i, j]}"
 
-    def with_ids_from(self, column: int) -> "Sheet":
-        """Take the row IDs from one of the columns. The old ones become a column."""
-        assert self.columns is not None
-        cells, names = (
-            np.delete(self.cells, column, axis=1),
-            self.columns[:column] + self.columns[column + 1 :],
+    def without_ids(self) -> "Sheet":
+        """Make the row IDs an ordinary column."""
+        if self.rows is None:
+            return self
+        cells = np.c_[np.array(self.rows, dtype=object), self.cells]
+        lines = None if self.row_lines is None else np.broadcast_to(self.row_lines[:, None], cells.shape)
+        return replace(
+            self, cells=cells, rows=None, columns=(self.corner, *(self.columns or ())), lines=lines
         )
-        if self.rows is not None and self.corner.strip("#").upper() not in ("", "FID", "UNNAMED: 0"):
-            cells, names = np.c_[np.array(self.rows, dtype=object), cells], (self.corner, *names)
-        lines = None if self.lines is None else self.lines[:, : cells.shape[1]]
-        ids = tuple(self.cells[:, column])
-        return replace(self, cells=cells, rows=ids, columns=names, samples_in="rows", lines=lines)
+
+    def with_ids_from(self, column: int) -> "Sheet":
+        """Take the row IDs from one of the columns. The old ones become a column, unless they only count."""
+        assert self.columns is not None
+        rest = replace(
+            self,
+            cells=np.delete(self.cells, column, axis=1),
+            columns=self.columns[:column] + self.columns[column + 1 :],
+            lines=None if self.lines is None else self.lines[:, 1:],
+        )
+        if role_of(self.corner) not in ("row number", "family"):
+            rest = rest.without_ids()
+        return replace(
+            rest, rows=tuple(self.cells[:, column]), samples_in="rows", corner=self.columns[column]
+        )
 
     def column(self, j: int, name: str, categorical: bool = False) -> Array:
         """Return a column as floats if it is numeric, else as text. Missing cells are NaN or None."""
@@ -87,7 +100,8 @@ class Sheet:
 
 
 # Numbers in a spreadsheet's dress, which must not pass for the levels of a factor: 12%, $3.50, (4.2), 4.2-.
-_QUANTITY = re.compile(r"[-+(]?[$€£]? ?-?\d[\d.,]* ?[%$€£]?\)?-?")
+# A date such as 31.01.2024 is none.
+_QUANTITY = re.compile(r"(?!\d\d?\.\d\d?\.\d+$)[-+(]?[$€£]? ?-?\d[\d.,]* ?[%$€£]?\)?-?")
 
 
 def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
@@ -99,9 +113,9 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
         sheet = replace(sheet, columns=None) if kind == "npy" else sheet
     else:
         sheet = _text_sheet(find_layout(records_of(path), decimal or "."), decimal)
-    corner = sheet.corner.lstrip("#").upper()
-    if sheet.columns and corner == "FID" and sheet.columns[0].upper() == "IID":
-        return _as_plink(sheet.with_ids_from(0))
+    corner, names = bare(sheet.corner), [bare(name) for name in sheet.columns or ()]
+    if "IID" in names and "FID" in (corner, *names):
+        return _as_plink(sheet.with_ids_from(names.index("IID")))
     if corner == "IID":
         return _as_plink(replace(sheet, samples_in="rows") if sheet.corner.startswith("#") else sheet)
     return sheet
@@ -110,7 +124,7 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
 def _as_plink(sheet: Sheet) -> Sheet:
     """Blank PLINK's codes for a missing value, and drop the columns that only name people."""
     names = sheet.columns or ()
-    kept = [j for j, name in enumerate(names) if name not in ("SID", "PAT", "MAT")]
+    kept = [j for j, name in enumerate(names) if bare(name) not in ("FID", "SID", "PAT", "MAT")]
     cells, names = sheet.cells[:, kept], tuple(names[j] for j in kept)
     codes = [cell for cell in set(cells.flat) if cell == "NONE" or number(cell) == PLINK_MISSING]
     missing = np.isin(cells, codes)
@@ -148,7 +162,7 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
         if header:
             rows, lines = [header, *rows], [layout.records.head[layout.first - 1][0], *lines]
         header, k = ["FID", "IID", *names], 1
-    elif header and header[0].lstrip("#").upper() == "FID":
+    elif header and bare(header[0]) == "FID":
         k = 1
     layout = with_decimal(replace(layout, decimal=".", grouped=False, n_labels=k), rows[:1000], decimal)
     cells = np.array(rows, dtype=object)
@@ -167,7 +181,7 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
 def _plink_names(path: Path, header: list[str] | None, rows: list[list[str]]) -> list[str]:
     """Name the columns after FID and IID, if this is one of the files that PLINK keeps without a header."""
     count = len(rows[0]) - 2
-    if count < 1 or (header and header[0].lstrip("#").upper() in ("FID", "IID")):
+    if count < 1 or (header and bare(header[0]) in ("FID", "IID")):
         return []
     if ".eigenvec" in path.suffixes and "PC1" not in (header or ()):
         return [f"PC{j + 1}" for j in range(count)]

@@ -19,11 +19,14 @@ from lvreml.io.tables.numbers import batches, parsed
 from lvreml.io.tables.table import Table
 
 _COUNT_AHEAD_BYTES = 2**28
-_COUNT_AHEAD_ROWS = 200_000
+_COUNT_AHEAD_ROWS = _COUNT_AHEAD_COLUMNS = 200_000
 
 
 def read_records(records: Records, decimal: str | None) -> Table:
     """Read a table of whichever text format its first lines show."""
+    if records.source == "text" and (width := records.rough_width(records.head[-1])) > _COUNT_AHEAD_COLUMNS:
+        for total in count_lines(records.path):  # even the first rows of such a table are slow to lay out
+            limits.require_loadable(total * width, records.path)
     if re.match(r'"?#1\.[23]\b', records.head[0][1]):
         return _gct(records, decimal)
     layout = find_layout(records, ".")
@@ -105,6 +108,10 @@ def _gct(records: Records, decimal: str | None) -> Table:
     n_rows, n_columns, row_fields, column_fields = map(int, sizes if len(sizes) == 4 else [*sizes, "1", "0"])
     limits.require_loadable(n_rows * n_columns, path)
     header, width = records.split(records.head[2]), 1 + row_fields + n_columns
+    if sum(map(bool, header)) <= 1 + row_fields:
+        raise InputError(
+            f"{path}, line {records.head[2][0]}: a GCT file names its samples here. Remove any title."
+        )
     if len(header) < width or any(header[width:]) or not header[width - 1]:
         raise _gct_mismatch(path, f"{n_columns} samples", sum(map(bool, header)) - 1 - row_fields)
     while len(records.head) < 3 + column_fields + 20 and (record := next(records.rest, None)):

@@ -93,6 +93,7 @@ def test_the_usual_spellings_of_a_missing_value(tmp_path, spelling):
     ("content", "message"),
     [
         ("", "is empty"),
+        ("9" * 5000 + ",1,2\n1.5,2,3\n", "line 1, column 1"),
         ("id,a,b\n", "no rows of values"),
         (CLEAN.replace("5.5", "5.5x"), r"line 3, column 3 \(s2\): '5.5x'"),
         (CLEAN.replace("5.5", "inf"), "line 3, column 3"),
@@ -100,6 +101,8 @@ def test_the_usual_spellings_of_a_missing_value(tmp_path, spelling):
         (CLEAN.replace("5.5", "5.5,1"), "line 3: 5 fields"),
         (CLEAN.replace("g2", '"g2'), "line 3: a quote is never closed"),
         ("id\ta\tb\ng1\t1,234\t5,678\ng2\t2,345\t12\n", "--decimal"),
+        ("id;a;b\ng1;1.234;678\ng2;345;12\n", "point could mark decimals or thousands"),
+        (FORMS["gct 1.2"].replace("3\nid", "3\nTitle\nid"), "line 3: a GCT file names its samples"),
         ("id;a;b\ng1;1,5;2,5\ng2;3.5;4,5\n", "one decimal mark"),
         (FORMS["gct 1.2"].replace("3\t3", "4\t3", 1), "promises 4 genes, and there are 3"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "complete"),
@@ -111,6 +114,12 @@ def test_the_usual_spellings_of_a_missing_value(tmp_path, spelling):
 def test_a_refusal_names_the_file_and_the_place(tmp_path, content, message):
     with pytest.raises(InputError, match=f"table.txt.*{message}"):
         read(tmp_path, content)
+
+
+def test_three_decimals_are_decimals_unless_told_otherwise(tmp_path):
+    text = "id;a;b\ng1;7.313;10.200\ng2;2;1.250\n"
+    assert read(tmp_path, text).values.tolist() == [[7.313, 10.2], [2, 1.25]]
+    assert read(tmp_path, text, decimal=",").values.tolist() == [[7313, 10200], [2, 1250]]
 
 
 @pytest.mark.parametrize("limit", ["LINE_CHARACTERS", "COLUMNS", "VALUES"])
