@@ -30,14 +30,12 @@ def fit(
     ] = None,
     rho: Annotated[
         float | None,
-        _model("The share of the variance to explain, in place of --n-factors.", metavar="SHARE"),
+        _model("The share of the variance to explain, in place of --n-factors."),
     ] = None,
     genotype_pcs: Annotated[
         int | None, _model("Add the genotype PCs that explain most, this many.", min=0)
     ] = None,
-    theta: Annotated[
-        float | None, _model("Add the genotype PCs that each explain this share.", metavar="SHARE")
-    ] = None,
+    theta: Annotated[float | None, _model("Add the genotype PCs that each explain this share.")] = None,
     exact: Annotated[
         bool, _model("Climb from the closed form to the maximum likelihood.", "--exact")
     ] = False,

@@ -90,6 +90,8 @@ _COMPRESSED: dict[bytes, Callable[[Path], object]] = {
     rb"\x28\xb5\x2f\xfd": _open_zstd,
     rb"PK\x03\x04": _open_zip,
 }
+_ISAL_ERROR = cast(type[Exception], igzip_lib.IsalError)  # its stub declares an instance
+_DAMAGED = (OSError, EOFError, zlib.error, _ISAL_ERROR, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @contextmanager
@@ -104,7 +106,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, start)), None)
         with cast(IO[bytes], opener(path)) if opener else open(path, "rb") as stream:
             yield stream
-    except (OSError, EOFError, zlib.error, igzip_lib.IsalError, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except _DAMAGED as error:
         raise InputError(
             f"Cannot read {path}: {error}. Check that the file is complete and readable."
         ) from None
