@@ -1,16 +1,19 @@
 """Sparse expression data, in memory."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
 
 from lvreml.base.arrays import spans
+from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
 from lvreml.data.bands import canonical, rows_of
 from lvreml.data.dense import Data
 
 _SLOWER_THAN_BLAS = 10  # per multiply-add
+_NARROW, _MOST_COPIED = 8, 2**26
 _VALUES_A_GENE = 200  # in a band, which outweighs the band's own array of results for the genes
 
 
@@ -26,6 +29,18 @@ class SparseData(Data):
     @property
     def cost(self) -> float:
         return 2.0 * self.Y.nnz * _SLOWER_THAN_BLAS if self.implicit else super().cost
+
+    def combine(self, W: Array) -> Array:
+        if not (self.implicit and 1 < W.shape[1] <= _NARROW and self.Y.nnz <= _MOST_COPIED):
+            return super().combine(W)
+        band, W = self._band_maker(), np.ascontiguousarray(W)
+        parts = in_threads(lambda one: band(one[1], self.sample_mean[one[0]]).combine(W), self._by_gene)
+        return np.vstack(list(parts))
+
+    @cached_property
+    def _by_gene(self) -> list[tuple[slice, scipy.sparse.csc_array]]:
+        """A copy of each band, stored by gene. SciPy multiplies that by a few columns twice as fast."""
+        return list(in_threads(lambda rows: (rows, self._rows(rows).tocsc()), self._spans()))
 
     def _spans(self) -> list[slice]:
         count = 2 ** int(np.log2(max(self.Y.nnz / max(_VALUES_A_GENE * self.width, 2**19), 1)))
