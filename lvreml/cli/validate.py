@@ -85,7 +85,7 @@ def validate(
         tested = [children.enter_context(isolated_method(one, exact, rho, time_limit)) for one in methods]
         tested += [children.enter_context(isolated_command(one, exact, rho, time_limit)) for one in commands]
         if replay:
-            outcomes = [claims.replay(one, saved, case) for one in tested if saved.suits(one)]
+            outcomes = [outcome for one in tested for outcome in validating.replayed(one, saved, case)]
         else:
             with progress("Cases", len(planned)) as advance:
                 outcomes = claims.validate(

@@ -11,7 +11,7 @@ from lvreml import reference
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.base.wording import did_you_mean, listing
-from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, validate
+from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, replay, validate
 from lvreml.harness.claims.answers import Answer
 from lvreml.harness.claims.cases import SMALL
 from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
@@ -98,6 +98,15 @@ def mathematics(claims: Sequence[Claim], tested: Sequence[Implementation], seed:
     apart = [claim for claim in suited if not any(map(claim.concerns, tested))]
     solver = Implementation("lvreml.reference", reference.fit, from_data=from_data)
     return validate([solver], apart, examples=50, seed=seed, max_n=SMALL)
+
+
+def replayed(tested: Implementation, claim: Claim, case: Case) -> list[Outcome]:
+    """Check a saved case. If its own claim no longer applies to it, let all those that do judge it."""
+    if claim.suits(tested) and (outcome := replay(tested, claim, case)).applied:
+        return [outcome]
+    return [
+        one for other in CLAIMS if other.concerns(tested) and (one := replay(tested, other, case)).applied
+    ]
 
 
 def save_case(folder: Path, outcome: Outcome, stamp: Mapping[str, object]) -> Path:

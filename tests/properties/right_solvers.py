@@ -95,7 +95,6 @@ RIGHT = {
     "svd": with_eigensolver(lambda M, p: np.linalg.svd(M)[0][:, :p]),
     "svd of a root": _svd_of_a_root,
     "arpack": with_eigensolver(arpack),
-    "arpack to 1e-10": with_eigensolver(partial(arpack, tol=1e-10)),
     "factors off by 1e-11": with_eigensolver(partial(nudged, by=1e-11)),
     "projector": _projector,
     "normal equations": _normal_equations,

@@ -4,6 +4,7 @@ import pytest
 from lvreml import LvremlError, reference
 from lvreml.harness.claims import CLAIMS, Case, Implementation, plan, replay, validate
 from lvreml.harness.claims.cases import SMALL
+from lvreml.harness.validating import replayed
 from tests.properties.wrong_solvers import NO_MODEL, WRONG_NUMBERS, only
 
 BY_NAME = {claim.name: claim for claim in CLAIMS}
@@ -48,6 +49,13 @@ def test_a_wrong_number_does_not_shrink_into_a_crash():
         [Implementation("wrong", solver)], [BY_NAME["covariance-maximum"]], examples=2, max_n=60
     )
     assert (len(outcome.counterexample.C), outcome.failure.answered) == (4, True)
+
+
+def test_a_saved_case_is_judged_even_if_its_claim_does_not_apply():
+    tied = Case(np.diag([3.0, 1, 1, 1]), np.eye(4)[:, :1], 1)
+    wrong = Implementation("wrong", WRONG_NUMBERS["noise left in B"])
+    assert {one.verdict for one in replayed(RIGHT, BY_NAME["scaling"], tied)} == {"pass"}
+    assert {one.verdict for one in replayed(wrong, BY_NAME["scaling"], tied)} == {"pass", "fail"}
 
 
 def test_a_claim_that_never_applied_does_not_pass():
