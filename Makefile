@@ -6,7 +6,7 @@ ASV := $(BIN)/asv
 ASV_CONFIG := --config asv_benchmarks/asv.conf.json
 export LVREML_AUTHORS ?= $(abspath .authors)
 
-.PHONY: report test thorough lint gate record authors reports bench bench-quick bench-check targets machine
+.PHONY: report test thorough mutants lint gate record authors reports bench bench-quick bench-check targets machine
 
 report: $(VENV)/core  ## Compare the methods on simulated data
 	$(BIN)/lvreml compare --out out
@@ -17,6 +17,12 @@ test: $(VENV)/dev
 
 thorough: $(VENV)/dev  ## The tests, with twenty times the generated cases
 	$(PYTEST) --hypothesis-profile thorough
+
+mutants: $(VENV)/dev  ## Mutation testing, outside CI. It ends with the list of survivors
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[mutants]'
+	rm -rf mutants
+	OPENBLAS_NUM_THREADS=1 $(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check

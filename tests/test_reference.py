@@ -66,6 +66,16 @@ def test_a_problem_without_a_solution_is_refused(Z, p):
         reference.fit(np.eye(3), Z, p)
 
 
+def test_a_refusal_names_the_largest_p():
+    with pytest.raises(ValueError, match=r"between 0 and 2\."):
+        reference.fit(np.eye(5), np.eye(5, 2), 3)
+
+
+def test_the_units_of_a_covariate_and_the_type_of_c_do_not_matter():
+    C = np.diag([9, 7, 5, 1, 1])
+    assert_allclose(reference.fit(C.astype(object), np.eye(5, 2) * [1e-9, 1e9], 1)[5], C, atol=1e-14)
+
+
 def test_it_needs_only_numpy_and_scipy():
     nodes = list(ast.walk(ast.parse(inspect.getsource(reference))))
     modules = [one.name for node in nodes if isinstance(node, ast.Import) for one in node.names]

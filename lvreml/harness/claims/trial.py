@@ -153,8 +153,8 @@ class Trial:
             if gave_up and function is None and self.facts.tied:
                 for unit in _OTHER_UNITS:
                     try:
-                        X, *variances = answer_of(self.implementation.function, C * unit, Z, p)
-                        return Answer(X, *(part / unit for part in variances))
+                        X, alpha2, B, D, sigma2, K = answer_of(self.implementation.function, C * unit, Z, p)
+                        return Answer(X, alpha2 / unit, B / unit, D / unit, sigma2 / unit, K / unit)
                     except Broken as again:
                         if again.ending:
                             raise
