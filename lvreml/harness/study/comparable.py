@@ -1,11 +1,14 @@
 """Scores say nothing about the code unless the data and the settings are those of the record."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
-from lvreml.harness.study.record import DataInfo, Json, Record
+from lvreml.harness.methods import METHODS
+from lvreml.harness.study.record import DataInfo, Json, Record, Run
 
+_RESCORED = "held_out_likelihood"
 _SIZES = ("n_samples", "n_genes", "n_covariates")
 _PATHS = ("expression", "covariates", "genotypes", "gene_positions", "sample_map")
 
@@ -20,12 +23,34 @@ def require_comparable(now: Record, record: Record, timed: bool = False) -> list
             f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
             "record."
         )
-    if record.data and all(info.digests for info in record.data):
+    if _has_digests(record):
         return []
+    rescored = comparable_runs(record) != record.runs
     return [
         "The record predates digests and the yardstick, so it cannot show that data files still hold the "
         "same values, and times count only beside other methods'. Make a new record to check both."
+        + f" Until then {_RESCORED} goes unchecked for your own methods."
+        * rescored
     ]
+
+
+def comparable_runs(record: Record) -> list[Run]:
+    """Return the record's runs, less a score that has changed in meaning since.
+
+    Version 0.1.0 gave a user's method its fold uncentred, and scored its σ² in one dimension too many. That
+    moved the held-out likelihood either way, by more than the tolerance.
+    """
+    theirs = {method.name for method in record.settings.methods if method.function not in METHODS}
+    return [
+        replace(run, scores={name: score for name, score in run.scores.items() if name != _RESCORED})
+        if run.method in theirs and not _has_digests(record)
+        else run
+        for run in record.runs
+    ]
+
+
+def _has_digests(record: Record) -> bool:
+    return bool(record.data) and all(info.digests for info in record.data)
 
 
 def differences(now: Record, record: Record, timed: bool = False) -> Iterator[str]:

@@ -9,7 +9,7 @@ from statistics import geometric_mean
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.comparable import require_comparable
+from lvreml.harness.study.comparable import comparable_runs, require_comparable
 from lvreml.harness.study.record import Json, Record, Run
 from lvreml.io.atomic import read_json
 
@@ -50,7 +50,7 @@ def require_gateable(now: Record, record: Record, slowdown: float | None = None)
 def judge(now: Record, record: Record, slowdown: float | None = None) -> tuple[list[str], list[str]]:
     """Return the regressions, and what could not be checked."""
     blind = require_gateable(now, record, slowdown)
-    problems = regressions(now.runs, record.runs, slowdown, metrics=record.metrics | now.metrics)
+    problems = regressions(now.runs, comparable_runs(record), slowdown, metrics=record.metrics | now.metrics)
     return problems, blind + unchecked(now, record)
 
 
