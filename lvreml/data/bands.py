@@ -47,6 +47,12 @@ class Band:
         shared = self.offset @ weighted + np.outer(self.sample_mean, self.emphasis @ W)
         return self._raw_combine(weighted) - shared
 
+    def strip_times(self, V: Array, genes: slice) -> Array:
+        """Return some genes' part of ỸỸᵀV. Their values are cast to float64 once, for both products."""
+        offset, weight, emphasis = self.offset[genes], self.weight[genes], self.emphasis[genes]
+        strip = Band(self._cast(ALL, genes), offset, weight, emphasis, self.sample_mean, self.implicit)
+        return strip.combine(strip.project(V))
+
     def block(self, rows: slice, genes: slice) -> Array:
         """Return a part of Ỹ."""
         block = np.subtract(self._raw(rows, genes), self.offset[genes], dtype=np.float64)

@@ -12,7 +12,7 @@ import numpy as np
 from lvreml.base.arrays import EPS, spans
 from lvreml.base.checks import not_finite
 from lvreml.base.errors import InputError, warn
-from lvreml.base.memory import require_memory
+from lvreml.base.memory import fits_in_memory, require_memory
 from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
@@ -20,6 +20,7 @@ from lvreml.data.bands import ALL, Band, band_of
 
 CENTRINGS = ("both", "samples")
 _BAND_VALUES = 2**21
+_LEAST_STRIP = 256  # genes; fewer would be read from each row in pieces too short
 # Centring after a product, not before it, loses as many digits as the means exceed the spread.
 _MOST_ROUNDOFF = 100.0
 _Result = TypeVar("_Result")
@@ -68,6 +69,11 @@ class Data:
         return 2.0 * self.n * self.width
 
     def times(self, V: Array) -> Array:
+        step = _BAND_VALUES // self.n
+        in_memory = isinstance(self.Y, np.ndarray) and fits_in_memory(self.Y.size)
+        if in_memory and self.implicit and step >= _LEAST_STRIP and not self._one_product():
+            strips = list(spans(self.width, step))
+            return total(in_threads(partial(self._whole().strip_times, V), strips)) / self.m
         return self.combine(self.project(V)) / self.m
 
     def project(self, V: Array) -> Array:
