@@ -1,5 +1,6 @@
 """Check an expression matrix, and apply the transforms that were asked for."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -71,7 +72,10 @@ def prepared_expression(
     elif not transformed:
         _note_counts(Y, float(seen.low.min()), float(seen.high.max()), path)
     if transforms.top_genes is not None and transforms.top_genes < len(genes):
-        spread = gene_variances(Y)[genes]
+        try:
+            spread = gene_variances(Y)[genes]
+        except InputError as error:
+            raise type(error)(re.sub(r"^Y\b", lambda _: str(path), str(error))) from None
         ranked = genes[np.argsort(-spread, kind="stable")]
         genes, rest = np.sort(ranked[: transforms.top_genes]), np.sort(ranked[transforms.top_genes :])
         left_out.append(LeftOut("gene", "not among --top-genes", tuple(names[rest]), path))

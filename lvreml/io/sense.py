@@ -71,8 +71,20 @@ def note_scale(sizes: Array, samples: Names, path: Path) -> bool:
     return bool(odd.size)
 
 
+def note_heavy_gene(Y: Array, names: Sequence[str], remedy: str = "") -> None:
+    """Warn about a gene that is most of the variance, for commands that have no one fit to look at."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = spans(Y.shape[1], _BLOCK_VALUES // len(Y))
+        note_dominant("gene", names, np.hstack([Y[:, genes].var(axis=0) for genes in parts]), remedy=remedy)
+
+
 def note_dominant(
-    what: str, names: Names, squares: Array | None, loadings: Array | None = None, factors: Sequence[str] = ()
+    what: str,
+    names: Sequence[str],
+    squares: Array | None,
+    loadings: Array | None = None,
+    factors: Sequence[str] = (),
+    remedy: str = "",
 ) -> None:
     """Warn about a "sample" or "gene" that is most of the variance, or of a factor (a column of loadings)."""
     parts = [] if squares is None else [("the variance", squares, 4)]
@@ -85,4 +97,4 @@ def note_dominant(
             found.setdefault(names[top], []).append(f"{terms[top] / total:.0%} of {whole}")
     if found:
         told = (f"{name} makes up {' and '.join(shares)}" for name, shares in found.items())
-        warn(f"Single {what}s outweigh all others: {listing(told, 5)}. {_REMEDIES[what]}")
+        warn(f"Single {what}s outweigh all others: {listing(told, 5)}. {remedy or _REMEDIES[what]}")

@@ -17,6 +17,7 @@ from lvreml.io.accounting import LeftOut, stored
 from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
+from lvreml.io.sense import note_heavy_gene
 from lvreml.pipeline.pairing import nothing_near, untested
 
 
@@ -74,6 +75,8 @@ def run_map(
     note_skew(
         Y, "Ties are the cause: leave out genes that are mostly zero." if ranked else "Pass --inverse-normal."
     )
+    if settings.noise == "shared":
+        note_heavy_gene(Y, inputs.expression.columns or (), "Pass --noise gene or --inverse-normal.")
 
     def stream() -> Iterator[Block]:
         if settings.nearest:  # which of the variants are usable shows only in their dosages

@@ -21,4 +21,5 @@ def in_command_words(expression: Path | str = "The expression") -> Iterator[None
         )
         message = re.sub(r"^Z\b", "The table of covariates", message)
         message = re.sub(r"(^|(?<=of ))Y\b", lambda _: str(expression), message)
+        message = message.replace("lvreml.screen ranks them", "--columns chooses them")
         raise type(error)(message) from None

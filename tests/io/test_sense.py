@@ -54,6 +54,18 @@ def test_one_gene_is_named_though_values_are_negative_and_its_remedy_works(fit, 
     fit(odd, scale=True)
 
 
+def test_compare_and_map_name_the_gene_too(lvreml_command, tmp_path):
+    genes = Y.assign(g7=100 * Y["g7"]).T.reset_index(names="gene")
+    bed = pd.DataFrame({"#chr": 1, "start": 10**6 * genes.index, "end": 10**6 * genes.index + 1}).join(genes)
+    bed.to_csv(tmp_path / "y.bed", sep="\t", index=False)
+    calls = pd.DataFrame([[1, 5, *[0, 1, 2] * 10]], ["v"], ["chr", "pos", *Y.index])
+    calls.to_csv(tmp_path / "g.csv", index_label="snp")
+    compare = "compare", "--expression", tmp_path / "y.bed", "--methods", "pca", "--n-factors", 1
+    mapping = "map", tmp_path / "y.bed", "--genotypes", tmp_path / "g.csv", "--noise", "shared"
+    assert all("g7 makes up 9" in lvreml_command(*command).err for command in (compare, mapping))
+    assert "g7" not in lvreml_command(*compare, "--scale").err
+
+
 def test_skew_is_noticed_though_values_are_negative(fit):
     with pytest.warns(LvremlWarning) as caught:
         fit(Y * np.exp(np.linspace(-3, 7, 200)) * (1 + 4 * (np.arange(200) > 190)))

@@ -24,6 +24,7 @@ from lvreml.harness.study.record import DataInfo, Json
 from lvreml.io.cleaning import densified
 from lvreml.io.inputs import load_inputs
 from lvreml.io.positions import placed_variants
+from lvreml.io.sense import note_heavy_gene
 from lvreml.model.covariates import prepare_covariates
 
 _BITS = 22  # of each column's largest value; round-off is far below that, and a real change far above
@@ -57,7 +58,7 @@ def load(spec: DataSpec, study: Study, seeds: tuple[int, ...]) -> Loaded:
             notes = [f"{spec.name} gives the same data for different seeds, so its seeds give no interval."]
     else:
         if isinstance(source, Files):
-            data, notes = load_dataset(source)
+            data, notes = load_dataset(source, study.scale)
         else:
             data = load_named(source.dataset, source.folder) if isinstance(source, Named) else source
         digest = NAMED[source.dataset].digest if isinstance(source, Named) else steady_digest(data)
@@ -69,10 +70,12 @@ def load(spec: DataSpec, study: Study, seeds: tuple[int, ...]) -> Loaded:
     return Loaded(info, {**draws}, notes)
 
 
-def load_dataset(files: Files) -> tuple[Dataset, list[str]]:
+def load_dataset(files: Files, scale: bool = False) -> tuple[Dataset, list[str]]:
     """Read a user's files whole, and say how they were understood."""
     inputs = load_inputs(files.request)
     Y, G, variants = densified(inputs.expression.values, "Comparing methods"), None, None
+    if not scale:
+        note_heavy_gene(Y, inputs.expression.columns or ())
     if inputs.genotypes is not None:
         tables, blocks = [], []
         for table, block in placed_variants(inputs.genotypes, files.variant_positions).blocks():

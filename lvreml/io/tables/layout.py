@@ -88,6 +88,8 @@ def find_layout(records: Records, decimal: str | None = None) -> Layout:
     lengths, everywhere = Counter(map(len, body)), Counter(map(len, rows))
     usual = max(lengths, key=lambda length: (lengths[length], everywhere[length]))
     width = max(_extent(row) for row in body if len(row) == usual)
+    if not width:
+        raise InputError(f"{records.path} has only empty cells. Check that the right file was exported.")
 
     top = _first_row(rows, width)
     width = max(width, min(_extent(rows[top]), usual))

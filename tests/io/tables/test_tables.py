@@ -94,6 +94,7 @@ def test_the_usual_spellings_of_a_missing_value(tmp_path, spelling):
     [
         ("", "is empty"),
         ("9" * 5000 + ",1,2\n1.5,2,3\n", "line 1, column 1"),
+        ('=""\n=""\n', "only empty cells"),
         ("id,a,b\n", "no rows of values"),
         (CLEAN.replace("5.5", "5.5x"), r"line 3, column 3 \(s2\): '5.5x'"),
         (CLEAN.replace("5.5", "inf"), "line 3, column 3"),
