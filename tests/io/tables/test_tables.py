@@ -1,10 +1,14 @@
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 import scipy.sparse
 from hypothesis import given
@@ -32,10 +36,25 @@ def assert_clean(table):
     assert_array_equal(table.values, VALUES)
 
 
+def zipped(text):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("table.csv", text)
+        archive.writestr("__MACOSX/._table.csv", "about")
+    return content.getvalue()
+
+
 FORMS = {
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zstandard": pyarrow.compress(CLEAN.encode(), "zstd", asbytes=True),
+    "zip": zipped(CLEAN),
+    "declared separator": "sep=:\n" + CLEAN.replace(",", ":"),
+    "bars": CLEAN.replace(",", "|"),
+    "utf-32": CLEAN.encode("utf-32"),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
