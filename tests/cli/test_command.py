@@ -28,9 +28,9 @@ def test_help_names_every_flag_with_a_plain_placeholder_and_an_example_that_pars
 
 def test_placeholders_follow_the_types(capsys):
     text = printed(capsys, "fit", "--help")
-    for term in ("--covariates FILE", "--top-genes N", "--rho SHARE", "--center both|samples", "--scale  "):
+    for term in ("--covariates FILE", "--top-genes N", "--rho X", "--center both|samples", "--scale  "):
         assert term in text
-    assert text.index("Model:") < text.index("--rho SHARE") < text.index("Input:")
+    assert text.index("Model:") < text.index("--rho X") < text.index("Input:")
 
 
 @pytest.mark.parametrize(
