@@ -1,5 +1,7 @@
 """The `lvreml` command. It exits with 0 on success, 1 if a claim or the gate failed, and 2 on bad input."""
 
+import atexit
+import gc
 import os
 import tempfile
 from collections.abc import Callable, Sequence
@@ -50,6 +52,9 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # the process is ours: spare it the scans for garbage among all that it imports
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         with tempfile.TemporaryDirectory() as scratch:  # or Hypothesis leaves a cache in the user's folder
             os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", scratch)
