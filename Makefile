@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+# An installed wheel has bytecode. Without it, every child process and every timed command compiles first.
+COMPILE := $(BIN)/python -m compileall -q lvreml baselines
 ASV := $(BIN)/asv
 ASV_CONFIG := --config asv_benchmarks/asv.conf.json
 export LVREML_AUTHORS ?= $(abspath .authors)
@@ -47,6 +49,7 @@ $(LVREML_AUTHORS)/lvreml: | $(VENV)/core
 	$(BIN)/pip install --quiet --no-deps --target $(LVREML_AUTHORS) LVREML==0.1.0
 
 machine: $(VENV)/dev authors
+	@$(COMPILE)
 	@$(ASV) machine --yes $(ASV_CONFIG) > /dev/null
 
 bench: machine  ## Every benchmark, stored under the current commit. ONLY=regex picks some
@@ -61,11 +64,13 @@ bench-check: machine  ## Fail if NEW is 1.5 times slower or larger than BASE
 	$(ASV) continuous $(ASV_CONFIG) --factor 1.5 --show-stderr --bench '$(or $(ONLY),^scaling\.Solvers|^scaling\.Scans)' $(BASE) $(NEW)
 
 targets: $(VENV)/dev authors  ## Measure the table in docs/performance.md
+	$(COMPILE)
 	$(BIN)/python -m asv_benchmarks.table $(ONLY)
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/dev: $(VENV)/core
