@@ -73,7 +73,7 @@ def record(outcome: Outcome) -> Record:
         "cases": outcome.applied,
         "failures": outcome.failed,
         "failures_without_a_model": outcome.unanswered,
-        "worst_error": max(worst.error, 0.0) if worst else None,
+        "worst_error": abs(max(worst.error, 0.0)) if worst else None,
         "tolerance": worst.tolerance if worst else None,
         "verdict": outcome.verdict,
         "explanation": "" if outcome.passed else outcome.explanation,

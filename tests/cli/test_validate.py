@@ -22,6 +22,19 @@ from tests.properties.wrong_solvers import WRONG_NUMBERS, reference
 fit = WRONG_NUMBERS["weak condition"]
 """
 
+TAKES_RHO = """
+import json, sys, numpy as np
+from lvreml.harness.own_solvers import own_solver
+
+print('{"ready": true}', flush=True)
+for asked in map(json.loads, sys.stdin):
+    print(*asked, file=open(__file__ + ".log", "a"), flush=True)
+    target = asked["rho" if "rho" in asked else "p"]
+    parts = own_solver("dense").function(np.array(asked["C"]), np.array(asked["Z"]), target)
+    reply = dict(zip(["X", "alpha2", "B", "D", "sigma2", "K"], (np.asarray(part).tolist() for part in parts)))
+    print(json.dumps(reply | {"id": asked["id"]}), flush=True)
+"""
+
 
 def method(folder, body, top=""):
     """Write a solver that runs `body`, and then gives the right answer."""
@@ -85,6 +98,8 @@ def test_a_death_or_a_hang_fails_and_replaces_an_earlier_pass(lvreml_command, tm
         {"fail", "unfinished"},
     )
     assert "0 of 20 claims hold" in finished.out
+    if "signal" in message:
+        assert "line 5 in fit" in finished.out and "Extension modules" not in finished.out
 
 
 def test_earlier_results_do_not_outlive_a_refused_run(lvreml_command, tmp_path):
@@ -126,6 +141,13 @@ def test_an_example_passes_and_fails_with_a_fault(lvreml_command, tmp_path, prog
     [claim] = lvreml_command("validate", *arguments, code=1).json()["claims"]
     assert claim["failures"] > claim["failures_without_a_model"] == 0
     assert "XᵀX" in lvreml_command(*shlex.split(claim["replay"])[1:], code=1).out
+
+
+def test_a_program_is_asked_for_rho(lvreml_command, tmp_path):
+    (tmp_path / "program.py").write_text(TAKES_RHO)
+    arguments = "--command", shlex.join([sys.executable, str(tmp_path / "program.py")]), "--rho"
+    finished = lvreml_command("validate", *arguments, "--claim", "smallest-count", "--examples", 10, *SMALL)
+    assert finished.json()["claims"][0]["cases"] == (tmp_path / "program.py.log").read_text().count("rho") > 0
 
 
 def test_a_program_that_exits_without_a_word_fails(lvreml_command):

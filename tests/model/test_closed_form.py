@@ -36,6 +36,13 @@ def test_only_more_than_round_off_puts_a_fit_on_the_boundary(unit, least, on_bou
     assert span_maximum(np.diag([9.0, least]) * unit, (15 + least) * unit, 5).on_boundary is on_boundary
 
 
+def test_a_small_cross_covariance_leaves_the_papers_solution():
+    C = [[4, 1, 0], [1, 4, 0], [0, 0, 2]]
+    fit = lvreml.fit_covariance(C, [1, 0, 0], n_factors=1)
+    assert_allclose(fit.covariance(), C, atol=1e-14)
+    assert fit.on_boundary is False
+
+
 def test_an_empty_span_is_all_noise():
     best = span_maximum(np.empty((0, 0)), 12.0, 4)
     assert (best.noise_variance, best.on_boundary, best.psi.shape) == (3, False, (0, 0))

@@ -1,6 +1,7 @@
 """One child process: its pipes, its clock, and its end."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,7 +16,8 @@ from lvreml.harness.children.failures import Died, TimedOut, ending
 START_LIMIT = 120.0
 """Seconds for a child to become ready."""
 
-_OUTPUT_KEPT = 4000  # bytes
+_OUTPUT_KEPT, _OUTPUT_SHOWN = 40_000, 4000  # bytes
+_MODULE_LIST = re.compile(rb"^Extension modules: .*", re.MULTILINE)  # would crowd out a segfault's traceback
 _WARDEN = Path(__file__).with_name("warden.py")
 
 
@@ -55,7 +57,7 @@ class Process:
         except (EOFError, OSError):
             self._threads[1].join(5)  # a pipe can close a moment before the exit status is known
             self.close()
-            output = self._output.decode(errors="replace").strip()
+            output = _MODULE_LIST.sub(b"", self._output)[-_OUTPUT_SHOWN:].decode(errors="replace").strip()
             if self._expired is not None:
                 raise TimedOut(f"stopped at the time limit of {self._expired:g} s", output) from None
             raise Died(f"the process died ({ending(self._popen.returncode)})", output) from None
