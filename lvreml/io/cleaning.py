@@ -73,7 +73,8 @@ def prepared_expression(
         _note_counts(Y, float(seen.low.min()), float(seen.high.max()), path)
     if transforms.top_genes is not None and transforms.top_genes < len(genes):
         try:
-            spread = gene_variances(Y)[genes]
+            with np.errstate(over="ignore", invalid="ignore"):  # an overflow is refused in our own words
+                spread = gene_variances(Y)[genes]
         except InputError as error:
             raise type(error)(re.sub(r"^Y\b", lambda _: str(path), str(error))) from None
         ranked = genes[np.argsort(-spread, kind="stable")]

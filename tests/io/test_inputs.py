@@ -68,6 +68,12 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
         ([Y, Z.replace(41, np.nan)], {}, "age is missing for 1 sample: 01001"),
         ([Y, Z.replace(41, "41y")], {}, "age looks numeric, but for 01001"),
         ([Y, Z], {"columns": ("agee",)}, "Did you mean age"),
+        pytest.param(
+            [Y * 1e200],
+            {"transforms": Transforms(top_genes=4)},
+            "file0.csv has values whose squares overflow",
+            marks=pytest.mark.filterwarnings("ignore:.*skewed"),
+        ),
         ([Y], {"transforms": Transforms(log_cpm=True)}, "negative values"),
     ],
 )
