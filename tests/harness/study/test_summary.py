@@ -173,6 +173,12 @@ def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
     )
 
 
+def test_a_methods_own_p_is_advised_where_it_beats_those_given():
+    own = series("a", shifted(2), p=None, factors_returned=9)
+    found = advice(summary_of(series("a", shifted(1)), own, series("b", LEVELS)), "d")
+    assert found.choice == "Choose a (its own p)." and "takes p = 9, and improves to 30.33" in str(found)
+
+
 def test_a_loss_at_a_methods_own_p_is_stated():
     def own(name, trans):
         return series(name, LEVELS, metric="cis_power", p=None, factors_returned=7, trans_power=trans)

@@ -37,8 +37,8 @@ def advice(summary: Summary, data: str) -> Advice:
         alone = f"{top.method} has {with_interval(top.score)} on {_name(ranking)}, at {at_p(top)}."
         return Advice("There is no other method to compare with.", [alone, *left_out])
     if len(ranking.ranked) > 1 and not top.score.known:
-        why = f"One set of data gives {_name(ranking)} none, so the order may be chance. Add seeds or data."
-        return Advice("No choice is backed by an interval.", [why, *left_out])
+        why = f"One set of data gives no interval for {_name(ranking)}, so the order may be chance."
+        return Advice("No choice yet.", [why, "Add seeds or data.", *left_out])
     quickest = min(ranking.leading, key=lambda one: one.seconds)
     chosen = [one for one in ranking.leading if not _much_slower(summary, data, one, quickest)]
     reasons = [
@@ -49,7 +49,20 @@ def advice(summary: Summary, data: str) -> Advice:
     ]
     if unbeaten := _unbeaten_controls(summary, ranking):
         return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
-    return Advice(f"Choose {joined([f'{one.method} ({at_p(one)})' for one in chosen], 'or')}.", reasons)
+    options = [
+        f"{one.method} ({'its own p' if _better_on_its_own(own, one) else at_p(one)})" for one in chosen
+    ]
+    return Advice(f"Choose {joined(options, 'or')}.", reasons)
+
+
+def _better_on_its_own(own: Board, standing: Standing) -> bool:
+    """Whether a method's own rule outscores every p that it was given, on the same seeds."""
+    return any(
+        one.sample.runs.keys() == standing.sample.runs.keys()
+        and own.metric.sign * (one.score.mean - standing.score.mean) > 0
+        for one in own.ranked
+        if one.method == standing.method
+    )
 
 
 def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) -> bool:
@@ -103,6 +116,9 @@ def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -
     """The best of several p is known only in hindsight. Say so, and what the method's own rule gives."""
     tried = {p for _, p in summary.cells[ranking.data] if p is not None}
     mine = [one for one in own.standings if one.method == chosen.method and tried]
+    if _better_on_its_own(own, chosen):
+        [one] = mine
+        return [f"By its own rule {one.method} takes {at_p(one)}, and improves to {figure(one.score.mean)}."]
     edge = ", and the largest that was tried" * (chosen.counts[0] == max(tried, default=None))
     return [f"The p of {chosen.method} is its best in hindsight{edge}."] * (len(tried) > 1) + [
         f"By its own rule {one.method} takes {at_p(one)} and has "
