@@ -71,7 +71,7 @@ def test_the_leaderboard_has_hindsight_and_own_choice(results):
         [LABEL, "hindsight", 2, 3, "trails"],
         ["svd", "own", 3, 3, ""],
     ]
-    assert "Choose svd (p = 2)." in results.summary() and "ZeroDivisionError" in results.summary()
+    assert "Choose svd (its own p)." in results.summary() and "ZeroDivisionError" in results.summary()
 
 
 def test_results_are_saved_and_loaded_and_labels_stay_text(results, tmp_path):

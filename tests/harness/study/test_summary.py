@@ -184,7 +184,7 @@ def test_a_loss_at_a_methods_own_p_is_stated():
         return series(name, LEVELS, metric="cis_power", p=None, factors_returned=7, trans_power=trans)
 
     summary = summary_of(own("a", 0.0), own("b", 0.5))
-    assert advice(summary, "d").reasons[-1] == "a trails on trans power at its own p."
+    assert advice(summary, "d").reasons[-1] == "At its own p, a trails on trans power."
     assert findings(summary, "d") == [
         "Trans power, at each method's own p: best for b, 0.5 at p = 7; a trails."
     ]

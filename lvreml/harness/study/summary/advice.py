@@ -1,6 +1,5 @@
 """What a reader should choose on one data set, and why."""
 
-import itertools
 from dataclasses import dataclass
 
 from lvreml.base.wording import counted
@@ -134,12 +133,13 @@ def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list
         for one in summary.metrics
         if one is not ranking.metric and gives_verdicts(one) and one.tolerance is not None
     ]
-    losses: dict[str, dict[str, str]] = {one.method: {} for one in chosen}
-    for metric, own_choice in itertools.product(others, (False, True)):
-        other = board(summary, ranking.data, metric, own_choice)
-        for method in losses.keys() & {one.method for one in other.trailing}:
-            losses[method].setdefault(metric.name, _name(other) + " at its own p" * own_choice)
-    return [f"{method} trails on {joined([*some.values()])}." for method, some in losses.items() if some]
+    sentences = []
+    for own_choice in (False, True):
+        boards = [board(summary, ranking.data, metric, own_choice) for metric in others]
+        for method in (one.method for one in chosen):
+            if losses := [_name(one) for one in boards if method in {lost.method for lost in one.trailing}]:
+                sentences.append(f"{'At its own p, ' * own_choice}{method} trails on {joined(losses)}.")
+    return sentences
 
 
 def _unbeaten_controls(summary: Summary, ranking: Board) -> list[str]:
@@ -160,11 +160,12 @@ def _left_out(summary: Summary, ranking: Board) -> list[str]:
             run for (name, _), some in summary.cells[ranking.data].items() if name == method for run in some
         ]
         failed, standing = sum(run.crashed for run in runs), standings.get(method)
+        tried = sum(run.status != "skipped" for run in runs)
         if standing and standing.barred == LIBERAL:
             sentences.append(f"{method} is not ranked: it gives more false discoveries than the nominal 5%.")
         elif failed:
             verb = "failed" if standing and standing.ranked else "is not ranked: it failed"
-            sentences.append(f"{method} {verb} {failed} of {counted(len(runs), 'run')}.")
+            sentences.append(f"{method} {verb} {failed} of {counted(tried, 'run')}.")
         elif not standing or standing.barred:
             sentences.append(
                 f"{method} is not ranked: it has no {_name(ranking)}{' on some seeds' * bool(standing)}."
