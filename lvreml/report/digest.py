@@ -1,6 +1,5 @@
 """Write reports/ from the results of scripts/remake-reports: python -m lvreml.report.digest RUNS FOLDER."""
 
-import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from lvreml.harness.study.record import Json
 from lvreml.harness.study.summary import advice, findings, summarise
-from lvreml.io.atomic import read_json, staged
+from lvreml.io.atomic import read_json, staged, write_json
 from lvreml.report.blocks import Block, Bullets, Folded, Page, Section, footer
 from lvreml.report.claims import claims_table
 from lvreml.report.compare_page import describe, means_table, opening, verdicts_table
@@ -65,9 +64,18 @@ def write_digest(runs: Path, folder: Path) -> None:
         sections.append(Section(title, blocks or [f"Not run yet: scripts/remake-reports {name} runs it."]))
     made_with = " ".join(dict.fromkeys(map(footer, results.values())))
     with staged(folder) as scratch:
-        for name, path in fresh.items():
-            shutil.copyfile(path, scratch / f"{name}.json")
+        for name in fresh:
+            write_json(scratch / f"{name}.json", _for_publishing(results[name]))
         write_markdown(scratch / "README.md", Page("Current results", _LEAD, sections, made_with))
+
+
+def _for_publishing(results: Json) -> Json:
+    """Leave out tracebacks, which name the folders of the machine that they arose on."""
+    lists = {key: results[key] for key in ("claims", "runs", "own_choice_runs") if key in results}
+    return results | {
+        key: [{name: value for name, value in one.items() if name != "traceback"} for one in entries]
+        for key, entries in lists.items()
+    }
 
 
 def _why_not_remade(path: Path, kept: bool) -> Iterator[Block]:

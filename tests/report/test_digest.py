@@ -1,5 +1,5 @@
+import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,8 +12,11 @@ ROOT = Path(__file__).parents[2]
 def test_the_leaderboard_comes_first_and_a_skipped_part_keeps_its_results(tmp_path):
     runs, folder = tmp_path / "runs", tmp_path / "reports"
     (runs / "cross").mkdir(parents=True)
-    shutil.copy(ROOT / "tests/released/format1/results.json", runs / "cross")
+    results = json.loads((ROOT / "tests/released/format1/results.json").read_text())
+    results["runs"][0]["traceback"] = "a private folder"
+    (runs / "cross/results.json").write_text(json.dumps(results))
     write_digest(runs, folder)
+    assert "private" not in (folder / "cross.json").read_text()
     first = (folder / "README.md").read_text()
     assert first.index("## What to choose") < first.index("## Leaderboard") < first.index("Not run yet")
 
