@@ -63,7 +63,7 @@ class Outcome:
             outcome = replace(outcome, worst=measure)
         if measure.ratio <= 1:
             return outcome
-        if self.counterexample is None or measure.ending or len(case.C) < len(self.counterexample.C):
+        if measure.ending or self._prefers(case, measure):
             outcome = outcome.refuted_by(case, measure)
         return replace(outcome, failed=self.failed + 1, traceback=outcome.traceback or measure.details)
 
@@ -71,3 +71,9 @@ class Outcome:
         """Return this outcome with another counterexample."""
         traceback = failure.details or self.traceback
         return replace(self, counterexample=case, failure=failure, traceback=traceback)
+
+    def _prefers(self, case: Case, failure: Measure) -> bool:
+        """A wrong model says more about this claim than a crash, which fails them all. Then size decides."""
+        if self.counterexample is None or self.failure is None:
+            return True
+        return (not failure.answered, len(case.C)) < (not self.failure.answered, len(self.counterexample.C))

@@ -40,15 +40,16 @@ def test_a_failure_shrinks_to_the_smallest_case_and_replays(condition, smallest)
     assert replay(RIGHT, claim, outcome.counterexample).passed
 
 
-def test_a_wrong_number_does_not_shrink_into_a_crash():
+def test_a_crash_on_small_cases_does_not_hide_a_wrong_number():
     def solver(C, Z, p):
-        assert len(C) != 3
+        assert len(C) > 3
         return WRONG_NUMBERS["sign of D"](C, Z, p)
 
     [outcome] = validate(
         [Implementation("wrong", solver)], [BY_NAME["covariance-maximum"]], examples=2, max_n=60
     )
     assert (len(outcome.counterexample.C), outcome.failure.answered) == (4, True)
+    assert outcome.unanswered and "AssertionError" in outcome.traceback
 
 
 def test_a_saved_case_is_judged_even_if_its_claim_does_not_apply():
