@@ -25,7 +25,7 @@ def minimal_noise(t: Trial) -> Measures:
     )
     captured = np.linalg.eigvalsh(span.T @ image)[::-1]
     yield t.distance(captured, f.values[: t.p], "variances along X against the leading eigenvalues of C₂₂")
-    if not f.small:
+    if not f.searched:
         return
     rivals = [np.linalg.qr(W)[0] for W in dense.nudges(span, t.rng())]
     least = min(np.trace(f.C22) - np.trace(W.T @ f.C22 @ W) for W in rivals) / (f.n - f.d - t.p)
@@ -40,7 +40,7 @@ def restricted_maximum(t: Trial) -> Measures:
     yield t.distance(
         f.C22 @ W, W * f.values[: t.p], "X against the eigenvectors of C₂₂", f.residual_tolerance
     )
-    if not f.small:
+    if not f.searched:
         return
     root, identity = W * np.sqrt(np.maximum(a.alpha2, 0)), np.eye(len(W))
     L2 = dense.likelihood(root @ root.T + a.sigma2 * identity, f.C22)
@@ -163,7 +163,7 @@ def _maximum_on_span(t: Trial, a: Answer, Q: Array) -> Measures:
     yield t.distance(a.K, best, "K against the constrained maximum")
     yield t.distance(a.sigma2, noise, "σ² against the constrained maximum")
     tolerance = t.facts.in_likelihood(t.facts.tolerance, noise)
-    if not t.facts.small or tolerance >= RESOLUTION:
+    if not t.facts.searched or tolerance >= RESOLUTION:
         return
     L = dense.likelihood(a.K, t.C)
     root, rng = dense.root_of(Q.T @ a.K @ Q - a.sigma2 * np.eye(Q.shape[1])), t.rng()

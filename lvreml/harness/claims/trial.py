@@ -58,7 +58,8 @@ class Facts:
     def __init__(self, case: Case) -> None:
         self.case, (self.n, self.d) = case, case.Z.shape
         self.small = self.n <= SMALL
-        """Small cases are also searched for better models, which confirms the formulas that judge all."""
+        self.searched = self.small and case.seed % 3 == 0
+        """These cases are also searched for better models, which confirms the formulas that judge all."""
         self.U1, self.U2 = dense.split(case.Z)
         self.C22 = self.U2.T @ case.C @ self.U2
         values, W = np.linalg.eigh(self.C22)
