@@ -10,27 +10,35 @@ from functools import cache, partial
 import numpy as np
 
 from lvreml.base.arrays import rows_times, spans
-from lvreml.base.threads import blas_pools, in_threads
+from lvreml.base.threads import blas_pools, in_threads, own_threads
 from lvreml.base.types import Array
 
 _UNPACKED = 10**6
 _PANEL = 32  # rows of a piece
 _WIDEST = 64
 _BAND = 512  # rows that one thread takes at a time
-_WORTH_THREADS = 2**22  # values of the large matrix
+_WORTH_THREADS = 2**21  # values of the large matrix
 
 
 def thin_product(A: Array, V: Array) -> Array:
     """Return A @ V, for arrays of one floating type and a V of few columns."""
-    width = V.shape[1]
-    if width < 2 or A.size * width <= _UNPACKED // 8:
+    width, by_rows = V.shape[1], A.strides[1] == A.itemsize
+    if A.size * width <= _UNPACKED // 8:
         return A @ V
-    if A.strides[1] != A.itemsize or width > _WIDEST or not _has_unpacked_kernels():
-        return rows_times(V.T, A.T).T  # with the thin matrix on the left, OpenBLAS is up to twice as fast
-    V = np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V)
+    if by_rows and 1 < width <= _WIDEST and _has_unpacked_kernels():
+        work = partial(_in_pieces, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
+    else:
+        work = partial(_whole, V)
     if A.size < _WORTH_THREADS:
-        return _in_pieces(V, A)
-    return np.vstack(list(in_threads(partial(_in_pieces, V), [A[rows] for rows in spans(len(A), _BAND)])))
+        return work(A)
+    with own_threads() as count:
+        share = -(-len(A) // (count * _PANEL)) * _PANEL
+        bands = [A[rows] for rows in spans(len(A), min(share, _BAND) if by_rows else share)]
+        return np.vstack(list(in_threads(work, bands)))
+
+
+def _whole(V: Array, A: Array) -> Array:
+    return rows_times(V.T, A.T).T  # with the thin matrix on the left, OpenBLAS is up to twice as fast
 
 
 def _in_pieces(V: Array, A: Array) -> Array:

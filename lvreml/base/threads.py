@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _SPREADING = threading.Lock()  # BLAS's thread count belongs to the process, so one caller at a time sets it
+_HOLDER: dict[int, int] = {}  # that caller's thread, and the count that it found
 
 
 @cache
@@ -22,19 +24,37 @@ def blas_pools() -> "ThreadpoolController":
     return ThreadpoolController().select(user_api="blas")
 
 
-def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], most: int = 32) -> Iterator[_Result]:
-    """Yield `work` of each item in order, holding a few results at most. BLAS has one thread meanwhile."""
-    count = min(len(items), most)
-    if count > 1:
-        count = min([count, *(pool["num_threads"] for pool in blas_pools().info())])
+@contextmanager
+def own_threads() -> Iterator[int]:
+    """Hold BLAS to one thread, and yield how many it had, which `in_threads` then uses.
+
+    BLAS's idle threads spin for a while after each call, and take the cores from any others.
+    """
+    me = threading.get_ident()
+    if me in _HOLDER:
+        yield _HOLDER[me]
+        return
+    count = min((pool["num_threads"] for pool in blas_pools().info()), default=1)
     if count < 2 or not _SPREADING.acquire(blocking=False):
-        yield from map(work, items)
+        yield 1
         return
     try:
-        with blas_pools().limit(limits=1), ThreadPoolExecutor(count) as pool:
-            yield from in_order(pool, count, work, items)
+        _HOLDER[me] = count
+        with blas_pools().limit(limits=1):
+            yield count
     finally:
+        _HOLDER.clear()
         _SPREADING.release()
+
+
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], most: int = 32) -> Iterator[_Result]:
+    """Yield `work` of each item in order, holding a few results at most."""
+    with own_threads() if len(items) > 1 else nullcontext(1) as available:
+        if (count := min(available, len(items), most)) < 2:
+            yield from map(work, items)
+            return
+        with ThreadPoolExecutor(count) as pool:
+            yield from in_order(pool, count, work, items)
 
 
 def in_order(

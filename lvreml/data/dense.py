@@ -69,7 +69,7 @@ class Data:
         return 2.0 * self.n * self.width
 
     def times(self, V: Array) -> Array:
-        step = _BAND_VALUES // self.n
+        step = min(_BAND_VALUES // self.n, self.width // 32)  # so that the strips in use are far less than Y
         in_memory = isinstance(self.Y, np.ndarray) and fits_in_memory(self.Y.size)
         if in_memory and self.implicit and step >= _LEAST_STRIP and not self._one_product():
             strips = list(spans(self.width, step))

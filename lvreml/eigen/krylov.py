@@ -13,10 +13,12 @@ import numpy as np
 from lvreml.base.arrays import EPS, column_squares, falling_eigh
 from lvreml.base.memory import require_memory
 from lvreml.base.products import thin_product
+from lvreml.base.threads import own_threads
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
 
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
+_RESIDUAL = 2e-10  # of the largest eigenvalue, however wide the gap
 _TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies
 
 
@@ -130,10 +132,11 @@ class Lanczos:
         A block of w random vectors finds at most w copies of a repeated eigenvalue. So when w of them
         turn up tied, the search starts again with a wider block.
         """
-        while (found := self._converge(k, budget)) is not None:
-            if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
-                return found
-            self._begin(min(4 * self.width, k + 1))
+        with own_threads():
+            while (found := self._converge(k, budget)) is not None:
+                if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
+                    return found
+                self._begin(min(4 * self.width, k + 1))
         return None
 
     def _begin(self, width: int) -> None:
@@ -196,7 +199,7 @@ class Lanczos:
         steps = np.r_[np.inf, -np.diff(values), np.inf]
         gaps = np.minimum(steps[:k], steps[1 : k + 1])
         roundoff = 8 * EPS * np.sqrt(C.n) * C.roundoff * values[0] + EPS * C.trace
-        return np.maximum(_ANGLE * gaps, roundoff) / C.trace
+        return np.maximum(np.minimum(_ANGLE * gaps, _RESIDUAL * values[0]), roundoff) / C.trace
 
     def _estimated_residuals(self, coordinates: Array) -> Array:
         """Only the last block has images outside the basis, which gives the residuals almost for free."""

@@ -49,8 +49,9 @@ class RefinedLanczos(Lanczos):
         error = np.linalg.norm(exact - space.images[:sharp], axis=1).max() / self.exact.trace
         space.images[:sharp] = exact
         for rounds_left in range(_MOST_ROUNDS, -1, -1):
-            # In the upper triangle each entry comes from the earlier vector's image, so the exact one if any.
-            values, coordinates = np.linalg.eigh(space.images @ space.vectors.T, UPLO="U")
+            # So each entry of the upper triangle comes from an exact image, if either vector has one.
+            space.projected[:sharp] = exact @ space.vectors.T
+            values, coordinates = np.linalg.eigh(space.projected, UPLO="U")
             values, coordinates = values[::-1], np.ascontiguousarray(coordinates[:, ::-1][:, :k])
             vectors = space.vectors.T @ coordinates
             residuals = (space.images.T @ coordinates - vectors * values[:k]) / self.exact.trace

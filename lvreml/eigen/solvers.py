@@ -199,7 +199,7 @@ def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
 def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
     if covariance.cost <= 2**21:
-        return 2 if k <= 8 else 4
+        return 2 if k <= 32 else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper
