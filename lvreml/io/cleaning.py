@@ -155,7 +155,7 @@ def _note_counts(Y: Matrix | Blocks, least: float, largest: float, path: Path) -
     if least >= 0 and largest > 2 and np.all(values == np.round(values)):
         warn(f"{path} looks like raw counts, where a few large genes decide the factors. Consider --log-cpm.")
     elif max(largest, -least) > max(1000, 100 * np.median(np.abs(values))):
-        warn(f"{path} is heavily skewed, so a few large genes decide the factors. Consider --inverse-normal.")
+        warn(f"{path} is heavily skewed, so a few values can decide the results. Consider --inverse-normal.")
 
 
 def _log_cpm(Y: Matrix, totals: Array) -> Matrix:

@@ -1,6 +1,7 @@
 """From a user's files and a stored fit to tables of associations."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from lvreml.base.ahead import ahead
 from lvreml.base.errors import InputError, warn
 from lvreml.base.genome import Regions
 from lvreml.base.labels import positions
+from lvreml.base.threads import own_threads
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.association import cis_selector
@@ -171,7 +173,8 @@ def run_scan(
         else background(np.hstack([Z, X, further]), nothing)
     )
     scanner, (regions, select) = Scanner(Y, base, settings), _pairs(inputs, genotypes, window)
-    result = scanner.run(blocks(regions), select, compact=True)
+    with own_threads() if select else nullcontext():  # a window's products are small; reading is the work
+        result = scanner.run(blocks(regions), select, compact=True)
     if not result.n_tests:
         raise _nothing_tested(result, inputs, genotypes, window)
     outside = 0 if regions is None else genotypes.chromosomes().total() - result.n_variants
