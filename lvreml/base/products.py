@@ -23,7 +23,7 @@ _WORTH_THREADS = 2**21  # values of the large matrix
 def thin_product(A: Array, V: Array) -> Array:
     """Return A @ V, for arrays of one floating type and a V of few columns."""
     width, by_rows = V.shape[1], A.strides[1] == A.itemsize
-    if A.size * width <= _UNPACKED // 8:
+    if A.size * width <= _UNPACKED // 2:
         return A @ V
     if by_rows and 1 < width <= _WIDEST and _has_unpacked_kernels():
         work = partial(_in_pieces, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
@@ -43,9 +43,12 @@ def _whole(V: Array, A: Array) -> Array:
 
 def _in_pieces(V: Array, A: Array) -> Array:
     width, whole = V.shape[1], len(A) // _PANEL * _PANEL
-    result = np.zeros((len(A), width), A.dtype)
+    result, step = np.empty((len(A), width), A.dtype), min(_UNPACKED // (_PANEL * width), 2048)
     panels, sums = A[:whole].reshape(-1, _PANEL, A.shape[1]), result[:whole].reshape(-1, _PANEL, width)
-    for inner in spans(A.shape[1], min(_UNPACKED // (_PANEL * width), 2048)):
+    np.matmul(panels[:, :, :step], V[:step], out=sums)
+    np.matmul(A[whole:, :step], V[:step], out=result[whole:])
+    for start in range(step, A.shape[1], step):
+        inner = slice(start, start + step)
         sums += panels[:, :, inner] @ V[inner]
         result[whole:] += A[whole:, inner] @ V[inner]
     return result

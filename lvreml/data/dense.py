@@ -17,6 +17,7 @@ from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
 from lvreml.data.bands import ALL, Band, band_of
+from lvreml.data.sums import raw_sums
 
 CENTRINGS = ("both", "samples")
 _BAND_VALUES = 2**21
@@ -39,6 +40,7 @@ class Data:
         self.implicit = True
         self.precision: type[np.floating] = np.float64
 
+        self._raw_sums = raw_sums(Y) if isinstance(Y, np.ndarray) and Y.flags.forc else None
         means = self._finite_means()
         if scale:
             self._scale_genes(means)
@@ -125,7 +127,7 @@ class Data:
 
     def _finite_means(self) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
-            means = self._gene_sums() / self.n
+            means = (self._raw_sums.genes if self._raw_sums else self._gene_sums()) / self.n
         if not np.isfinite(means).all():
             gene = int(np.argmin(np.isfinite(means)))
             raise not_finite("Y", int(np.argmin(np.isfinite(self._gene(gene)))), gene)
@@ -159,25 +161,23 @@ class Data:
         self.roundoff = float(np.sqrt(raw_total / centred)) if self.implicit else 1.0
 
     def _totals(self) -> tuple[float, Array]:
-        """Return Ỹ's sum of squares and its samples' emphasised sums; by BLAS if the means are small."""
-        if self._plain():
+        """Return Ỹ's sum of squares and its samples' emphasised sums, with no pass if the means are small."""
+        if (raw := self._raw_sums) and self._unweighted():
             with np.errstate(over="ignore"):
-                lines = self.Y if self.Y.flags.c_contiguous else self.Y.T
-                raw, means = np.vecdot(lines, lines).sum(), self.n * (self.offset @ self.offset)
-            if means < raw / 2 < np.inf:
-                return raw - means, self.Y @ self.emphasis - self.offset.sum()
+                means = self.n * (self.offset @ self.offset)
+            if means < raw.squares / 2 < np.inf:
+                return raw.squares - means, raw.samples - self.offset.sum()
         squares, sample_sums = self._sums()
         return squares.sum(), sample_sums
 
-    def _plain(self) -> bool:
-        """Say whether Ỹ is Y less some means, and BLAS can work on Y."""
-        return self._one_product() and bool((self.weight == 1).all() and (self.emphasis == 1).all())
+    def _unweighted(self) -> bool:
+        return bool((self.weight == 1).all() and (self.emphasis == 1).all())
 
     def _one_product(self) -> bool:
         return isinstance(self.Y, np.ndarray) and self.implicit and self._whole().in_place
 
     def _gene_sums(self) -> Array:
-        return self._whole().gene_sums() if self._one_product() else total(self._each(Band.gene_sums))
+        return total(self._each(Band.gene_sums))
 
     def _sums(self) -> tuple[Array, Array]:
         squares, sample_sums = np.zeros(self.width), []
@@ -187,7 +187,7 @@ class Data:
         return squares, np.concatenate(sample_sums)
 
     def _sample_gram(self) -> Array:
-        if not (self._plain() and self.roundoff < 2):
+        if not (self._one_product() and self._unweighted() and self.roundoff < 2):
             return self._whole().sample_gram()
         shift = self.Y @ self.offset - self.offset @ self.offset / 2  # the means are small: centre afterwards
         ones, r = np.ones(self.n), np.sqrt(self.m) * self.sample_mean

@@ -5,7 +5,6 @@ products. Vectors are rows here, which keeps the growing basis contiguous. Only 
 wheel has a second BLAS thread pool, and alternating between the two is several times slower.
 """
 
-import copy
 from functools import cached_property
 
 import numpy as np
@@ -109,11 +108,12 @@ class Subspace:
     def in_ritz_vectors(self) -> tuple["Subspace", Array]:
         """Return a copy whose basis is the Ritz vectors, and their falling values."""
         values, coordinates = falling_eigh(self.projected)
-        other = copy.copy(self)
-        other._rows, other._images, other._projected = map(
-            np.copy, (self._rows, self._images, self._projected)
-        )
-        other.compress(values, coordinates)
+        other = Subspace(self.covariance, self._rows[: self.first].T)
+        other.reserve(2 * self.size)
+        other.size = self.size
+        np.matmul(coordinates.T, self.vectors, out=other.vectors)
+        np.matmul(coordinates.T, self.images, out=other.images)
+        other.projected[:] = np.diag(values)
         return other, values
 
 

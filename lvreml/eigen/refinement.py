@@ -14,7 +14,7 @@ from lvreml.eigen.krylov import Lanczos
 
 _ROUGH = 2e-7  # the residual at which the search stops, as a share of the largest eigenvalue
 _APART = 1e-3  # an eigenvalue closer than this, relatively, mixes with its neighbour in the rough search
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 6
 
 
 class RefinedLanczos(Lanczos):
