@@ -53,7 +53,7 @@ def left_out(finished):
 def test_plink_s_numbers_meet_x_y_and_the_mitochondrion(scan, tmp_path, genes, variants):
     write_bed(genes.split())
     about = {"iid": SAMPLES, "sid": list(G), "chromosome": variants.split(), "bp_position": [5] * 4}
-    to_bed(tmp_path / "g.bed", G.to_numpy(float), about)
+    to_bed(tmp_path / "g.bed", G.to_numpy(float, copy=True), about)
     finished = scan("e.bed --genotypes g")
     assert pairs(finished) == OWN and "as PLINK numbers them" in finished.err
 

@@ -111,7 +111,7 @@ def contained(text, rng):
         lines = re.sub("[\0\x1f]", "", text).split("\n")
         cells = pd.DataFrame(re.split(r"[\t,; ]", line)[:40] for line in lines)
         if kind == "xlsx":
-            cells.map(lambda cell: cell and cell[:999]).to_excel(file, header=False, index=False)
+            cells.map(lambda cell: cell[:999], na_action="ignore").to_excel(file, header=False, index=False)
         else:
             frame = cells[1:].set_axis(list(map(str, cells.iloc[0])), axis=1).dropna(how="all")
             frame.loc[:, ~frame.columns.duplicated()].to_parquet(file, index=rng.random() < 0.3)

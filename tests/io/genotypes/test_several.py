@@ -24,7 +24,7 @@ def joined(*paths):
 def test_a_pattern_finds_each_file_once_in_natural_order_and_aligns_their_samples(tmp_path):
     chromosome(tmp_path, 10, "dcba"), chromosome(tmp_path, 1)
     about = {"iid": list("badc"), "sid": ["v2"], "chromosome": ["2"], "bp_position": [5]}
-    to_bed(tmp_path / "chr2.bed", G.loc[list("badc"), ["v2"]].to_numpy(float), about)
+    to_bed(tmp_path / "chr2.bed", G.loc[list("badc"), ["v2"]].to_numpy(float, copy=True), about)
     (tmp_path / "chr2.log").write_text("PLINK")
     genotypes = joined(tmp_path / "chr*", tmp_path / "chr1.vcf")
     assert [path.name for path in genotypes.paths] == ["chr1.vcf", "chr2.bed", "chr10.vcf"]
