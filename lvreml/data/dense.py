@@ -164,7 +164,7 @@ class Data:
         """Return Ỹ's sum of squares and its samples' emphasised sums, with no pass if the means are small."""
         if (raw := self._raw_sums) and self._unweighted():
             with np.errstate(over="ignore"):
-                means = self.n * (self.offset @ self.offset)
+                means = self.n * float(self.offset @ self.offset)
             if means < raw.squares / 2 < np.inf:
                 return raw.squares - means, raw.samples - self.offset.sum()
         squares, sample_sums = self._sums()
