@@ -24,6 +24,13 @@ def blas_pools() -> "ThreadpoolController":
     return ThreadpoolController().select(user_api="blas")
 
 
+def blas_threads() -> int:
+    """Return the most threads that any BLAS has now, one loaded since `blas_pools` included."""
+    from threadpoolctl import threadpool_info
+
+    return max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
+
+
 @contextmanager
 def own_threads() -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many it had, which `in_threads` then uses.

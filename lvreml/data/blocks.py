@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
+from operator import call, itemgetter
 from pathlib import Path
 from typing import Protocol, Self, TypeVar
 
@@ -44,7 +45,7 @@ class Passes:
     """A matrix of up to this many stored values is quicker in memory."""
 
     def run(self, label: str, tasks: Sequence[Callable[[], _Result]]) -> Iterator[_Result]:
-        for done, result in enumerate(self.spread(_call, tasks), 1):
+        for done, result in enumerate(self.spread(call, tasks), 1):
             if self.report:
                 self.report(label, done, len(tasks))
             yield result
@@ -80,7 +81,7 @@ class Blocks:
     def __getitem__(self, key: Array | tuple[slice, Array]) -> Self:
         """Keep some rows, `Y[rows]`, or some columns, `Y[:, columns]`. Rows must rise."""
         if isinstance(key, tuple):
-            return replace(self.mapped(partial(_take, (slice(None), key[1]))), width=len(key[1]))
+            return replace(self.mapped(itemgetter((slice(None), key[1]))), width=len(key[1]))
         assert (np.diff(key) > 0).all()
         wanted = np.isin(np.arange(self.shape[0]), key)
         loaders, counts = self._tasks(_rows, [wanted]), [int(wanted[rows].sum()) for rows in self.spans]
@@ -145,16 +146,8 @@ def _parts(block: scipy.sparse.csr_array) -> list[Array]:
     ]
 
 
-def _call(task: Callable[[], _Result]) -> _Result:
-    return task()
-
-
 def _then(load: Loader, work: Callable[..., _Result], *parts: Array) -> _Result:
     return work(load(), *parts)
-
-
-def _take(key: tuple[slice, Array], block: Matrix) -> Matrix:
-    return block[key]
 
 
 def _rows(block: Matrix, wanted: Array) -> Matrix:

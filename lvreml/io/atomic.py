@@ -17,9 +17,14 @@ from lvreml.base.errors import InputError
 FORMAT = 1
 
 
+def nearest_existing(folder: Path) -> Path:
+    """Return the folder, or the first of its parents that exists."""
+    return next(path for path in (folder, *folder.absolute().parents) if path.exists())
+
+
 def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path | None] = ()) -> None:
     """Refuse, before any work is done, a folder that cannot be written or an output that is also an input."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = nearest_existing(folder)
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
             f"Cannot write to {folder}: {existing} is not a writable folder. Choose another --out."

@@ -10,6 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 import lvreml
+from lvreml.base.threads import blas_threads as blas_threads
 
 
 def stamped(command: str, settings: dict[str, Any], seed: int | None) -> dict[str, Any]:
@@ -30,10 +31,6 @@ def environment() -> dict[str, Any]:
         "threads": blas_threads(),
         "machine": f"{_processor()}, {os.cpu_count()} cores, {platform.system()}",
     }
-
-
-def blas_threads() -> int:
-    return max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
 
 
 def _processor() -> str:

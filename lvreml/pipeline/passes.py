@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from operator import getitem
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from lvreml.base.arrays import spans
 from lvreml.base.cluster import connected
 from lvreml.base.threads import in_order
 from lvreml.base.types import Matrix
-from lvreml.data.blocks import Blocks, Passes, fetch, store
+from lvreml.data.blocks import Blocks, Loader, Passes
+from lvreml.io.atomic import nearest_existing
 from lvreml.io.tables.h5ad_stream import BLOCK_VALUES
 
 
@@ -22,7 +24,7 @@ def passes_beside(
     out: Path, scheduler: str | None, report: Callable[[str, int, int], None]
 ) -> Iterator[Passes]:
     """Scratch files go where the results will: a temporary folder may be small, or hidden from workers."""
-    existing = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    existing = nearest_existing(out.absolute())
     with tempfile.TemporaryDirectory(
         prefix=".unfinished-", dir=existing, ignore_cleanup_errors=True
     ) as scratch:
@@ -39,10 +41,8 @@ def for_workers(Y: Matrix | Blocks, passes: Passes) -> Matrix | Blocks:
     """Return a matrix from memory as blocks, if these passes hold nothing in memory."""
     if passes.held or isinstance(Y, Blocks):
         return Y
-    folder, (n, m) = Path(tempfile.mkdtemp(dir=passes.scratch)), Y.shape
+    Y, (n, m) = Y if isinstance(Y, np.ndarray) else Y.tocsr(), Y.shape
     rows = list(spans(n, BLOCK_VALUES * n // Y.size))
-    files = [folder / str(i) for i in range(len(rows))]
-    Y = Y if isinstance(Y, np.ndarray) else Y.tocsr()
-    size = sum(store(file, Y[one]) for file, one in zip(files, rows, strict=True))
-    lengths = tuple(one.stop - one.start for one in rows)
-    return Blocks(tuple(partial(fetch, file) for file in files), lengths, m, size, passes)
+    loaders: tuple[Loader, ...] = tuple(partial(getitem, Y, one) for one in rows)
+    here = Blocks(loaders, tuple(one.stop - one.start for one in rows), m, Y.size, Passes(passes.scratch))
+    return replace(here.kept("Sharing out"), passes=passes)

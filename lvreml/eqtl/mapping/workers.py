@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
+from lvreml.base.threads import blas_threads
 from lvreml.eqtl.mapping.batch import Job, Tested, run_job
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
 
@@ -81,9 +82,7 @@ class Workers:
 def local_threads(count: int | None = None) -> Iterator[Workers]:
     """Yield threads of this process: by default as many as BLAS would have used."""
     if count is None:
-        count = max(
-            (pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1
-        )
+        count = blas_threads()
     if not as_count(count, "threads"):
         raise InputError("threads must be at least 1.")
     executor = ThreadPoolExecutor(count)
