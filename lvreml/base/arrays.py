@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from lvreml.base.types import Array
 
 EPS = float(np.finfo(np.float64).eps)
+_HUGE_PAGE = 2**18  # values; on Linux, NumPy asks for such pages only for an array of two or more
 
 
 def spans(length: int, step: int) -> Iterator[slice]:
@@ -15,14 +17,34 @@ def spans(length: int, step: int) -> Iterator[slice]:
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
+def growing_room(rows: int, columns: int) -> Array:
+    """Return an empty matrix to fill by rows, on huge pages if it fills one. That spares page faults."""
+    if (size := rows * columns) // _HUGE_PAGE != 1:
+        return np.empty((rows, columns))
+    room = np.empty(size + _HUGE_PAGE)
+    start = -(room.ctypes.data // 8) % _HUGE_PAGE
+    return room[start : start + size].reshape(rows, columns)
+
+
 def symmetrised(M: Array) -> Array:
     """Remove the asymmetry that round-off leaves in a product."""
     return (M + M.T) / 2
 
 
+def eigh(M: Array) -> tuple[Array, Array]:
+    """Return the eigenpairs of a symmetric matrix, smallest first, from its lower triangle.
+
+    Divide and conquer fails now and then on a tight cluster. The slower QR iteration then takes over.
+    """
+    try:
+        return np.linalg.eigh(M)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.eigh(M, driver="ev", check_finite=False)
+
+
 def falling_eigh(M: Array) -> tuple[Array, Array]:
     """Return the eigenpairs of a symmetric matrix, largest first."""
-    values, vectors = np.linalg.eigh(M)
+    values, vectors = eigh(M)
     return values[::-1].copy(), vectors[:, ::-1].copy()
 
 

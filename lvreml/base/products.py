@@ -2,7 +2,7 @@
 
 BLAS first copies both into a packed layout, which for a few columns takes longer than the arithmetic. On
 processors with AVX-512, OpenBLAS skips that for up to a million multiply-adds, so there the product is cut
-into pieces of that size.
+into pieces of that size. A piece spans few enough lines of memory that the processor reads ahead in all.
 """
 
 from functools import cache, partial
@@ -10,41 +10,44 @@ from functools import cache, partial
 import numpy as np
 
 from lvreml.base.arrays import rows_times, spans
-from lvreml.base.threads import blas_pools, in_threads, own_threads
+from lvreml.base.threads import blas_pools, in_threads, own_threads, spare_threads
 from lvreml.base.types import Array
 
 _UNPACKED = 10**6
-_PANEL = 32  # rows of a piece
+_ROWS, _COLUMNS = 32, 16  # of a piece, where the matrix is stored by those
 _WIDEST = 64
 _BAND = 512  # rows that one thread takes at a time
-_WORTH_THREADS = 2**21  # values of the large matrix
+_CACHED_SUMS = 2**20  # bytes
+_WORTH_THREADS = 2**25  # multiply-adds, with a product of fewer than 16 columns bound by memory
 
 
 def thin_product(A: Array, V: Array) -> Array:
     """Return A @ V, for arrays of one floating type and a V of few columns."""
-    width, by_rows = V.shape[1], A.strides[1] == A.itemsize
+    width = V.shape[1]
     if A.size * width <= _UNPACKED // 2:
         return A @ V
-    if by_rows and 1 < width <= _WIDEST and _has_unpacked_kernels():
-        work = partial(_in_pieces, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
-    else:
-        work = partial(_whole, V)
-    if A.size < _WORTH_THREADS:
-        return work(A)
+    by_rows, unpacked = A.strides[1] == A.itemsize, 1 < width <= _WIDEST and _has_unpacked_kernels()
+    work, band = partial(_whole, V), _BAND if by_rows else len(A)
+    if unpacked and by_rows:
+        work = partial(_by_rows, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
+    if A.size * max(width, 16) < _WORTH_THREADS:
+        return _whole(V, A) if width <= 2 and spare_threads() else work(A)  # BLAS's threads start sooner
+    if unpacked and not by_rows and width == _COLUMNS:  # at other widths, the sums cost what packing does
+        work, band = partial(_by_columns, np.ascontiguousarray(V)), _CACHED_SUMS // V[0].nbytes
     with own_threads() as count:
-        share = -(-len(A) // (count * _PANEL)) * _PANEL
-        bands = [A[rows] for rows in spans(len(A), min(share, _BAND) if by_rows else share)]
-        return np.vstack(list(in_threads(work, bands)))
+        bands = count * -(-len(A) // (count * band))
+        rows = spans(len(A), -(-len(A) // (bands * _ROWS)) * _ROWS)
+        return np.vstack(list(in_threads(work, [A[one] for one in rows])))
 
 
 def _whole(V: Array, A: Array) -> Array:
     return rows_times(V.T, A.T).T  # with the thin matrix on the left, OpenBLAS is up to twice as fast
 
 
-def _in_pieces(V: Array, A: Array) -> Array:
-    width, whole = V.shape[1], len(A) // _PANEL * _PANEL
-    result, step = np.empty((len(A), width), A.dtype), min(_UNPACKED // (_PANEL * width), 2048)
-    panels, sums = A[:whole].reshape(-1, _PANEL, A.shape[1]), result[:whole].reshape(-1, _PANEL, width)
+def _by_rows(V: Array, A: Array) -> Array:
+    width, whole = V.shape[1], len(A) // _ROWS * _ROWS
+    result, step = np.empty((len(A), width), A.dtype), min(_UNPACKED // (_ROWS * width), 2048)
+    panels, sums = A[:whole].reshape(-1, _ROWS, A.shape[1]), result[:whole].reshape(-1, _ROWS, width)
     np.matmul(panels[:, :, :step], V[:step], out=sums)
     np.matmul(A[whole:, :step], V[:step], out=result[whole:])
     for start in range(step, A.shape[1], step):
@@ -52,6 +55,19 @@ def _in_pieces(V: Array, A: Array) -> Array:
         sums += panels[:, :, inner] @ V[inner]
         result[whole:] += A[whole:, inner] @ V[inner]
     return result
+
+
+def _by_columns(V: Array, A: Array) -> Array:
+    """Fill the cache with partial sums, so that each call does much: threads queue between calls."""
+    width = V.shape[1]
+    panels, depth = len(A) * _COLUMNS * width // _UNPACKED + 1, max(_CACHED_SUMS // (len(A) * V[0].nbytes), 1)
+    rows, steps = len(A) // panels, len(V) // (depth * _COLUMNS)
+    whole, inner = panels * rows, steps * depth * _COLUMNS
+    pieces = A[:whole, :inner].reshape(panels, rows, steps, depth, _COLUMNS).transpose(2, 3, 0, 1, 4)
+    sums, term = np.zeros((2, depth, panels, rows, width), A.dtype)
+    for piece, factor in zip(pieces, V[:inner].reshape(steps, depth, 1, _COLUMNS, width), strict=True):
+        sums += np.matmul(piece, factor, out=term)
+    return np.vstack([sums.sum(axis=0).reshape(whole, width) + A[:whole, inner:] @ V[inner:], A[whole:] @ V])
 
 
 @cache

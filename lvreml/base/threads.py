@@ -31,6 +31,11 @@ def blas_threads() -> int:
     return max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
 
 
+def spare_threads() -> bool:
+    """Say whether BLAS would spread a call over threads now. This is quick enough to ask before each."""
+    return all(pool.get_num_threads() > 1 for pool in blas_pools().lib_controllers)
+
+
 @contextmanager
 def own_threads() -> Iterator[int]:
     """Hold BLAS to one thread, and yield how many it had, which `in_threads` then uses.

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from lvreml.base.arrays import column_squares, spans
 from lvreml.base.products import thin_product
+from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
 
 ALL = slice(None)
@@ -43,15 +44,22 @@ class Band:
         """Return ỸW, samples × k."""
         if not self.implicit:
             return self._tiled_combine(W, self.block)
-        weighted = W * self.weight[:, None]
-        shared = self.offset @ weighted + np.outer(self.sample_mean, self.emphasis @ W)
-        return self._raw_combine(weighted) - shared
+        return self._raw_combine(W * self.weight[:, None]) - self._shared(W)
 
-    def strip_times(self, V: Array, genes: slice) -> Array:
-        """Return some genes' part of ỸỸᵀV. Their values are cast to float64 once, for both products."""
-        offset, weight, emphasis = self.offset[genes], self.weight[genes], self.emphasis[genes]
-        strip = Band(self._cast(ALL, genes), offset, weight, emphasis, self.sample_mean, self.implicit)
-        return strip.combine(strip.project(V))
+    def times_by_strips(self, V: Array, strips: list[slice]) -> Array:
+        """Return ỸỸᵀV, where `implicit` is set. A strip of genes is cast once, for both products."""
+
+        def of_strip(genes: slice) -> tuple[Array, Array]:
+            offset, weight, emphasis = self.offset[genes], self.weight[genes], self.emphasis[genes]
+            strip = Band(self._cast(ALL, genes), offset, weight, emphasis, self.sample_mean, True)
+            part = strip.project(V)
+            return part, strip._raw_combine(part * weight[:, None])
+
+        W, result = np.empty((len(self.offset), V.shape[1])), np.zeros(V.shape, order="F")
+        for genes, (part, term) in zip(strips, in_threads(of_strip, strips), strict=True):
+            W[genes] = part
+            result += term
+        return result - self._shared(W)
 
     def block(self, rows: slice, genes: slice) -> Array:
         """Return a part of Ỹ."""
@@ -101,6 +109,10 @@ class Band:
     def in_place(self) -> bool:
         """Say whether BLAS can multiply by the values as they are stored."""
         return self.values.dtype == self.precision and self.values.flags.forc
+
+    def _shared(self, W: Array) -> Array:
+        """Return what centring takes from the product of the weighted Y and W."""
+        return (self.offset * self.weight) @ W + np.outer(self.sample_mean, self.emphasis @ W)
 
     def _raw(self, rows: slice, genes: slice) -> Array:
         return self.values[rows, genes]

@@ -1,6 +1,7 @@
 """The sample covariance C as the solvers see it: something to multiply by, with a known trace."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -49,7 +50,7 @@ class Stored:
     def n(self) -> int:
         return len(self.matrix)
 
-    @property
+    @cached_property
     def trace(self) -> float:
         return float(np.trace(self.matrix))
 

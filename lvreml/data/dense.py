@@ -74,8 +74,7 @@ class Data:
         step = min(_BAND_VALUES // self.n, self.width // 32)  # so that the strips in use are far less than Y
         in_memory = isinstance(self.Y, np.ndarray) and fits_in_memory(self.Y.size)
         if in_memory and self.implicit and step >= _LEAST_STRIP and not self._one_product():
-            strips = list(spans(self.width, step))
-            return total(in_threads(partial(self._whole().strip_times, V), strips)) / self.m
+            return self._whole().times_by_strips(V, list(spans(self.width, step))) / self.m
         return self.combine(self.project(V)) / self.m
 
     def project(self, V: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from lvreml.base.arrays import EPS
+from lvreml.base.arrays import EPS, eigh
 from lvreml.base.types import Array
 from lvreml.data.covariance import require_semidefinite
 
@@ -39,7 +39,7 @@ class DenseSpectrum:
     solver = "dense"
 
     def __init__(self, C: Array, U: Array) -> None:
-        values, vectors = np.linalg.eigh(deflated(C, U))
+        values, vectors = eigh(deflated(C, U))
         require_semidefinite(values[U.shape[1] :].min(), np.trace(C))
         self._U, self._values, self._vectors = U, values[U.shape[1] :][::-1], vectors[:, ::-1]
 
@@ -81,7 +81,7 @@ class PartialSpectrum:
         return self._vectors[:, :k]
 
     def _tridiagonal_vectors(self, k: int) -> Array:
-        """Use MRRR for a few vectors. It can fail on tight clusters, where divide and conquer does not."""
+        """Use MRRR for a few vectors. On tight clusters it can fail, and more rarely divide and conquer."""
         n = len(self._vectors)
         if n > 200 and 8 * k < n:
             with suppress(np.linalg.LinAlgError):
@@ -90,7 +90,11 @@ class PartialSpectrum:
                 )[1]
                 if np.abs(blas.dgemm(1, W, W, trans_a=1) - np.eye(k)).max() < 10 * n * EPS:
                     return W[:, ::-1]
-        return scipy.linalg.eigh_tridiagonal(*self._bands, lapack_driver="stevd")[1][:, ::-1][:, :k]
+        try:
+            W = scipy.linalg.eigh_tridiagonal(*self._bands, lapack_driver="stevd")[1]
+        except np.linalg.LinAlgError:
+            W = scipy.linalg.eigh_tridiagonal(*self._bands, lapack_driver="stev")[1]
+        return W[:, ::-1][:, :k]
 
 
 def _scipy_threads(n: int) -> AbstractContextManager[object]:

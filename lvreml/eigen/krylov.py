@@ -5,11 +5,13 @@ products. Vectors are rows here, which keeps the growing basis contiguous. Only 
 wheel has a second BLAS thread pool, and alternating between the two is several times slower.
 """
 
+import math
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, column_squares, falling_eigh
+from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh, growing_room
 from lvreml.base.memory import require_memory
 from lvreml.base.products import thin_product
 from lvreml.base.threads import own_threads
@@ -19,6 +21,9 @@ from lvreml.data.covariance import Covariance
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
 _RESIDUAL = 2e-10  # of the largest eigenvalue, however wide the gap
 _TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies
+CACHED = 2**21  # multiply-adds of a product with a matrix that stays in the cache
+_VECTORS_A_DIGIT = 4  # that a residual gains, when convergence is quick
+_RANDOM = 1e-2  # the random part of a warm start, which gives every eigenvector a share in it
 
 
 class Subspace:
@@ -52,26 +57,31 @@ class Subspace:
         if capacity <= len(self._images):
             return
         require_memory(3 * capacity * n, f"A basis of {capacity:,} vectors", "Ask for fewer factors.")
-        rows, images = np.empty((self.first + capacity, n)), np.empty((capacity, n))
+        rows, images = growing_room(self.first + capacity, n), growing_room(capacity, n)
         projected = np.empty((capacity, capacity))
         rows[: self.first + self.size] = self._rows[: self.first + self.size]
         images[: self.size] = self.images
         projected[: self.size, : self.size] = self.projected
         self._rows, self._images, self._projected = rows, images, projected
 
-    def append(self, block: Array) -> Array:
-        """Add orthonormal rows from outside the basis, and return the part of their images outside it."""
+    def append(self, block: Array, since: int | None = None) -> Array:
+        """Add orthonormal rows from outside the basis, and return the part of their images outside it.
+
+        `since` promises that the images of the vectors before it lie within the basis. The result then
+        keeps its part along the excluded directions.
+        """
         start, stop = self.size, self.size + len(block)
         if stop > len(self._images):
             self.reserve(2 * stop)
         self._rows[self.first + start : self.first + stop] = block
         self._images[start:stop] = self.covariance.times(block.T).T
         self.size = stop
-        known = self._rows[: self.first + stop]
-        coefficients = thin_product(known, self._images[start:stop].T).T
-        self._projected[start:stop, :stop] = coefficients[:, self.first :]
+        near = self._rows[0 if since is None else self.first + since : self.first + stop]
+        coefficients, since = thin_product(near, self._images[start:stop].T).T, since or 0
+        self._projected[start:stop, :since] = 0
+        self._projected[start:stop, since:stop] = coefficients[:, since - stop :]
         self._projected[:start, start:stop] = self._projected[start:stop, :start].T
-        return self._images[start:stop] - thin_product(known.T, coefficients.T).T
+        return self._images[start:stop] - thin_product(near.T, coefficients.T).T
 
     def outside(self, block: Array) -> Array:
         """Project the basis and the excluded directions out of some rows."""
@@ -82,10 +92,11 @@ class Subspace:
         """Orthonormalise rows that were projected once. Random directions replace those that vanish."""
         width = min(len(block), self.dimensions - self.size)
         for attempt in range(20):
-            block = block / (np.abs(block).max() or 1.0)
-            before = np.vdot(block, block) / len(block)
+            if not 1e-200 < (before := np.vdot(block, block) / len(block)) < 1e200:
+                block = block / (np.abs(block).max() or 1.0)
+                before = np.vdot(block, block) / len(block)
             block = self.outside(block)
-            squares, rotation = np.linalg.eigh(block @ block.T)
+            squares, rotation = _small_eigh(block @ block.T)
             squares, rotation = squares[-width:], rotation[:, -width:]
             if squares[0] > 0.05 * before:  # so little was lost that one more pass would change nothing
                 return (rotation / np.sqrt(squares)).T @ block
@@ -97,6 +108,14 @@ class Subspace:
             block[lost] = self.rng.standard_normal((lost.sum(), block.shape[1])) / np.sqrt(block.shape[1])
         raise np.linalg.LinAlgError("could not extend the basis")
 
+    def residuals(self, values: Array, coordinates: Array) -> tuple[Array, Array]:
+        """Return Ritz vectors, and their residuals outside the excluded directions, in units of tr C."""
+        vectors, excluded = thin_product(self.vectors.T, coordinates), self._rows[: self.first]
+        residuals = thin_product(self.images.T, coordinates)
+        residuals -= vectors * values
+        residuals -= ((residuals.T @ excluded.T) @ excluded).T
+        return vectors, residuals / self.covariance.trace
+
     def compress(self, values: Array, coordinates: Array) -> None:
         """Keep only the given Ritz pairs."""
         size = len(values)
@@ -105,26 +124,35 @@ class Subspace:
         self._projected[:size, :size] = np.diag(values)
         self.size = size
 
-    def in_ritz_vectors(self) -> tuple["Subspace", Array]:
-        """Return a copy whose basis is the Ritz vectors, and their falling values."""
-        values, coordinates = falling_eigh(self.projected)
-        other = Subspace(self.covariance, self._rows[: self.first].T)
-        other.reserve(2 * self.size)
-        other.size = self.size
+    def rotated(self, values: Array, coordinates: Array) -> "Subspace":
+        """Return a copy whose basis is the leading Ritz vectors, as many as there are `coordinates` for."""
+        other, size = Subspace(self.covariance, self._rows[: self.first].T), coordinates.shape[1]
+        other.reserve(2 * size)
+        other.size = size
         np.matmul(coordinates.T, self.vectors, out=other.vectors)
         np.matmul(coordinates.T, self.images, out=other.images)
-        other.projected[:] = np.diag(values)
-        return other, values
+        other.projected[:] = np.diag(values[:size])
+        return other
 
 
 class Lanczos:
-    """The leading eigenpairs of C in the complement of `excluded`. A later call resumes an earlier one."""
+    """The leading eigenpairs of C in the complement of `excluded`. A later call resumes an earlier one.
 
-    def __init__(self, covariance: Covariance, excluded: Array, width: int) -> None:
+    `start` is C times any vectors. To begin near its columns saves most of a step.
+    """
+
+    def __init__(
+        self, covariance: Covariance, excluded: Array, width: int, start: Array | None = None
+    ) -> None:
         self.covariance, self.excluded = covariance, excluded
         self.products = 0
         self.lowest = 0.0
         self._begin(width)
+        if start is not None:
+            warm = self.space.outside(start.T[-self.width :] / covariance.trace)
+            sizes = np.linalg.norm(warm, axis=1, keepdims=True)
+            self.pending *= _RANDOM / np.sqrt(covariance.n)
+            self.pending[: len(warm)] += warm / np.maximum(sizes, EPS)
 
     def leading(self, k: int, budget: int) -> tuple[Array, Array] | None:
         """Return k verified eigenpairs, or None once `budget` products with a vector have been spent.
@@ -132,7 +160,7 @@ class Lanczos:
         A block of w random vectors finds at most w copies of a repeated eigenvalue. So when w of them
         turn up tied, the search starts again with a wider block.
         """
-        with own_threads():
+        with own_threads() if self.covariance.cost > CACHED or self.width > 2 else nullcontext():
             while (found := self._converge(k, budget)) is not None:
                 if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
                     return found
@@ -142,6 +170,7 @@ class Lanczos:
     def _begin(self, width: int) -> None:
         self.space = Subspace(self.covariance, self.excluded)
         self.width = min(width, self.space.dimensions)
+        self._last = 0  # where the vectors begin whose images reach outside the basis
         self.pending = self.space.outside(self.space.rng.standard_normal((self.width, self.covariance.n)))
 
     def _converge(self, k: int, budget: int) -> tuple[Array, Array] | None:
@@ -155,7 +184,8 @@ class Lanczos:
             if space.size < space.dimensions:
                 if self.products >= budget:
                     return None
-                self.pending = space.append(space.orthonormal(self.pending))
+                last, self._last = self._last, space.size
+                self.pending = space.append(space.orthonormal(self.pending), last)
                 self.products += len(self.pending)
             complete = space.size == space.dimensions
             full = space.size + self.width > capacity
@@ -164,21 +194,21 @@ class Lanczos:
             values, coordinates = falling_eigh(space.projected)
             self.lowest = min(self.lowest, values[-1])
             allowed = self._allowed_residuals(values, k)
-            unconverged = int((self._estimated_residuals(coordinates[:, :k]) > allowed).sum())
+            excess = self._estimated_residuals(coordinates[:, :k]) / allowed
+            unconverged = int((excess > 1).sum())
             if complete or not unconverged:
-                vectors = space.vectors.T @ coordinates[:, :k]
-                if (
-                    complete
-                    or (self._residuals(values[:k], coordinates[:, :k], vectors) <= 2 * allowed).all()
-                ):
+                vectors, residuals = space.residuals(values[:k], coordinates[:, :k])
+                if complete or (np.sqrt(column_squares(residuals)) <= 2 * allowed).all():
                     return values[:k], vectors
             if risky and _products_in_noise(self._wanted_in_noise(values, k)) > budget:
                 return None
             if full:
                 keep = (k + capacity) * 2 // 5
                 space.compress(values[:keep], coordinates[:, :keep])
+                self._last = 0
             # A check costs an eigendecomposition, so skip those that cannot pass or cost more than products.
-            pause = min(int(3000 * space.size**2 / self.covariance.cost), space.size // 16)
+            wait = max(space.size // 16, int(_VECTORS_A_DIGIT * np.log10(max(excess.max(), 1))))
+            pause = min(int(3000 * space.size**2 / self.covariance.cost), wait)
             next_check = max(space.size + max(pause, unconverged), likely)
 
     @cached_property
@@ -196,7 +226,8 @@ class Lanczos:
     def _allowed_residuals(self, values: Array, k: int) -> Array:
         """Return a share of each eigenvalue's gap, or round-off where it is tied, in units of tr C."""
         C = self.covariance
-        steps = np.r_[np.inf, -np.diff(values), np.inf]
+        steps = np.full(len(values) + 1, np.inf)
+        steps[1:-1] = values[:-1] - values[1:]
         gaps = np.minimum(steps[:k], steps[1 : k + 1])
         roundoff = 8 * EPS * np.sqrt(C.n) * C.roundoff * values[0] + EPS * C.trace
         return np.maximum(np.minimum(_ANGLE * gaps, _RESIDUAL * values[0]), roundoff) / C.trace
@@ -204,11 +235,18 @@ class Lanczos:
     def _estimated_residuals(self, coordinates: Array) -> Array:
         """Only the last block has images outside the basis, which gives the residuals almost for free."""
         last, pending = coordinates[-len(self.pending) :], self.pending / self.covariance.trace
+        pending -= pending @ self.excluded @ self.excluded.T
         return np.sqrt(np.abs(np.einsum("ij,ij->j", last, (pending @ pending.T) @ last)))
 
-    def _residuals(self, values: Array, coordinates: Array, vectors: Array) -> Array:
-        residuals = (self.space.images.T @ coordinates - vectors * values) / self.covariance.trace
-        return np.sqrt(column_squares(residuals - self.excluded @ (self.excluded.T @ residuals)))
+
+def _small_eigh(M: Array) -> tuple[Array, Array]:
+    """Like `eigh`, whose overhead alone would be a tenth of a step with two vectors."""
+    if len(M) != 2:
+        return eigh(M)
+    (a, b), (_, c) = M.tolist()
+    angle, radius = math.atan2(2 * b, a - c) / 2, math.hypot((a - c) / 2, b)
+    cos, sin, middle = math.cos(angle), math.sin(angle), (a + c) / 2
+    return np.array([middle - radius, middle + radius]), np.array([[-sin, cos], [cos, sin]])
 
 
 def _products_in_noise(k: int) -> int:

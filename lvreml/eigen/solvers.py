@@ -14,7 +14,8 @@ from lvreml.data.covariance import Covariance, Downdated, Stored, require_semide
 from lvreml.data.dense import Data, GeneCovariance
 from lvreml.data.sparse import SparseData
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
-from lvreml.eigen.krylov import Lanczos
+from lvreml.eigen.images import Images
+from lvreml.eigen.krylov import CACHED, Lanczos
 from lvreml.eigen.refinement import RefinedLanczos
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
@@ -45,9 +46,15 @@ class MatrixFreeSpectrum:
     """Block Lanczos, which hands over to `fallback` rather than return an unconverged answer."""
 
     def __init__(
-        self, covariance: Covariance, U: Array, k: int, budget: int, fallback: Callable[[int], Spectrum]
+        self,
+        covariance: Covariance,
+        U: Array,
+        k: int,
+        budget: int,
+        fallback: Callable[[int], Spectrum],
+        images: Images | None = None,
     ) -> None:
-        self._lanczos = _search(covariance, U, k)
+        self._lanczos = _search(covariance, U, k, images)
         self._budget, self._fallback = budget, fallback
         self._direct: Spectrum | None = None
         self._values, self._vectors = np.empty(0), np.empty((covariance.n, 0))
@@ -111,13 +118,25 @@ class GramSpectrum:
         return self._vectors[:, :k]
 
 
-def spectrum(covariance: Covariance, U: Array, k: int | None, solver: str = "auto") -> Spectrum:
-    """Set up a solver for C in the complement of U. `k` is the number of pairs wanted, if it is known."""
+def first_images(covariance: Covariance, U: Array, k: int | None) -> Images:
+    """Multiply C by U in the way that helps a later `spectrum` most."""
+    if covariance.cost <= _COSTLY or _is_tall(covariance) or not _iteration_pays(covariance, k):
+        return Images(covariance, U)
+    return Images(covariance, U, _block_width(covariance, k), _rough(covariance) if k else None)
+
+
+def spectrum(
+    covariance: Covariance, U: Array, k: int | None, solver: str = "auto", images: Images | None = None
+) -> Spectrum:
+    """Set up a solver for C in the complement of U.
+
+    `k` is the number of pairs wanted, and `images` are the `first_images`, if these are known.
+    """
     n = covariance.n
     if solver == "auto":
-        return _automatic(covariance, U, k)
+        return _automatic(covariance, U, k, images)
     if solver == "matrix-free":
-        return _iterative(covariance, U, k, _MOST_PRODUCTS)
+        return _iterative(covariance, U, k, _MOST_PRODUCTS, images)
     if solver == "gram":
         if not isinstance(covariance, Data):
             raise InputError("solver='gram' works on the genes. Use lvreml.fit with Y, or another solver.")
@@ -134,15 +153,17 @@ def worth_storing(covariance: Covariance, k: int | None, solver: str) -> bool:
     return covariance.n <= covariance.width and not _iteration_pays(covariance, k)
 
 
-def _automatic(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
+def _automatic(covariance: Covariance, U: Array, k: int | None, images: Images | None) -> Spectrum:
     if not _iteration_pays(covariance, k):
         return _direct(covariance, U, k)
-    if isinstance(covariance, Data) and covariance.n > _TALL * covariance.width:
+    if isinstance(covariance, Data) and _is_tall(covariance):
         return GramSpectrum(covariance, U, k, _budget(covariance))
-    return _iterative(covariance, U, k, _budget(covariance))
+    return _iterative(covariance, U, k, _budget(covariance), images)
 
 
-def _iterative(covariance: Covariance, U: Array, k: int | None, budget: int) -> Spectrum:
+def _iterative(
+    covariance: Covariance, U: Array, k: int | None, budget: int, images: Images | None = None
+) -> Spectrum:
     def fallback(wanted: int) -> Spectrum:
         if not fits_in_memory(3 * _side(covariance) ** 2):
             raise ConvergenceError(
@@ -151,7 +172,7 @@ def _iterative(covariance: Covariance, U: Array, k: int | None, budget: int) -> 
             )
         return _direct(covariance, U, wanted)
 
-    return MatrixFreeSpectrum(covariance, U, 32 if k is None else k, budget, fallback)
+    return MatrixFreeSpectrum(covariance, U, 32 if k is None else k, budget, fallback, images)
 
 
 def _direct(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
@@ -164,6 +185,10 @@ def _direct(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
 def _side(covariance: Covariance) -> int:
     """Return the side of the matrix that a direct solver would decompose."""
     return min(covariance.n, covariance.width) if isinstance(covariance, Data) else covariance.n
+
+
+def _is_tall(covariance: Covariance) -> bool:
+    return covariance.n > _TALL * _side(covariance)
 
 
 def _budget(covariance: Covariance) -> int:
@@ -185,22 +210,27 @@ def _iteration_pays(covariance: Covariance, k: int | None) -> bool:
     return 4 * wanted < side if side > _LARGE else expected < _budget(covariance)
 
 
-def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
+def _search(covariance: Covariance, U: Array, k: int, images: Images | None) -> Lanczos:
     width = _block_width(covariance, k)
-    if (
-        isinstance(covariance, Data)
-        and covariance.cost > _COSTLY
-        and (rough := covariance.in_single_precision())
-    ):
-        return RefinedLanczos(covariance, rough, U, width)
-    return Lanczos(covariance, U, width)
+    if rough := _rough(covariance):
+        return RefinedLanczos(covariance, rough, U, width, images)
+    return Lanczos(covariance, U, width, images.start if images else None)
 
 
-def _block_width(covariance: Covariance, k: int) -> int:
+def _rough(covariance: Covariance) -> Covariance | None:
+    return (
+        covariance.in_single_precision()
+        if isinstance(covariance, Data) and covariance.cost > _COSTLY
+        else None
+    )
+
+
+def _block_width(covariance: Covariance, k: int | None) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
-    if covariance.cost <= 2**21:
-        return 2 if k <= 32 else 4
+    few = k is None or k <= 32
+    if covariance.cost <= CACHED:
+        return 2 if few else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper
-    return 8 if k <= 32 and covariance.cost <= _COSTLY else 16
+    return 8 if few and covariance.cost <= _COSTLY else 16

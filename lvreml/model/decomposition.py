@@ -9,11 +9,12 @@ from lvreml.base.arrays import symmetrised
 from lvreml.base.checks import as_columns, as_count, as_share, require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, align
+from lvreml.base.threads import own_threads
 from lvreml.base.types import Array, MatrixLike
-from lvreml.data.covariance import Covariance, given_covariance
+from lvreml.data.covariance import given_covariance
 from lvreml.data.sources import open_data
 from lvreml.model.closed_form import Solution, closed_form
-from lvreml.model.covariates import prepare_covariates
+from lvreml.model.covariates import Covariates, prepare_covariates
 from lvreml.model.exact import maximise
 from lvreml.model.gene_noise import NOISES, fit_levels
 from lvreml.model.lowrank import LowRankCovariance
@@ -135,18 +136,18 @@ def decompose(
 ) -> Decomposition:
     """Prepare expression data. `k` is the most factors that will be asked for, if that is known."""
     expression, covariates, _ = align(Y, Z)
-    problem = _problem(open_data(expression.values, center, scale), covariates, center == "both", solver, k)
-    return Decomposition(problem, expression, covariates, center, bool(scale))
+    with own_threads():
+        data = open_data(expression.values, center, scale)
+        known = _known(covariates, data.n, center == "both")
+    return Decomposition(Problem(data, known, solver, k), expression, covariates, center, bool(scale))
 
 
 def decompose_covariance(C: MatrixLike, Z: MatrixLike | None, solver: str, k: int | None) -> Decomposition:
     """Prepare a covariance as it is given."""
     labelled, covariates, kept = align(C, Z, "C")
-    matrix = labelled.values if kept is None else labelled.values[:, kept]
-    return Decomposition(
-        _problem(given_covariance(matrix), covariates, False, solver, k), labelled, covariates
-    )
+    given = given_covariance(labelled.values if kept is None else labelled.values[:, kept])
+    return Decomposition(Problem(given, _known(covariates, given.n, False), solver, k), labelled, covariates)
 
 
-def _problem(C: Covariance, Z: Labelled, centre: bool, solver: str, k: int | None) -> Problem:
-    return Problem(C, prepare_covariates(as_columns(Z.values, C.n), centre, Z.columns), solver, k)
+def _known(Z: Labelled, n: int, centre: bool) -> Covariates:
+    return prepare_covariates(as_columns(Z.values, n), centre, Z.columns)

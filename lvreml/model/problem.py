@@ -10,7 +10,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance, Stored, require_semidefinite
 from lvreml.data.dense import Data
-from lvreml.eigen.solvers import SOLVERS, Spectrum, spectrum, worth_storing
+from lvreml.eigen.solvers import SOLVERS, Spectrum, first_images, spectrum, worth_storing
 from lvreml.model.covariates import Covariates
 
 
@@ -23,17 +23,11 @@ class Problem:
         self.covariates, self.solver, self._k = covariates, solver, k
         self.covariance = Stored(covariance.dense()) if worth_storing(covariance, k, solver) else covariance
 
-        excluded = covariates.excluded
-        images = self.covariance.times(excluded) if excluded.size else excluded
-        block = symmetrised(excluded.T @ images)
-        first = covariates.constant.shape[1]
-        self.CU, self.C11 = images[:, first:], block[first:, first:]
         self.n_dimensions = covariates.n_dimensions
-        self.size = self.n_dimensions - len(self.C11)
-        self.trace = self.covariance.trace - float(np.trace(block[:first, :first]))
-        self.restricted_trace = self.trace - float(np.trace(self.C11))
-        # A variance below this is indistinguishable from the round-off of tr C − Σλ.
-        self.zero = 16 * np.sqrt(self.n_dimensions) * EPS * self.covariance.roundoff * self.trace
+        self.size = self.n_dimensions - covariates.U.shape[1]
+        self._images = first_images(self.covariance, covariates.excluded, k)
+        if self._images.waiting:
+            return
         require_semidefinite(self.restricted_trace, self.trace)
         if self.restricted_trace <= self.zero:
             raise InputError(
@@ -43,8 +37,31 @@ class Problem:
             )
 
     @cached_property
+    def CU(self) -> Array:
+        return self._images.exact[:, self.covariates.constant.shape[1] :]
+
+    @cached_property
+    def C11(self) -> Array:
+        return symmetrised(self.covariates.U.T @ self.CU)
+
+    @cached_property
+    def trace(self) -> float:
+        """tr C, without the constant direction if the model leaves that out."""
+        constant = self.covariates.constant
+        return self.covariance.trace - float(np.vdot(constant, self._images.exact[:, : constant.shape[1]]))
+
+    @cached_property
+    def restricted_trace(self) -> float:
+        return self.trace - float(np.trace(self.C11))
+
+    @cached_property
+    def zero(self) -> float:
+        """A variance below this is indistinguishable from the round-off of tr C − Σλ."""
+        return float(16 * np.sqrt(self.n_dimensions) * EPS * self.covariance.roundoff * self.trace)
+
+    @cached_property
     def spectrum(self) -> Spectrum:
-        return spectrum(self.covariance, self.covariates.excluded, self._k, self.solver)
+        return spectrum(self.covariance, self.covariates.excluded, self._k, self.solver, self._images)
 
     @property
     def most_factors(self) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lvreml.base.arrays import eigh
 from lvreml.base.errors import InputError, warn
 from lvreml.model.parallel_analysis import deterministic_count, permutation_count
 from lvreml.model.problem import Problem
@@ -21,7 +22,7 @@ def count_for_share(problem: Problem, rho: float) -> int:
             f"rho={rho} cannot be reached while σ² > 0: the most factors that these data allow, "
             f"{len(noise) - 1}, explain {reached:.6g}. Lower rho."
         )
-    values, axes = np.linalg.eigh(problem.C11)
+    values, axes = eigh(problem.C11)
     if not values.size or problem.noise_variances(p)[p] < values[0]:
         return p
 

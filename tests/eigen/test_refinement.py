@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import lvreml
+from lvreml.data.covariance import Stored
 from lvreml.data.dense import Data
 from lvreml.eigen import solvers
 from lvreml.eigen.refinement import RefinedLanczos
-from tests.helpers import assert_same_fit, planted
+from tests.helpers import assert_same_fit, planted, with_spectrum
 
 
 def searched(Y, k, center=None):
@@ -34,6 +35,23 @@ def test_clear_factors_are_refined_without_an_exact_search(level):
     assert search.covariance is not search.exact
     assert_allclose(values, true_values, rtol=1e-13)
     assert_allclose(vectors * np.sign(np.sum(vectors * true_vectors, axis=0)), true_vectors, atol=1e-9)
+
+
+@pytest.mark.parametrize("k", [6, 10, 20])
+def test_factors_in_the_noise_are_refined_without_an_exact_search(k):
+    Y = planted(400, 900, d=0, k=5)[0]
+    search, (values, vectors), (true_values, true_vectors) = searched(Y, k, "both")
+    assert search.covariance is not search.exact
+    assert_allclose(values, true_values, rtol=1e-12)
+    assert_allclose(vectors * np.sign(np.sum(vectors * true_vectors, axis=0)), true_vectors, atol=1e-8)
+
+
+@pytest.mark.parametrize("error", [*np.geomspace(1e-4, 1e-3, 9), 1e-2])
+def test_a_rough_form_that_is_far_off_costs_time_but_no_accuracy(error, rng):
+    C = with_spectrum(np.r_[np.linspace(10, 3, 8), rng.random(292)])
+    rough = C + error * with_spectrum(rng.uniform(-1, 1, 300), seed=1)
+    values, vectors = RefinedLanczos(Stored(C), Stored(rough), np.empty((300, 0)), 4).leading(8, 10_000)
+    assert np.linalg.norm(C @ vectors - vectors * values, axis=0).max() < 4e-10 * values[0]
 
 
 @given(

@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lvreml
 from lvreml.base import memory
+from lvreml.data.covariance import Stored
 from lvreml.eigen import solvers
+from lvreml.eigen.krylov import Lanczos
 from tests.helpers import assert_same_fit, covariance_of, planted, with_spectrum
 
 
@@ -54,6 +57,30 @@ def test_iteration_misses_no_copy_of_a_repeated_eigenvalue(copies, gap, scale, r
     C = with_spectrum(values, seed) if rotated else np.diag(rng.permutation(values))
     model = lvreml.fit_covariance(C, n_factors=copies + 2, solver="matrix-free")
     assert_allclose(model.factor_variances + model.noise_variance, values[: copies + 2], rtol=1e-10)
+
+
+def test_iteration_goes_on_after_its_basis_is_full(rng):
+    C, Z = with_spectrum(np.linspace(2, 1, 900)), rng.normal(size=(900, 3))
+    search = Lanczos(Stored(C), np.linalg.qr(Z)[0], 4)
+    values, _ = search.leading(10, 2000)
+    assert search.products > search.space.size
+    outside = scipy.linalg.null_space(Z.T)
+    assert_allclose(values, np.linalg.eigvalsh(outside.T @ C @ outside)[::-1][:10], rtol=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["dense", "partial", "matrix-free", "gram"])
+def test_a_fit_goes_on_where_divide_and_conquer_fails(solver, monkeypatch):
+    def fail(*_, **__):
+        raise np.linalg.LinAlgError
+
+    def banded(*bands, lapack_driver, working=scipy.linalg.eigh_tridiagonal):
+        return (fail if lapack_driver == "stevd" else working)(*bands, lapack_driver=lapack_driver)
+
+    Y, Z = planted(90, 70)
+    expected = lvreml.fit(Y, Z, n_factors=4, solver="dense")
+    monkeypatch.setattr(np.linalg, "eigh", fail)
+    monkeypatch.setattr(scipy.linalg, "eigh_tridiagonal", banded)
+    assert_same_fit(lvreml.fit(Y, Z, n_factors=4, solver=solver), expected)
 
 
 def test_iteration_survives_an_exhausted_krylov_space():

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lvreml.base.arrays import EPS, falling_eigh, symmetrised
+from lvreml.base.arrays import EPS, eigh, falling_eigh, symmetrised
 from lvreml.base.types import Array
 from lvreml.model.closed_form import SpanMaximum, pool, span_maximum
 
@@ -60,7 +60,7 @@ class Landscape:
         """Take the best factors and σ² for this Γ."""
         self.evaluations += 1
         d = self.d
-        g, E = np.linalg.eigh(gamma)
+        g, E = eigh(gamma)
         g = np.maximum(g, 0)
         T = (E / np.sqrt(1 + g)) @ E.T
         whitened = self.M.copy()
@@ -140,5 +140,5 @@ class Landscape:
 
 def _root(S: Array) -> Array:
     """Return H with HHᵀ the semi-definite matrix nearest to S."""
-    values, vectors = np.linalg.eigh(S)
+    values, vectors = eigh(S)
     return vectors * np.sqrt(np.maximum(values, 0))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lvreml.base.arrays import eigh
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance, Downdated
 from lvreml.eigen.solvers import spectrum
@@ -20,7 +21,7 @@ def schur_bound(problem: Problem, p: int) -> float:
 
     It is infinite where C₁₁ is singular or the Schur complement has rank p or less.
     """
-    values, W = np.linalg.eigh(problem.C11)
+    values, W = eigh(problem.C11)
     if values.size and values[0] <= problem.zero:
         return np.inf
     schur = Downdated(problem.covariance, problem.CU @ (W / np.sqrt(values)))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lvreml.base.arrays import falling_eigh
+from lvreml.base.arrays import eigh, falling_eigh
 from lvreml.base.types import Array
 from lvreml.model.exact.ascent import Landscape, Point
 
@@ -52,7 +52,7 @@ def _newcomers(land: Landscape, X: Array) -> Array:
     M, d = land.M, land.d
     whole = np.linalg.qr(np.c_[np.eye(len(M), d), X], mode="complete")[0]
     inside, outside = whole[:, : d + land.p], whole[:, d + land.p :]
-    values, W = np.linalg.eigh(inside.T @ M @ inside)
+    values, W = eigh(inside.T @ M @ inside)
     cross = outside.T @ M @ inside @ (W / np.sqrt(np.maximum(values, 1)))
     linked = np.linalg.svd(cross, full_matrices=False)[0][:, :d]
     return (outside @ np.c_[linked, falling_eigh(outside.T @ M @ outside)[1][:, :1]]).T
