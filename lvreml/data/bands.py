@@ -169,16 +169,17 @@ class SparseBand(Band):
         return squares, Y @ (weight * e) - offset @ (weight * e) - r * (e @ e)
 
     def gene_gram(self, U: Array, effects: Array) -> Array:
-        Y, width = self.values, len(self.offset)
-        pairs = np.sum(np.diff(Y.indptr).astype(float) ** 2)
-        if not self.implicit or _PAIR_COST * pairs > len(U) * width**2:
+        if not self.implicit:
             return super().gene_gram(U, effects)
-        # R is the weighted Y less LM, so RᵀR needs only the pairs of values that are stored.
+        return self.corrected(sparse_gram(self.values), U, effects)
+
+    def corrected(self, raw: Array, U: Array, effects: Array) -> Array:
+        """Return `gene_gram` from YᵀY. R is the weighted Y less LM."""
         L = np.c_[np.ones(len(U)), self.sample_mean, U]
         M = np.vstack([self.offset * self.weight, self.emphasis, effects])
         H = self._raw_project(L) * self.weight[:, None] - M.T @ (L.T @ L) / 2
-        gram = (Y.T.tocsr() @ Y).toarray()
-        gram *= np.outer(self.weight, self.weight)
+        gram = raw * self.weight
+        gram *= self.weight[:, None]
         gram -= np.c_[H, M.T] @ np.r_[M, H.T]
         return gram
 
@@ -195,6 +196,22 @@ class SparseBand(Band):
 
     def _raw_combine(self, W: Array) -> Array:
         return self.values @ W
+
+
+def sparse_gram(Y: scipy.sparse.csr_array) -> Array:
+    """Return YᵀY, from the pairs of stored values if they are few, and otherwise from dense strips."""
+    n, width = Y.shape
+    if _PAIR_COST * np.sum(np.diff(Y.indptr).astype(float) ** 2) <= n * width**2:
+        return (Y.T.tocsr() @ Y).toarray()
+    gram = np.zeros((width, width))
+    for rows in spans(n, max(2 * _STRIP_VALUES // width, width // 2)):
+        part = rows_of(Y, rows)
+        whole = (part.data == np.rint(part.data)).all()
+        if whole and np.bincount(part.indices, part.data**2, 1).max() < 2**24:
+            part.data = part.data.astype(np.float32)  # in which every sum of such counts is exact
+        strip = part.toarray()
+        gram += strip.T @ strip
+    return gram
 
 
 def band_of(

@@ -9,7 +9,7 @@ import scipy.sparse
 from lvreml.base.arrays import spans
 from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
-from lvreml.data.bands import canonical, rows_of
+from lvreml.data.bands import SparseBand, canonical, rows_of, sparse_gram
 from lvreml.data.dense import Data
 
 _SLOWER_THAN_BLAS = 10  # per multiply-add
@@ -41,6 +41,16 @@ class SparseData(Data):
     def _by_gene(self) -> list[tuple[slice, scipy.sparse.csc_array]]:
         """A copy of each band, stored by gene. SciPy multiplies that by a few columns twice as fast."""
         return list(in_threads(lambda rows: (rows, self._rows(rows).tocsc()), self._spans()))
+
+    def _gene_gram(self, U: Array, effects: Array) -> Array:
+        band = self._whole()
+        assert isinstance(band, SparseBand)
+        return band.corrected(self._raw_gram, U, effects) if self.implicit else band.gene_gram(U, effects)
+
+    @cached_property
+    def _raw_gram(self) -> Array:
+        """YᵀY, which serves any covariates and any weights."""
+        return sparse_gram(self.Y)
 
     def _spans(self) -> list[slice]:
         count = 2 ** int(np.log2(max(self.Y.nnz / max(_VALUES_A_GENE * self.width, 2**19), 1)))

@@ -6,7 +6,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 
 import lvreml
-from lvreml.data import bands
+from lvreml.data import bands, sparse
 from lvreml.eigen import solvers
 
 
@@ -36,3 +36,21 @@ def test_iteration_on_the_side_of_the_genes(tall, monkeypatch, budget, solver):
 def test_the_gram_matrix_of_sparse_genes(tall, monkeypatch, cost):
     monkeypatch.setattr(bands, "_PAIR_COST", cost)
     assert_same(lvreml.fit(*tall[:2], n_factors=6, scale=True, solver="gram"), tall[2])
+
+
+@pytest.mark.parametrize("largest", [3, 4095, 4097, 2**30, 0.1])
+def test_the_gram_matrix_of_counts_is_exact(largest, monkeypatch, rng):
+    monkeypatch.setattr(bands, "_STRIP_VALUES", 500)
+    Y = rng.poisson(2, (333, 10)).astype(float)
+    Y[150, 4] = largest
+    stored = scipy.sparse.csr_array(Y)
+    assert_allclose(bands.sparse_gram(stored), Y.T @ Y, rtol=1e-15)
+    assert stored.dtype == float
+
+
+def test_one_gram_matrix_serves_every_round_of_gene_noise(tall, monkeypatch):
+    calls, options = [], {"n_factors": 3, "noise": "gene"}
+    monkeypatch.setattr(sparse, "sparse_gram", lambda Y: calls.append(1) or bands.sparse_gram(Y))
+    found = lvreml.fit(*tall[:2], solver="gram", **options)
+    assert_same(found, lvreml.fit(tall[0].toarray(), tall[1], solver="dense", **options))
+    assert len(calls) == 1
