@@ -9,7 +9,7 @@ import numpy as np
 
 from .common import QUICK, Array, skipped
 
-_FEWEST_PAIRS, _MOST_PAIRS, _SECONDS = 3, 41, 12.0
+_FEWEST_PAIRS, _MOST_PAIRS, _SECONDS = 3, 41, 40.0
 _WARM = 1.0  # a pair quicker than this many seconds is first run untimed
 
 

@@ -9,6 +9,7 @@ from typer import Option
 from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import listing
 from lvreml.cli import options as o
+from lvreml.cli.signals import tidy_on_termination
 from lvreml.cli.terminal import collected_warnings, pass_bars, say, wrote
 
 _model = o.panel("Model")
@@ -99,6 +100,7 @@ def fit(
         raise InputError("--protect-hotspots needs genotypes. Pass --genotypes FILE.")
     check_destination(out, [])
     with (
+        tidy_on_termination(),
         collected_warnings() as warned,
         pass_bars() as report,
         passes_beside(out, scheduler, report) as passes,

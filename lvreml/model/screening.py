@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
-from scipy.linalg import blas
 
 from lvreml.base.arrays import EPS, spans
 from lvreml.base.checks import as_count, not_finite, per_sample
 from lvreml.base.errors import InputError
 from lvreml.base.labels import align
+from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Covariance, Stored, given_covariance
+from lvreml.data.dense import total
 from lvreml.model.covariates import independent_columns, unit_columns
 
 
@@ -71,10 +73,9 @@ def screen_against(C: Covariance, Z: Array, theta: float | None, top: int | None
     if N < 2 or C.trace <= 0:
         raise InputError("C has too few samples, or no variance, to screen against.")
 
-    quadratic = _quadratic_forms(C)
-    along = np.empty(d)
-    for columns in spans(d, 512):
-        along[columns] = _variance_along(Z[:, columns], centre, quadratic, columns.start)
+    spread = in_threads if isinstance(C, Stored) else map  # a product with the data has threads of its own
+    work = partial(_variance_along, Z, centre, _quadratic_forms(C))
+    along = np.concatenate([np.empty(0), *spread(work, list(spans(d, 512)))])
     variances = np.maximum(N * along - C.trace, 0) / (N - 1)  # Theorem 1 for one covariate
     shares = variances / C.trace
 
@@ -87,13 +88,13 @@ def screen_against(C: Covariance, Z: Array, theta: float | None, top: int | None
     return Screening(variances, shares, order[independent_columns(blocks, n, most)])
 
 
-def _variance_along(Z: Array, centre: bool, quadratic: Callable[[Array], Array], first: int) -> Array:
-    """Return zᵀCz / zᵀz for each column."""
-    block = np.array(Z, dtype=np.float64, order="C")
+def _variance_along(Z: Array, centre: bool, quadratic: Callable[[Array], Array], columns: slice) -> Array:
+    """Return zᵀCz / zᵀz for some columns."""
+    block = np.array(Z[:, columns], dtype=np.float64, order="C")
     squares = np.einsum("ij,ij->j", block, block)
     if not np.isfinite(squares).all():
         row, column = np.argwhere(~np.isfinite(block * block))[0]
-        raise not_finite("Z", row, first + column)
+        raise not_finite("Z", row, columns.start + column)
     floor = (8 * EPS) ** 2 * squares
     if centre:
         block -= block.mean(axis=0)
@@ -104,7 +105,8 @@ def _variance_along(Z: Array, centre: bool, quadratic: Callable[[Array], Array],
 def _quadratic_forms(C: Covariance) -> Callable[[Array], Array]:
     if not isinstance(C, Stored):
         return lambda Z: np.einsum("ij,ij->j", Z, C.times(Z))
-    # zᵀCz = 2zᵀLz, where L is C's lower triangle with half its diagonal: half the work of a full product.
-    L = np.array(C.matrix, order="F")
-    L[np.diag_indices(C.n)] /= 2
-    return lambda Z: np.einsum("ij,ij->j", Z, blas.dtrmm(2.0, L, Z.T, side=1, lower=1).T)
+    # zᵀCz = zᵀLz, where L has C's diagonal blocks and twice those below: about half the work.
+    panels = [(rows, 2 * C.matrix[rows, : rows.stop]) for rows in spans(C.n, 96)]
+    for rows, panel in panels:
+        panel[:, rows] /= 2
+    return lambda Z: total(np.einsum("ij,ij->j", Z[rows], panel @ Z[: rows.stop]) for rows, panel in panels)

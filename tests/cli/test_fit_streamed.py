@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -123,3 +125,19 @@ def test_a_cluster_takes_a_table_too(lvreml_command, cluster, cross):
     found = lvreml_command(*arguments, "--scheduler", cluster.scheduler_address)
     assert_same(found, lvreml_command(*arguments))
     assert cluster.scheduler.n_tasks > before
+
+
+def test_a_terminated_fit_leaves_no_scratch_files(tmp_path):
+    program = """
+import os, signal, sys
+from lvreml.cli.main import main
+from lvreml.pipeline import fitting
+fitting.run_fit = lambda *_: os.kill(os.getpid(), signal.SIGTERM)
+main(["fit", sys.argv[1], "--out", "fit"])
+"""
+    file = cells(tmp_path)
+    ended = subprocess.run(
+        [sys.executable, "-c", program, file], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert ended.returncode == -signal.SIGTERM and "Traceback" not in ended.stderr
+    assert list(tmp_path.iterdir()) == [file]

@@ -16,6 +16,14 @@ def test_each_variance_is_that_of_a_fit_with_one_covariate(rng):
     assert_allclose(lvreml.screen(C, candidates).variances, expected, atol=1e-11)
 
 
+@pytest.mark.parametrize("order", "CF")
+def test_many_samples_and_candidates_give_the_dense_formula(order, rng):
+    C, candidates = np.asarray(covariance_of(planted(250, 300)[0]), order=order), rng.normal(size=(250, 1100))
+    along = np.sum(candidates * (C @ candidates), axis=0) / np.sum(candidates**2, axis=0)
+    expected = np.maximum(250 * along - np.trace(C), 0) / 249
+    assert_allclose(lvreml.screen(C, candidates, top=1).variances, expected, atol=1e-11)
+
+
 def test_the_selection_is_the_best_independent_subset():
     candidates = np.c_[Z[:, 0], 3 * Z[:, 0], Z[:, 1], Z[:, 0] + Z[:, 1], np.zeros(60), Z[:, 2]]
     found = lvreml.screen(C, candidates, theta=0.01)
