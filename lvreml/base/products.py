@@ -26,12 +26,15 @@ def thin_product(A: Array, V: Array) -> Array:
     width = V.shape[1]
     if A.size * width <= _UNPACKED // 2:
         return A @ V
+    small = A.size * max(width, 16) < _WORTH_THREADS
+    if small and width <= 2 and spare_threads():  # BLAS's threads start sooner than ours
+        return _whole(V, A)
     by_rows, unpacked = A.strides[1] == A.itemsize, 1 < width <= _WIDEST and _has_unpacked_kernels()
     work, band = partial(_whole, V), _BAND if by_rows else len(A)
     if unpacked and by_rows:
         work = partial(_by_rows, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
-    if A.size * max(width, 16) < _WORTH_THREADS:
-        return _whole(V, A) if width <= 2 and spare_threads() else work(A)  # BLAS's threads start sooner
+    if small:
+        return work(A)
     if unpacked and not by_rows and width == _COLUMNS:  # at other widths, the sums cost what packing does
         work, band = partial(_by_columns, np.ascontiguousarray(V)), _CACHED_SUMS // V[0].nbytes
     with own_threads() as count:
