@@ -7,9 +7,10 @@ rise with r², so only the pairs above one threshold get a p-value.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from lvreml.base.arrays import EPS, column_squares, spans
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
+from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background, explained
 from lvreml.eqtl.correlations import Block, Correlations
@@ -172,13 +174,15 @@ class Scanner:
             pairs = dict.fromkeys(("allele_frequency", "beta", "se"), nothing) | {"gene": np.empty(0, int)}
             pairs |= self._significance(nothing, nothing)
             kept.add(pd.DataFrame({"variant": nothing}), np.empty(0, int), pairs)
-        pairs = {name: np.concatenate(kept.pairs.pop(name)) for name in list(kept.pairs)}
+        pairs = _each(lambda name: np.concatenate(kept.pairs.pop(name)), kept.pairs)
         order = _strongest_first(pairs["log_p"], pairs["gene"])
         order = order[: np.count_nonzero(pairs["log_p"] <= np.log(self.settings.max_p))]
-        variants, rows = pd.concat(kept.variants), pairs.pop("row")[order]
-        columns = {name: _repeated(variants[name], rows, compact) for name in variants}
-        probabilities = probability_columns(pairs.pop("log_p")[order], n_tests)
-        columns |= {name: pairs.pop(name)[order] for name in list(pairs)} | probabilities
+        ordered = _each(lambda name: pairs.pop(name).take(order), pairs)
+        variants, rows = pd.concat(kept.variants), ordered.pop("row")
+        described = {name: variants[name] for name in variants}
+        columns = _each(lambda name: _repeated(described[name], rows, compact), described)
+        probabilities = probability_columns(ordered.pop("log_p"), n_tests)
+        columns |= ordered | probabilities
         first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
         return pd.DataFrame({name: columns[name] for name in first} | columns, copy=False)
 
@@ -200,6 +204,12 @@ class _Kept:
             self.pairs[name].append(values)
         self.n_variants, self.n_pairs = self.n_variants + int(used.sum()), self.n_pairs + len(rows)
         require_memory(40 * self.n_pairs, f"Keeping {self.n_pairs:,} associations", "Lower max_p (--max-p).")
+
+
+def _each(make: Callable[[str], Any], names: Iterable[str]) -> dict[str, Any]:
+    """Make columns in threads."""
+    names = list(names)
+    return dict(zip(names, in_threads(make, names, most=4), strict=True))
 
 
 def _strongest_first(log_p: Array, genes: Array) -> Array:

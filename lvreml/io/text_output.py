@@ -7,7 +7,8 @@ numbers is a row of CSV between brackets.
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -63,11 +64,10 @@ def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
         _write_parquet(path, first, frames)
         return
     separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
-    ends = separator * (first.shape[1] - 1) + "\n"
     with _writing(path) as write:
         write(f"{_line(map(str, first.columns), separator)}\n".encode())
         for frame in chain([first], frames):
-            columns = [_cells(one, separator, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
+            columns = list(_runs(frame, separator))
             for block in ahead([cells(rows) for cells in columns] for rows in spans(len(frame), _FRAME_ROWS)):
                 write(_joined(block))
 
@@ -110,6 +110,26 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     return rows
 
 
+def _runs(frame: pd.DataFrame, separator: str) -> Iterator[Callable[[slice], pa.Array]]:
+    """Yield `_cells` of each column. Neighbours of finite floats go as one, which leaves less to join."""
+    ends = separator * (frame.shape[1] - 1) + "\n"
+    columns = [(one, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
+    for plain, run in groupby(columns, lambda pair: _is_plain(pair[0])):
+        if plain:
+            values, after = zip(*((one.to_numpy(), end) for one, end in run), strict=True)
+            yield partial(_side_by_side, values, "".join(after))
+        else:
+            yield from (_cells(one, separator, end) for one, end in run)
+
+
+def _is_plain(column: pd.Series) -> bool:
+    return column.dtype == np.float64 and bool(np.isfinite(column).all())
+
+
+def _side_by_side(columns: Sequence[Array], ends: str, rows: slice) -> pa.Array:
+    return _numbers(np.column_stack([one[rows] for one in columns]).ravel(), ends)
+
+
 def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.Array]:
     """Return a function from rows to a column's cells as text, each with the character that follows it."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
@@ -130,12 +150,13 @@ def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.
     return cells
 
 
-def _numbers(values: Array, end: str) -> pa.Array:
+def _numbers(values: Array, ends: str) -> pa.Array:
+    """Return one text for as many values as there are `ends`, each followed by its own."""
     codes = np.frombuffer(_digits(values), np.uint8)[1:].copy()
-    ends = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1)
-    codes[ends] = ord(end)
-    offsets = np.append(0, ends + 1).astype(np.int64)
-    return pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(codes))
+    stops = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1).reshape(-1, len(ends))
+    codes[stops] = list(ends.encode())
+    offsets = np.append(0, stops[:, -1] + 1).astype(np.int64)
+    return pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(offsets), pa.py_buffer(codes))
 
 
 def _spelled(column: pd.Series, separator: str, end: str) -> tuple[Array, pa.Array]:

@@ -83,3 +83,12 @@ def test_a_harmless_id_is_written_as_it_is(name):
 @pytest.mark.parametrize("name", ["=A1", "@SUM(A1)", "-2+3", "+cmd|' /C calc'!A0", "-f(x)", "\t=1"])
 def test_a_formula_is_made_text_and_reads_back(name):
     assert as_text(name) == f"'{name}" and clean(as_text(name)) == name
+
+
+def test_neighbouring_columns_of_floats_keep_their_places(tmp_path, rng):
+    frame = pd.DataFrame(rng.normal(size=(40_000, 7)), columns=list("abcdefg"))
+    frame.loc[5, "c"] = np.nan
+    frame.insert(5, "name", "x")
+    write_frame(tmp_path / "table.tsv", frame)
+    found = pd.read_csv(tmp_path / "table.tsv", sep="\t", float_precision="round_trip")
+    pd.testing.assert_frame_equal(found, frame, check_exact=True)
