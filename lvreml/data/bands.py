@@ -56,7 +56,7 @@ class Band:
             return part, strip._raw_combine(part * weight[:, None])
 
         W, result = np.empty((len(self.offset), V.shape[1])), np.zeros(V.shape, order="F")
-        for genes, (part, term) in zip(strips, in_threads(of_strip, strips), strict=True):
+        for genes, (part, term) in zip(strips, in_threads(of_strip, strips, most=6), strict=True):
             W[genes] = part
             result += term
         return result - self._shared(W)

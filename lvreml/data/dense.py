@@ -20,7 +20,7 @@ from lvreml.data.bands import ALL, Band, band_of
 from lvreml.data.sums import raw_sums
 
 CENTRINGS = ("both", "samples")
-_BAND_VALUES = 2**21
+_BAND_VALUES, _STRIP_VALUES = 2**21, 5 * 2**20
 _LEAST_STRIP = 256  # genes; fewer would be read from each row in pieces too short
 # Centring after a product, not before it, loses as many digits as the means exceed the spread.
 _MOST_ROUNDOFF = 100.0
@@ -71,7 +71,7 @@ class Data:
         return 2.0 * self.n * self.width
 
     def times(self, V: Array) -> Array:
-        step = min(_BAND_VALUES // self.n, self.width // 32)  # so that the strips in use are far less than Y
+        step = min(_STRIP_VALUES // self.n, self.width // 16)  # so that the strips in use are less than Y
         in_memory = isinstance(self.Y, np.ndarray) and fits_in_memory(self.Y.size)
         if in_memory and self.implicit and step >= _LEAST_STRIP and not self._one_product():
             return self._whole().times_by_strips(V, list(spans(self.width, step))) / self.m

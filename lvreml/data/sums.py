@@ -8,7 +8,7 @@ from lvreml.base.arrays import spans
 from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
 
-_CACHED_VALUES, _BAND_VALUES = 2**19, 2**22
+_CACHED_VALUES, _BAND_VALUES = 2**18, 2**21
 
 
 @dataclass(frozen=True)

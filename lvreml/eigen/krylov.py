@@ -14,7 +14,7 @@ import numpy as np
 from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh, growing_room
 from lvreml.base.memory import require_memory
 from lvreml.base.products import thin_product
-from lvreml.base.threads import own_threads
+from lvreml.base.threads import in_threads, own_threads
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
 
@@ -129,8 +129,8 @@ class Subspace:
         other, size = Subspace(self.covariance, self._rows[: self.first].T), coordinates.shape[1]
         other.reserve(2 * size)
         other.size = size
-        np.matmul(coordinates.T, self.vectors, out=other.vectors)
-        np.matmul(coordinates.T, self.images, out=other.images)
+        both = (self.vectors, other.vectors), (self.images, other.images)
+        list(in_threads(lambda pair: np.matmul(coordinates.T, pair[0], out=pair[1]), both))
         other.projected[:] = np.diag(values[:size])
         return other
 

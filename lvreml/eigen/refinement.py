@@ -17,9 +17,10 @@ from lvreml.data.covariance import Covariance
 from lvreml.eigen.images import Images
 from lvreml.eigen.krylov import Lanczos, Subspace
 
-_ROUGH = 2e-7  # the residual at which the search stops, as a share of the largest eigenvalue
+_ROUGH = 2e-6  # the residual at which the search stops, as a share of the largest eigenvalue
 _APART = 1e-3  # an eigenvalue closer than this, relatively, mixes with its neighbour in the rough search
-_FLOOR = 1 / 30  # of the bound on its error, near which a residual stops falling
+_NEAR = 1 / 16  # Ritz vectors further below the wanted ones than this hardly speed refinement
+_CAUTION, _FEWEST_PARTS = 3, 16  # so many parts of round-off understate it so much once in 200,000
 _MOST_CYCLES, _MOST_ROUNDS = 5, 15
 
 
@@ -60,7 +61,8 @@ class RefinedLanczos(Lanczos):
         refinement = _Refinement(self.space, k + int(apart[0]), self._exact_times)
         stale = np.ones(refinement.sharp, bool)
         for _ in range(_MOST_CYCLES):
-            refinement.sharpen(values, coordinates[:, : self.space.size + k], stale)
+            near = min(int((values >= _NEAR * values[refinement.sharp]).sum()), self.space.size + k)
+            refinement.sharpen(values, coordinates[:, : max(near, refinement.sharp + 1)], stale)
             space = refinement.space
             for rounds_left in range(_MOST_ROUNDS, -1, -1):
                 values, coordinates = refinement.ritz_pairs()
@@ -69,7 +71,7 @@ class RefinedLanczos(Lanczos):
                 limit = 2 * super()._allowed_residuals(values, k)
                 if (sizes + doubt <= limit).all():
                     return values[:k], vectors
-                loose = sizes > np.max([limit - doubt, limit / 2, doubt * _FLOOR], axis=0)
+                loose = sizes > np.maximum(limit - doubt, doubt / 2)  # below that, rounds chase round-off
                 if not (rounds_left and loose.any()) or space.size + loose.sum() > space.dimensions:
                     break
                 space.append(space.orthonormal((residuals[:, loose] / sizes[loose]).T))
@@ -82,27 +84,36 @@ class _Refinement:
 
     def __init__(self, space: Subspace, sharp: int, exact_times: Callable[[Array], Array]) -> None:
         self.space, self.sharp, self._exact_times = space, sharp, exact_times
-        self._errors, self._rough_error, self._seen = np.zeros(sharp), 0.0, 0
+        self._errors, self._worst, self._seen = np.zeros(space.size), 0.0, 0
 
     def sharpen(self, values: Array, coordinates: Array, stale: Array) -> None:
         """Change to a basis of Ritz vectors, and multiply the `stale` ones among the first exactly."""
-        self._errors = np.where(stale, 0, self.doubt(coordinates[:, : self.sharp]))
+        left = np.where(stale, 0, self.doubt(coordinates[:, : self.sharp]))
         space = self.space = self.space.rotated(values, coordinates)
         self._seen, which = 0, np.flatnonzero(stale)
         if which.size:
             exact = self._exact_times(space.vectors[which].T).T
             errors = np.linalg.norm((exact - space.images[which]) / space.covariance.trace, axis=1)
-            self._rough_error = max(self._rough_error, errors.max())
+            self._worst = max(self._worst, errors.max())
             space.images[which] = exact
+        self._errors = np.r_[left, np.full(space.size - self.sharp, self._worst)]
 
     def ritz_pairs(self) -> tuple[Array, Array]:
         """Take each entry of VᵀCV from a sharp image, if either vector has one."""
         space, new = self.space, slice(self._seen, None)
-        space.projected[: self.sharp, new] = thin_product(space.vectors[new], space.images[: self.sharp].T).T
-        self._seen = space.size
+        entries = thin_product(space.vectors[new], space.images[: self.sharp].T).T
+        if self._seen:
+            self._errors = np.r_[self._errors, self._sampled(entries - space.projected[: self.sharp, new])]
+        space.projected[: self.sharp, new], self._seen = entries, space.size
         return falling_eigh(space.projected.T)  # which reads the lower triangle
 
     def doubt(self, coordinates: Array) -> Array:
         """Bound the errors of the images of some combinations of the basis."""
-        rough = np.sqrt(column_squares(coordinates[self.sharp :]))
-        return self._errors @ np.abs(coordinates[: self.sharp]) + self._rough_error * rough
+        parts = self._errors[:, None] * coordinates
+        return np.abs(parts[: self.sharp]).sum(axis=0) + np.sqrt(column_squares(parts[self.sharp :]))
+
+    def _sampled(self, slips: Array) -> Array:
+        """Bound new images' errors from their parts along the sharp vectors, which C's symmetry shows."""
+        C = self.space.covariance
+        errors = _CAUTION * np.sqrt(column_squares(slips / C.trace) * C.n / self.sharp)
+        return np.where(self.sharp < _FEWEST_PARTS, self._worst, np.minimum(errors, self._worst))

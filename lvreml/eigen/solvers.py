@@ -9,6 +9,7 @@ import scipy.linalg
 from lvreml.base.arrays import falling_eigh, symmetrised
 from lvreml.base.errors import ConvergenceError, InputError
 from lvreml.base.memory import fits_in_memory, require_memory
+from lvreml.base.threads import spare_threads
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance, Downdated, Stored, require_semidefinite
 from lvreml.data.dense import Data, GeneCovariance
@@ -229,7 +230,7 @@ def _block_width(covariance: Covariance, k: int | None) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
     few = k is None or k <= 32
     if covariance.cost <= CACHED:
-        return 2 if few else 4
+        return 2 if few or (k is not None and k <= 100 and spare_threads()) else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import lvreml
+from lvreml.base.arrays import falling_eigh
 from lvreml.data.covariance import Stored
 from lvreml.data.dense import Data
 from lvreml.eigen import solvers
-from lvreml.eigen.refinement import RefinedLanczos
+from lvreml.eigen.krylov import Lanczos
+from lvreml.eigen.refinement import RefinedLanczos, _Refinement
 from tests.helpers import assert_same_fit, planted, with_spectrum
 
 
@@ -47,11 +49,27 @@ def test_factors_in_the_noise_are_refined_without_an_exact_search(k):
 
 
 @pytest.mark.parametrize("error", [*np.geomspace(1e-4, 1e-3, 9), 1e-2])
-def test_a_rough_form_that_is_far_off_costs_time_but_no_accuracy(error, rng):
-    C = with_spectrum(np.r_[np.linspace(10, 3, 8), rng.random(292)])
+@pytest.mark.parametrize("k", [8, 20])
+def test_a_rough_form_that_is_far_off_costs_time_but_no_accuracy(error, k, rng):
+    C = with_spectrum(np.r_[np.linspace(10, 3, k), rng.random(300 - k)])
     rough = C + error * with_spectrum(rng.uniform(-1, 1, 300), seed=1)
-    values, vectors = RefinedLanczos(Stored(C), Stored(rough), np.empty((300, 0)), 4).leading(8, 10_000)
+    values, vectors = RefinedLanczos(Stored(C), Stored(rough), np.empty((300, 0)), 4).leading(k, 10_000)
     assert np.linalg.norm(C @ vectors - vectors * values, axis=0).max() < 4e-10 * values[0]
+
+
+def test_the_errors_of_added_images_are_bounded():
+    data = Data(planted(400, 900, d=0, k=25)[0].astype(np.float32), None)
+    search = Lanczos(data.in_single_precision(), np.empty((400, 0)), 8)
+    search.leading(20, 96)
+    refinement = _Refinement(search.space, 20, data.times)
+    refinement.sharpen(*falling_eigh(search.space.projected), np.ones(20, bool))
+    refinement.ritz_pairs()
+    space = refinement.space
+    space.append(space.orthonormal(search.pending))
+    refinement.ritz_pairs()
+    errors = np.linalg.norm(data.times(space.vectors.T).T - space.images, axis=1)[20:] / data.trace
+    bounds = refinement.doubt(np.eye(space.size))[20:]
+    assert (errors < bounds).all()
 
 
 @given(
