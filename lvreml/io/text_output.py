@@ -5,8 +5,10 @@ numbers is a row of CSV between brackets.
 """
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, groupby, islice
 from pathlib import Path
@@ -17,8 +19,8 @@ import pandas as pd
 import pyarrow as pa
 from isal import isal_zlib
 
-from lvreml.base.ahead import ahead
 from lvreml.base.arrays import spans
+from lvreml.base.threads import in_order
 from lvreml.base.types import Array
 from lvreml.io.tables.cells import as_text
 
@@ -51,25 +53,37 @@ def write_matrix(
                 write(b"".join(parts))
 
 
-def write_frame(path: Path, frame: pd.DataFrame) -> None:
+@dataclass(frozen=True)
+class Repeats:
+    """Columns of a frame that are equal in rows of equal key. They are spelled once for each key."""
+
+    columns: Collection[str]
+    keys: Array
+    """A whole number from 0 for each row."""
+
+
+def write_frame(path: Path, frame: pd.DataFrame, repeats: Repeats | None = None) -> None:
     """Write Parquet, CSV or TSV, by the name's ending."""
-    write_frames(path, [frame])
+    _write(path, iter([frame]), repeats)
 
 
 def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
     """Write one or more frames with the same columns as one table, without holding them all."""
-    frames = iter(frames)
+    _write(path, iter(frames), None)
+
+
+def _write(path: Path, frames: Iterator[pd.DataFrame], repeats: Repeats | None) -> None:
     first = next(frames)
     if path.suffix == ".parquet":
         _write_parquet(path, first, frames)
         return
     separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
-    with _writing(path) as write:
+    with _writing(path) as write, ThreadPoolExecutor(2) as threads:
         write(f"{_line(map(str, first.columns), separator)}\n".encode())
         for frame in chain([first], frames):
-            columns = list(_runs(frame, separator))
-            for block in ahead([cells(rows) for cells in columns] for rows in spans(len(frame), _FRAME_ROWS)):
-                write(_joined(block))
+            lines = partial(_lines, list(_runs(frame, separator, repeats)) if len(frame) else [])
+            for block in in_order(threads, 3, lines, spans(len(frame), _FRAME_ROWS)):
+                write(block)
 
 
 def _write_parquet(path: Path, first: pd.DataFrame, rest: Iterable[pd.DataFrame]) -> None:
@@ -110,20 +124,35 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     return rows
 
 
-def _runs(frame: pd.DataFrame, separator: str) -> Iterator[Callable[[slice], pa.Array]]:
-    """Yield `_cells` of each column. Neighbours of finite floats go as one, which leaves less to join."""
+def _runs(
+    frame: pd.DataFrame, separator: str, repeats: Repeats | None
+) -> Iterator[Callable[[slice], pa.Array]]:
+    """Yield `_cells` of each column. Neighbours of a kind go as one, which leaves less to join."""
+
+    def kind(column: pd.Series) -> str:
+        if repeats and column.name in repeats.columns:
+            return "repeated"
+        return "finite" if column.dtype == np.float64 and np.isfinite(column).all() else "other"
+
+    if repeats:
+        used = np.bincount(repeats.keys) > 0
+        codes, examples = (np.cumsum(used) - 1)[repeats.keys], np.empty(used.sum(), int)
+        examples[codes] = np.arange(len(codes))
     ends = separator * (frame.shape[1] - 1) + "\n"
     columns = [(one, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
-    for plain, run in groupby(columns, lambda pair: _is_plain(pair[0])):
-        if plain:
+    for name, run in groupby(columns, lambda pair: kind(pair[0])):
+        if name == "repeated":
+            texts = _joined([_cells(one.iloc[examples], separator, end)(slice(None)) for one, end in run])
+            yield partial(_taken, texts, codes)
+        elif name == "finite":
             values, after = zip(*((one.to_numpy(), end) for one, end in run), strict=True)
             yield partial(_side_by_side, values, "".join(after))
         else:
             yield from (_cells(one, separator, end) for one, end in run)
 
 
-def _is_plain(column: pd.Series) -> bool:
-    return column.dtype == np.float64 and bool(np.isfinite(column).all())
+def _taken(texts: pa.Array, codes: Array, rows: slice) -> pa.Array:
+    return texts.take(codes[rows])
 
 
 def _side_by_side(columns: Sequence[Array], ends: str, rows: slice) -> pa.Array:
@@ -134,7 +163,7 @@ def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.
     """Return a function from rows to a column's cells as text, each with the character that follows it."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
         codes, texts = _spelled(column, separator, end)
-        return lambda rows: texts.take(codes[rows])
+        return partial(_taken, texts, codes)
     values = column.to_numpy(getattr(column.dtype, "numpy_dtype", None), na_value=0)
     odd = column.isna().to_numpy() | np.isinf(values)
 
@@ -169,10 +198,14 @@ def _spelled(column: pd.Series, separator: str, end: str) -> tuple[Array, pa.Arr
     return codes + 1, pa.array([text + end for text in ("NA", *texts)], pa.large_string())
 
 
-def _joined(columns: list[pa.Array]) -> memoryview:
+def _joined(columns: list[pa.Array]) -> pa.Array:
     from pyarrow.compute import binary_join_element_wise
 
-    lines = binary_join_element_wise(*columns, pa.scalar("", pa.large_string()))
+    return binary_join_element_wise(*columns, pa.scalar("", pa.large_string()))
+
+
+def _lines(columns: list[Callable[[slice], pa.Array]], rows: slice) -> memoryview:
+    lines = _joined([cells(rows) for cells in columns])
     _, offsets, text = lines.buffers()
     return memoryview(text)[: np.frombuffer(offsets, np.int64)[len(lines)]]
 

@@ -27,11 +27,12 @@ from lvreml.io.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
 from lvreml.io.sample_map import MAP_COPY
-from lvreml.io.text_output import write_frame
+from lvreml.io.text_output import Repeats, write_frame
 from lvreml.model.result import Fit
 from lvreml.pipeline.pairing import nothing_near, untested
 
 Progress = Callable[[int], None]
+_OF_A_VARIANT = ("chromosome", "position", "effect_allele", "other_allele", "allele_frequency")
 _REPEATED = ("impute", "log_cpm", "inverse_normal")
 
 
@@ -51,7 +52,10 @@ class ScanRun:
         for name, table in self.tables.items():
             if ending == "parquet":  # which would hand the categories on to its reader
                 table = table.astype({key: object for key in table if table[key].dtype == "category"})
-            write_frame(folder / f"{name}.{ending}", table)
+            repeats = None
+            if name == "associations" and len(table):
+                repeats = Repeats(_OF_A_VARIANT, self.result.table["variant_index"].to_numpy())
+            write_frame(folder / f"{name}.{ending}", table, repeats)
 
     def summary(self) -> dict[str, object]:
         result, window = self.result, self.window
