@@ -1,6 +1,8 @@
 """Small array tools that the whole model shares."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 import scipy
@@ -24,6 +26,11 @@ def growing_room(rows: int, columns: int) -> Array:
     room = np.empty(size + _HUGE_PAGE)
     start = -(room.ctypes.data // 8) % _HUGE_PAGE
     return room[start : start + size].reshape(rows, columns)
+
+
+def total(parts: Iterator[Array]) -> Array:
+    """Add arrays up in the first one."""
+    return reduce(iadd, parts)
 
 
 def symmetrised(M: Array) -> Array:

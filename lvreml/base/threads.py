@@ -33,7 +33,11 @@ def blas_threads() -> int:
 
 def spare_threads() -> bool:
     """Say whether BLAS would spread a call over threads now. This is quick enough to ask before each."""
-    return all(pool.get_num_threads() > 1 for pool in blas_pools().lib_controllers)
+    return all(count > 1 for count in _counts())
+
+
+def _counts() -> Iterator[int]:
+    return (pool.get_num_threads() for pool in blas_pools().lib_controllers)
 
 
 @contextmanager
@@ -46,7 +50,7 @@ def own_threads() -> Iterator[int]:
     if me in _HOLDER:
         yield _HOLDER[me]
         return
-    count = min((pool["num_threads"] for pool in blas_pools().info()), default=1)
+    count = min(_counts(), default=1)
     if count < 2 or not _SPREADING.acquire(blocking=False):
         yield 1
         return

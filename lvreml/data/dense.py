@@ -3,13 +3,12 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
-from operator import iadd
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, spans
+from lvreml.base.arrays import EPS, spans, total
 from lvreml.base.checks import not_finite
 from lvreml.base.errors import InputError, warn
 from lvreml.base.memory import fits_in_memory, require_memory
@@ -251,7 +250,3 @@ class GeneCovariance:
 
     def dense(self) -> Array:
         return self.data.gene_gram(np.empty((self.data.n, 0)))
-
-
-def total(parts: Iterator[Array]) -> Array:
-    return reduce(iadd, parts)

@@ -123,7 +123,7 @@ def first_images(covariance: Covariance, U: Array, k: int | None) -> Images:
     """Multiply C by U in the way that helps a later `spectrum` most."""
     if covariance.cost <= _COSTLY or _is_tall(covariance) or not _iteration_pays(covariance, k):
         return Images(covariance, U)
-    return Images(covariance, U, _block_width(covariance, k), _rough(covariance) if k else None)
+    return Images(covariance, U, _block_width(covariance, _wanted(k)), _rough(covariance) if k else None)
 
 
 def spectrum(
@@ -173,7 +173,7 @@ def _iterative(
             )
         return _direct(covariance, U, wanted)
 
-    return MatrixFreeSpectrum(covariance, U, 32 if k is None else k, budget, fallback, images)
+    return MatrixFreeSpectrum(covariance, U, _wanted(k), budget, fallback, images)
 
 
 def _direct(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
@@ -181,6 +181,11 @@ def _direct(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
         return GramSpectrum(covariance, U, k)
     dense = covariance.n <= _TINY or (covariance.n <= _MODERATE and 3 * (k or 0) > covariance.n)
     return spectrum(covariance, U, k, "dense" if dense else "partial")
+
+
+def _wanted(k: int | None) -> int:
+    """Return the number of pairs to plan for."""
+    return 32 if k is None else k
 
 
 def _side(covariance: Covariance) -> int:
@@ -206,7 +211,7 @@ def _iteration_pays(covariance: Covariance, k: int | None) -> bool:
     side = _side(covariance)
     if side < _SMALL or (k is None and side <= _MODERATE):
         return False
-    wanted = 32 if k is None else k
+    wanted = _wanted(k)
     expected = 4 * wanted + 250 if isinstance(covariance, Data) else 2 * wanted + 80
     return 4 * wanted < side if side > _LARGE else expected < _budget(covariance)
 
@@ -226,12 +231,11 @@ def _rough(covariance: Covariance) -> Covariance | None:
     )
 
 
-def _block_width(covariance: Covariance, k: int | None) -> int:
+def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
-    few = k is None or k <= 32
     if covariance.cost <= CACHED:
-        return 2 if few or (k is not None and k <= 100 and spare_threads()) else 4
+        return 2 if k <= 32 or (k <= 100 and spare_threads()) else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper
-    return 8 if few and covariance.cost <= _COSTLY else 16
+    return 8 if k <= 32 and covariance.cost <= _COSTLY else 16

@@ -59,7 +59,7 @@ class Repeats:
 
     columns: Collection[str]
     keys: Array
-    """A whole number from 0 for each row."""
+    """A whole number for each row."""
 
 
 def write_frame(path: Path, frame: pd.DataFrame, repeats: Repeats | None = None) -> None:
@@ -135,8 +135,8 @@ def _runs(
         return "finite" if column.dtype == np.float64 and np.isfinite(column).all() else "other"
 
     if repeats:
-        used = np.bincount(repeats.keys) > 0
-        codes, examples = (np.cumsum(used) - 1)[repeats.keys], np.empty(used.sum(), int)
+        codes, distinct = pd.factorize(repeats.keys)
+        examples = np.empty(len(distinct), int)
         examples[codes] = np.arange(len(codes))
     ends = separator * (frame.shape[1] - 1) + "\n"
     columns = [(one, end) for (_, one), end in zip(frame.items(), ends, strict=True)]

@@ -7,14 +7,13 @@ from numbers import Real
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, spans
+from lvreml.base.arrays import EPS, spans, total
 from lvreml.base.checks import as_count, not_finite, per_sample
 from lvreml.base.errors import InputError
 from lvreml.base.labels import align
 from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Covariance, Stored, given_covariance
-from lvreml.data.dense import total
 from lvreml.model.covariates import independent_columns, unit_columns
 
 

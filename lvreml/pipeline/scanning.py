@@ -53,7 +53,7 @@ class ScanRun:
             if ending == "parquet":  # which would hand the categories on to its reader
                 table = table.astype({key: object for key in table if table[key].dtype == "category"})
             repeats = None
-            if name == "associations" and len(table):
+            if name == "associations":
                 repeats = Repeats(_OF_A_VARIANT, self.result.table["variant_index"].to_numpy())
             write_frame(folder / f"{name}.{ending}", table, repeats)
 
