@@ -1,6 +1,6 @@
 """Describe the interface of the lvreml that is importable.
 
-To pin a release, check it out and run: python tests/released/interface.py > tests/released/interface.json
+To pin a release, put it first on the path and run: python -m tests.released.interface > interface-COMMIT.json
 """
 
 import ast
@@ -12,6 +12,14 @@ import pkgutil
 from pathlib import Path
 
 import typer.main
+
+from tests.released.tables import columns
+
+PUBLIC = [
+    "lvreml",
+    *(f"lvreml.{name}" for name in ("eqtl", "reference", "compat", "harness", "harness.claims")),
+]
+"""With the modules of `baselines`, these are what docs/development.md calls public."""
 
 
 def parameters(function):
@@ -43,21 +51,23 @@ def commands():
 
 
 def modules():
-    """Return each module's own public names."""
+    """Return every module, with the names of those that are public."""
     found = {}
     for top in map(importlib.import_module, ("lvreml", "baselines")):
         inside = (info.name for info in pkgutil.walk_packages(top.__path__, f"{top.__name__}."))
         for module in (top, *map(importlib.import_module, inside)):
-            found[module.__name__] = {name: _described(getattr(module, name)) for name in _own_names(module)}
+            names = _own_names(module) if module.__name__ in PUBLIC or top.__name__ == "baselines" else []
+            found[module.__name__] = {name: _described(getattr(module, name)) for name in names}
     return found
 
 
 def _own_names(module):
-    names = list(getattr(module, "__all__", []))
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
+    if hasattr(module, "__all__"):
+        return sorted(module.__all__)
+    body = ast.parse(inspect.getsource(module)).body
+    names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    for node in body:
+        if isinstance(node, ast.Assign | ast.AnnAssign):
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             names += [one.id for target in targets for one in ast.walk(target) if isinstance(one, ast.Name)]
     return sorted({name for name in names if not name.startswith("_")})
@@ -77,7 +87,7 @@ def _shown(value):
 if __name__ == "__main__":
     rows = [
         f"{json.dumps(f'{kind} {name}')}: {json.dumps(value)}"
-        for kind, table in (("command", commands()), ("module", modules()))
+        for kind, table in (("command", commands()), ("table", columns()), ("module", modules()))
         for name, value in table.items()
     ]
     print("{\n" + ",\n".join(rows) + "\n}")

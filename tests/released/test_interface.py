@@ -1,4 +1,4 @@
-"""Every module, name, parameter and flag of the release is still there. Additions pass."""
+"""Every module, name, parameter, flag and column of each release is still there. Additions pass."""
 
 import importlib
 import json
@@ -6,13 +6,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.released import interface
+from tests.released import interface, tables
 
-PINNED = json.loads(Path(__file__).with_name("interface.json").read_text())
-MODULES, COMMANDS = (
-    {key.removeprefix(kind): value for key, value in PINNED.items() if key.startswith(kind)}
-    for kind in ("module ", "command ")
-)
+FILES = {"91ae00c": "interface.json", "673527b": "interface-673527b.json"}
+PINNED = {commit: json.loads(Path(__file__).with_name(name).read_text()) for commit, name in FILES.items()}
+
+
+def pinned(kind):
+    """Parametrise a test by the name and the description of each module, command or table."""
+    cases = [
+        pytest.param(key.removeprefix(f"{kind} "), value, id=f"{commit}: {key}")
+        for commit, entries in PINNED.items()
+        for key, value in entries.items()
+        if key.startswith(f"{kind} ")
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 def broken_calls(released, current):
@@ -21,7 +29,7 @@ def broken_calls(released, current):
     positional = [
         [name for name, kind, _ in some if kind.startswith("POSITIONAL")] for some in (released, current)
     ]
-    problems = ["the order"] * (positional[1][: len(positional[0])] != positional[0])
+    problems = [] if positional[1][: len(positional[0])] == positional[0] else ["the order"]
     problems += [
         name for name, _, default in released if name not in now or default not in (None, now[name][1])
     ]
@@ -34,7 +42,8 @@ def broken_names(owner, released):
         if name == "()":
             yield from (f"(): {one}" for one in broken_calls(described, interface.parameters(owner)))
         elif not hasattr(owner, name):
-            yield from [name] * (name not in getattr(owner, "__dataclass_fields__", ()))
+            if name not in getattr(owner, "__dataclass_fields__", ()):
+                yield name
         elif isinstance(described, list):
             current = interface.parameters(getattr(owner, name))
             yield from (f"{name}: {one}" for one in broken_calls(described, current))
@@ -42,14 +51,22 @@ def broken_names(owner, released):
             yield from (f"{name}.{one}" for one in broken_names(getattr(owner, name), described))
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_a_module_keeps_its_names_and_their_parameters(module):
-    assert list(broken_names(importlib.import_module(module), MODULES[module])) == []
+@pinned("module")
+def test_a_module_keeps_its_names_and_their_parameters(name, released):
+    assert list(broken_names(importlib.import_module(name), released)) == []
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_command_keeps_its_flags_and_their_defaults(command):
-    assert COMMANDS[command].items() - interface.commands()[command].items() == set()
+@pinned("command")
+def test_a_command_keeps_its_flags_and_their_defaults(name, released):
+    assert released.items() - interface.commands()[name].items() == set()
+
+
+@pinned("table")
+def test_a_table_keeps_its_columns_in_their_places(name, released):
+    found = tables.columns()[name]
+    if "runs" in name:  # a new metric stands beside the other metrics
+        found = [column for column in found if column in released]
+    assert found[: len(released)] == released
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,91 @@
+"""What commit 673527b stored, from simulated data, still loads and gates. Never remake it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import lvreml
+
+FITS = {
+    "gene_noise": ["--noise", "gene"],
+    "hotspots": ["--protect-hotspots", "--genotypes", "genotypes.tsv"],
+    "exact": ["--exact"],
+}
+PLACES = "--gene-positions", "gene_positions.tsv", "--variant-positions", "variant_positions.tsv"
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("673527b"), tmp_path / "stored"))
+
+
+def table(path, **options):
+    return pd.read_csv(path, sep="\t", float_precision="round_trip", **options)
+
+
+def assert_has(found, expected):
+    pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_model_loads_whole_and_the_same_command_gives_it_again(lvreml_command, name):
+    model, summary = lvreml.load(name), json.loads(Path(name, "summary.json").read_text())
+    for key in (
+        "n_samples",
+        "n_genes",
+        "n_covariates",
+        "n_factors",
+        "noise_variance",
+        "log_likelihood",
+        "noise",
+    ):
+        assert getattr(model, key) == summary[key]
+    assert_array_equal(model.factors, table(f"{name}/factors.tsv", index_col=0))
+    for key, value in (summary["convergence"] or {}).items():
+        assert getattr(model.convergence, key) == value
+
+    again = lvreml_command(
+        "fit", "expression.tsv", "--covariates", "covariates.tsv", "--n-factors", 3, *FITS[name]
+    )
+    assert summary.keys() <= again.json("summary.json").keys()
+    assert again.json("summary.json")["protected_variants"] == pytest.approx(summary["protected_variants"])
+    assert_allclose(lvreml.load(again.folder).covariance(), model.covariance(), atol=1e-6)
+    if name == "gene_noise":
+        assert_allclose(lvreml.load(again.folder).gene_scales, model.gene_scales, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_folder_scans_as_it_did(lvreml_command, name):
+    files = "expression.tsv", "--genotypes", "genotypes.tsv", "--fit", name
+    found = lvreml_command("scan", *files, "--model", "mixed", "--max-p", 1e-4)
+    assert_has(found.table("associations.tsv"), table(f"{name}/associations.tsv"))
+
+
+def test_a_map_gives_the_same_genes(lvreml_command):
+    files = "expression.tsv", "--genotypes", "genotypes.tsv", "--covariates", "covariates.tsv", *PLACES
+    found = lvreml_command("map", *files, "--permutations", 100)
+    assert json.loads(Path("map/results.json").read_text()).keys() <= found.json().keys()
+    for name in ("genes.tsv", "pairs.tsv"):
+        expected = table(f"map/{name}")
+        pd.testing.assert_frame_equal(found.table(name)[expected.columns], expected, rtol=1e-3)
+
+
+def test_a_saved_comparison_loads_whole():
+    saved, expected = lvreml.Comparison.load("comparison"), pd.read_csv("comparison/runs.csv")
+    numbers = expected.select_dtypes("number").columns.drop(["reason", "skipped"], errors="ignore")
+    assert_allclose(saved.runs[numbers].astype(float), expected[numbers])
+    assert set(saved.leaderboard["method"]) == set(expected["method"])
+    assert saved.save("again").is_file() and saved.gate("again") is not None
+
+
+def test_a_study_file_passes_the_gate_of_its_record(lvreml_command):
+    command = "compare", "study.toml", "--no-claims", "--against", "comparison/results.json"
+    assert "got worse" in lvreml_command(*command).out
+    record = json.loads(Path("comparison/results.json").read_text())
+    record["runs"][0]["cv_likelihood"] += 0.1
+    Path("comparison/results.json").write_text(json.dumps(record))
+    assert "cv_likelihood went from" in lvreml_command(*command, code=1).err
