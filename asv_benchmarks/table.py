@@ -13,7 +13,7 @@ import numpy as np
 from asv_benchmarks.benchmarks.footprints import FOOTPRINTS
 from asv_benchmarks.benchmarks.racing import race
 from asv_benchmarks.benchmarks.targets import CONTESTS
-from lvreml.io.provenance import environment
+from lvreml.io.stored.provenance import environment
 
 
 def main(pattern: str = "") -> None:

@@ -13,7 +13,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "base.errors": ("ConvergenceError", "InputError", "LvremlError", "LvremlWarning", "TooLargeError"),
-    "io.model_file": ("load", "save"),
+    "io.stored.model_file": ("load", "save"),
     "model.fitting": ("fit", "fit_covariance", "fit_covariance_path", "fit_path"),
     "model.genotype_pcs": ("genotype_pcs",),
     "model.lowrank": ("LowRankCovariance", "log_likelihood"),
@@ -24,7 +24,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from lvreml.base.errors import ConvergenceError, InputError, LvremlError, LvremlWarning, TooLargeError
-    from lvreml.io.model_file import load, save
+    from lvreml.io.stored.model_file import load, save
     from lvreml.model.fitting import fit, fit_covariance, fit_covariance_path, fit_path
     from lvreml.model.genotype_pcs import genotype_pcs
     from lvreml.model.lowrank import LowRankCovariance, log_likelihood
@@ -64,7 +64,7 @@ def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"lvreml.{home}"), name))
-    return aliases.submodules(__name__)(name)
+    return aliases.fallback(__name__)(name)
 
 
 def __dir__() -> list[str]:

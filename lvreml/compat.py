@@ -11,7 +11,7 @@ import numpy as np
 from lvreml.base.checks import as_columns, as_numbers
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array, MatrixLike
-from lvreml.data.sources import open_data
+from lvreml.data.back_ends import open_data
 from lvreml.model.fitting import fit_covariance
 from lvreml.model.lowrank import log_likelihood
 from lvreml.model.result import Fit

@@ -12,7 +12,7 @@ from lvreml.cli import options as o
 from lvreml.cli.terminal import collected_warnings, complain, progress, say, show, wrote
 
 if TYPE_CHECKING:
-    from lvreml.harness.study.definition import Study
+    from lvreml.harness.study.design.definition import Study
     from lvreml.harness.study.record import Json
 
 _study_option = o.panel("Study", show_default=False)
@@ -93,13 +93,13 @@ def compare(
     """Run methods side by side, on simulated data, your files or a study."""
     given = dict(locals())
     from lvreml.harness.study import gate
-    from lvreml.harness.study.cache import Cache
+    from lvreml.harness.study.execution.cache import Cache
+    from lvreml.harness.study.execution.scheduling import run_all
+    from lvreml.harness.study.execution.tasks import plan
     from lvreml.harness.study.record import Record
     from lvreml.harness.study.results import stored_results
-    from lvreml.harness.study.runner import run_all
-    from lvreml.harness.study.tasks import plan
-    from lvreml.harness.validating import brief_check
-    from lvreml.io.atomic import check_destination
+    from lvreml.harness.validation.results import brief_check
+    from lvreml.io.stored.atomic import check_destination
     from lvreml.report.comparison import FILES, Comparison
 
     if max_slowdown is not None and not against:
@@ -144,9 +144,9 @@ def compare(
 
 def _study(given: dict[str, Any]) -> "Study":
     """Return the study file's study or the default one, with the options laid over it."""
-    from lvreml.harness.study.definition import OWN_CHOICE, MethodSpec, factor_settings
-    from lvreml.harness.study.programs import Program
-    from lvreml.harness.study.study_file import named_method, named_metric
+    from lvreml.harness.methods.programs import Program
+    from lvreml.harness.study.design.definition import OWN_CHOICE, MethodSpec, factor_settings
+    from lvreml.harness.study.design.study_file import named_method, named_metric
 
     study = _base_study(given)
     methods = {spec.name: spec for spec in study.methods}
@@ -169,8 +169,14 @@ def _study(given: dict[str, Any]) -> "Study":
 
 
 def _base_study(given: dict[str, Any]) -> "Study":
-    from lvreml.harness.study.definition import DEFAULT_METHODS, DataSpec, Files, Study, default_metrics
-    from lvreml.harness.study.study_file import find_study, named_data, named_method, read_study
+    from lvreml.harness.study.design.definition import (
+        DEFAULT_METHODS,
+        DataSpec,
+        Files,
+        Study,
+        default_metrics,
+    )
+    from lvreml.harness.study.design.study_file import find_study, named_data, named_method, read_study
 
     o.require_expression(given)
     if given["study"]:

@@ -68,11 +68,11 @@ def fit(
 ) -> None:
     """Learn hidden factors from your expression data, and write them for your eQTL tool."""
     request = o.request_from(locals())
-    from lvreml.io.accounting import left_out_lines, stored
-    from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
-    from lvreml.io.provenance import stamped
-    from lvreml.io.sample_map import MAP_COPY
+    from lvreml.io.samples.sample_map import MAP_COPY
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.left_out import left_out_lines, stored
+    from lvreml.io.stored.provenance import stamped
     from lvreml.pipeline.fit_tables import Outputs, write_tables
     from lvreml.pipeline.fitting import FitSettings, run_fit
     from lvreml.pipeline.passes import passes_beside

@@ -60,9 +60,9 @@ def map(
     from lvreml.eqtl.mapping import MapSettings
     from lvreml.eqtl.mapping.checkpoints import Checkpoints
     from lvreml.eqtl.mapping.workers import local_threads
-    from lvreml.io.atomic import check_destination, staged, write_json
     from lvreml.io.inputs import load_inputs
-    from lvreml.io.provenance import stamped
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.provenance import stamped
     from lvreml.io.text_output import write_frame
     from lvreml.pipeline.mapping import run_map
     from lvreml.pipeline.mapping_cluster import on_cluster

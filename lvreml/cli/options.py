@@ -73,7 +73,7 @@ def counts(values: Iterable[str] | None, flag: str) -> tuple[int, ...]:
 
 def request_from(given: dict[str, Any]) -> "Request":
     """Build a request from whichever of the options above are among a command's arguments."""
-    from lvreml.io.cleaning import Transforms
+    from lvreml.io.expression.cleaning import Transforms
     from lvreml.io.genotypes.several import one_or_several
     from lvreml.io.inputs import Request
     from lvreml.io.tables.cells import DECIMAL_MARKS

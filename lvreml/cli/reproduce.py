@@ -38,10 +38,10 @@ def reproduce(
     from lvreml.harness.paper.design import design_for, yeast_like
     from lvreml.harness.paper.experiments import run_experiments
     from lvreml.harness.paper.verdicts import verdicts
-    from lvreml.harness.study.definition import Files
-    from lvreml.harness.study.tasks import load_dataset
-    from lvreml.io.atomic import check_destination, staged, write_json
-    from lvreml.io.provenance import stamped
+    from lvreml.harness.study.design.definition import Files
+    from lvreml.harness.study.execution.tasks import load_dataset
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.provenance import stamped
     from lvreml.report.drawing import render
     from lvreml.report.html import write_html
     from lvreml.report.paper_figures import paper_figures

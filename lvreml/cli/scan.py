@@ -66,11 +66,11 @@ def scan(
 ) -> None:
     """Test genes against variants, adjusted for a fit's covariates and factors."""
     request = o.request_from(locals())
-    from lvreml.eqtl.engine import ScanSettings
-    from lvreml.io.atomic import check_destination, staged, write_json
+    from lvreml.eqtl.scanner import ScanSettings
     from lvreml.io.inputs import load_inputs
-    from lvreml.io.model_file import load
-    from lvreml.io.provenance import stamped
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.model_file import load
+    from lvreml.io.stored.provenance import stamped
     from lvreml.pipeline.pairing import placed_genotypes
     from lvreml.pipeline.scanning import choose_window, following_fit, run_scan, why_not_cis
     from lvreml.report.html import write_html

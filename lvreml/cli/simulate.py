@@ -40,10 +40,10 @@ def simulate(
 ) -> None:
     """Write synthetic data with its truth, as tables that the other commands read."""
     knobs = {name: value for name, value in locals().items() if name not in ("out", "seed")}
-    from lvreml.harness.simulate import Simulation
-    from lvreml.harness.simulated_files import write_dataset
-    from lvreml.io.atomic import check_destination, staged, write_json
-    from lvreml.io.provenance import stamped
+    from lvreml.harness.datasets.simulated_files import write_dataset
+    from lvreml.harness.datasets.simulation import Simulation
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.provenance import stamped
 
     simulation = Simulation(**knobs)
     check_destination(out, [])

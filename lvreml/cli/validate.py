@@ -13,7 +13,7 @@ from lvreml.cli import options as o
 from lvreml.cli.terminal import progress, say, show, wrote
 
 if TYPE_CHECKING:
-    from lvreml.harness.validating import Record
+    from lvreml.harness.validation.results import ClaimResult
 
 _OUTPUTS = ["results.json", "junit.xml"]
 _method = o.panel("What to check")
@@ -60,32 +60,33 @@ def validate(
     if not replay:
         _remove_results(out)  # before anything that could be refused, or take long enough to be killed
 
-    from lvreml.harness import claims, validating
-    from lvreml.harness.isolated import isolated_command, isolated_method
-    from lvreml.harness.own_solvers import OWN_SOLVERS
-    from lvreml.io.atomic import check_destination, staged, write_json
-    from lvreml.io.provenance import stamped
+    from lvreml.harness import claims
+    from lvreml.harness.validation import results as validation
+    from lvreml.harness.validation.child_solvers import isolated_command, isolated_method
+    from lvreml.harness.validation.own_solvers import OWN_SOLVERS
+    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.provenance import stamped
     from lvreml.report.claims import write_junit
 
     if not time_limit > 0:
         raise InputError(f"--time-limit takes a positive number of seconds, not {time_limit:g}.")
     ours = not (method or command)
-    examples = examples or (validating.OWN_EXAMPLES if ours else claims.DEFAULT_EXAMPLES)
+    examples = examples or (validation.OWN_EXAMPLES if ours else claims.DEFAULT_EXAMPLES)
     if max_n is None:
-        max_n = validating.OWN_MAX_N if ours else claims.DEFAULT_MAX_N
+        max_n = validation.OWN_MAX_N if ours else claims.DEFAULT_MAX_N
     methods = list(dict.fromkeys(OWN_SOLVERS if ours else method or ()))
     commands = list(dict.fromkeys(command or ()))
     if replay:
-        saved, case = validating.read_case(replay)
+        saved, case = validation.read_case(replay)
     else:
-        chosen, planned = validating.named_claims(o.words(claim)), claims.plan(examples, seed, max_n)
+        chosen, planned = validation.named_claims(o.words(claim)), claims.plan(examples, seed, max_n)
         check_destination(out, _OUTPUTS)
 
     with ExitStack() as children:
         tested = [children.enter_context(isolated_method(one, exact, rho, time_limit)) for one in methods]
         tested += [children.enter_context(isolated_command(one, exact, rho, time_limit)) for one in commands]
         if replay:
-            outcomes = [outcome for one in tested for outcome in validating.replayed(one, saved, case)]
+            outcomes = [outcome for one in tested for outcome in validation.replayed(one, saved, case)]
         else:
             with progress("Cases", len(planned)) as advance:
                 outcomes = claims.validate(
@@ -96,12 +97,12 @@ def validate(
             "None of these claims concerns this method: they test only the mathematics, or another kind of "
             "solution. Choose others, or add or drop --exact."
         )
-    records = [validating.record(outcome) for outcome in outcomes]
+    records = [validation.record(outcome) for outcome in outcomes]
     if replay:
         _print(records, [])
         raise Exit(0 if all(outcome.passed for outcome in outcomes) else 1)
 
-    apart = [validating.record(outcome) for outcome in validating.mathematics(chosen, tested, seed)]
+    apart = [validation.record(outcome) for outcome in validation.mathematics(chosen, tested, seed)]
     passed = all(record["verdict"] == "pass" for record in records + apart)
     settings = {"methods": methods, "commands": commands, "examples": examples, "exact": exact, "rho": rho}
     stamp = stamped("validate", settings | {"max_n": max_n, "time_limit": time_limit}, seed)
@@ -109,7 +110,7 @@ def validate(
     with staged(out) as scratch:
         for outcome, record in zip(outcomes, records, strict=True):
             if outcome.counterexample:
-                name, file = outcome.implementation, out / validating.save_case(scratch, outcome, stamp)
+                name, file = outcome.implementation, out / validation.save_case(scratch, outcome, stamp)
                 words = ["--command" if name in commands else "--method", name, *flags, "--replay", str(file)]
                 record["replay"] = shlex.join(["lvreml", "validate", *words])
         write_json(
@@ -128,7 +129,7 @@ def _remove_results(out: Path) -> None:
                 (out / name).unlink(missing_ok=True)
 
 
-def _print(records: Sequence["Record"], apart: Sequence["Record"]) -> None:
+def _print(records: Sequence["ClaimResult"], apart: Sequence["ClaimResult"]) -> None:
     from lvreml.report.claims import claims_table, conclusion, failure_lines
 
     show(claims_table(records))

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse
 
 from lvreml.base.arrays import column_squares, spans
-from lvreml.base.products import thin_product
-from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
+from lvreml.data.products import thin_product
+from lvreml.parallel.threads import in_threads
 
 ALL = slice(None)
 _TILE = (256, 512)  # 1 MiB, which stays in cache while it is prepared and used

@@ -19,8 +19,8 @@ import scipy.sparse
 
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
-from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, Matrix
+from lvreml.parallel.threads import in_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

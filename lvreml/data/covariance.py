@@ -9,8 +9,8 @@ import numpy as np
 from lvreml.base.arrays import column_squares
 from lvreml.base.checks import as_symmetric
 from lvreml.base.errors import InputError
-from lvreml.base.products import thin_product
 from lvreml.base.types import Array, MatrixLike
+from lvreml.data.products import thin_product
 
 
 class Covariance(Protocol):

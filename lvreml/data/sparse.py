@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from lvreml.base.arrays import spans
-from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
 from lvreml.data.bands import SparseBand, canonical, rows_of, sparse_gram
-from lvreml.data.dense import Data
+from lvreml.data.centred import Data
+from lvreml.parallel.threads import in_threads
 
 _SLOWER_THAN_BLAS = 10  # per multiply-add
 _NARROW, _MOST_COPIED = 8, 2**26

@@ -10,7 +10,7 @@ from lvreml.base.arrays import total
 from lvreml.base.types import Array, Matrix
 from lvreml.data.bands import Band, canonical
 from lvreml.data.blocks import Blocks
-from lvreml.data.dense import Data
+from lvreml.data.centred import Data
 
 _SLOWER_THAN_BLAS = 30  # per multiply-add, with the reading
 _Result = TypeVar("_Result")

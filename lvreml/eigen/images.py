@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lvreml.base.threads import own_threads
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
+from lvreml.parallel.threads import own_threads
 
 _LEAST_LEFT = 0.01  # of tr C outside U, far above what a rough product can mistake
 

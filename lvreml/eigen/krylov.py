@@ -13,10 +13,10 @@ import numpy as np
 
 from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh, growing_room
 from lvreml.base.memory import require_memory
-from lvreml.base.products import thin_product
-from lvreml.base.threads import in_threads, own_threads
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
+from lvreml.data.products import thin_product
+from lvreml.parallel.threads import in_threads, own_threads
 
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
 _RESIDUAL = 2e-10  # of the largest eigenvalue, however wide the gap

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lvreml.base.arrays import column_squares, falling_eigh
-from lvreml.base.products import thin_product
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
+from lvreml.data.products import thin_product
 from lvreml.eigen.images import Images
 from lvreml.eigen.krylov import Lanczos, Subspace
 

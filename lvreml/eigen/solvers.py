@@ -9,15 +9,15 @@ import scipy.linalg
 from lvreml.base.arrays import falling_eigh, symmetrised
 from lvreml.base.errors import ConvergenceError, InputError
 from lvreml.base.memory import fits_in_memory, require_memory
-from lvreml.base.threads import spare_threads
 from lvreml.base.types import Array
+from lvreml.data.centred import Data, GeneCovariance
 from lvreml.data.covariance import Covariance, Downdated, Stored, require_semidefinite
-from lvreml.data.dense import Data, GeneCovariance
 from lvreml.data.sparse import SparseData
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
 from lvreml.eigen.images import Images
 from lvreml.eigen.krylov import CACHED, Lanczos
 from lvreml.eigen.refinement import RefinedLanczos
+from lvreml.parallel.threads import spare_threads
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
 _TINY = 32  # up to this n, the dense solver has the least overhead

@@ -10,10 +10,11 @@ from lvreml.base.arrays import spans
 from lvreml.base.checks import per_sample
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, one_order, reorder, unwrap
-from lvreml.base.types import Array, Matrix, MatrixLike, Names
+from lvreml.base.types import Matrix, MatrixLike, Names
 from lvreml.eqtl.background import linear_background, mixed_background, traits
-from lvreml.eqtl.engine import Scanner, ScanSettings
 from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, within_window
+from lvreml.eqtl.scanner import Scanner, ScanSettings
+from lvreml.genome import DosageBlock
 
 
 def scan(
@@ -114,7 +115,7 @@ def genotype_matrix(G: MatrixLike | Labelled, n: int, samples: Names | None) -> 
     return Labelled(per_sample(table.values, n, "G"), table.samples, table.columns)
 
 
-def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Array]]:
+def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[DosageBlock]:
     for part in spans(len(variants), 1024):
         block = G[:, part]
         yield variants.iloc[part], block.toarray() if hasattr(block, "toarray") else block

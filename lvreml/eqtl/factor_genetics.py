@@ -13,8 +13,9 @@ from lvreml.base.labels import Labelled, one_order, unwrap
 from lvreml.base.types import Array, MatrixLike, Names
 from lvreml.eqtl.association import column_ids, genotype_matrix, scan, variant_blocks
 from lvreml.eqtl.background import background, columns_of, design_of, factors_of, known_of
-from lvreml.eqtl.engine import ScanSettings, usable_variants
 from lvreml.eqtl.p_values import log_beta_tail, probability_columns
+from lvreml.eqtl.scanner import ScanSettings, usable_variants
+from lvreml.genome import DosageBlock
 
 
 class _Options(TypedDict, total=False):
@@ -75,9 +76,7 @@ def canonical_test(
     return canonical_blocks(blocks, traits, ScanSettings(max_p=max_p, min_maf=min_maf, ploidy=ploidy))
 
 
-def canonical_blocks(
-    blocks: Iterable[tuple[pd.DataFrame, Array]], traits: Array, settings: ScanSettings
-) -> pd.DataFrame:
+def canonical_blocks(blocks: Iterable[DosageBlock], traits: Array, settings: ScanSettings) -> pd.DataFrame:
     """`canonical_test` for a stream of variants."""
     nothing = traits[:, :0]
     Q, intercept = background(traits, nothing).fixed[:, 1:], background(nothing, nothing)

@@ -1,12 +1,12 @@
 """Factors that leave trans hotspots alone. An extension beyond the paper: see docs/hotspots.md."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 import scipy.special
 
+from lvreml.aliases import fallback
 from lvreml.base.arrays import column_squares, symmetrised
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
@@ -14,6 +14,7 @@ from lvreml.base.labels import Labelled, align, one_order, unwrap
 from lvreml.base.types import Array, MatrixLike
 from lvreml.eqtl.association import column_ids, genotype_matrix, variant_blocks
 from lvreml.eqtl.background import explained
+from lvreml.genome import GenotypePass
 from lvreml.model.closed_form import solve_given
 from lvreml.model.covariates import prepare_covariates
 from lvreml.model.decomposition import Decomposition, Target, as_target, decompose, has_gene_noise
@@ -28,9 +29,6 @@ LIMIT = (
 )
 MOST_VARIANTS = 20
 _LEVEL = 0.01  # over all variants, by Bonferroni's rule
-
-Blocks = Callable[[], Iterable[tuple[pd.DataFrame, Array]]]
-"""Starts a pass over the genotypes, as pairs of variants and their dosages, samples × variants."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +96,7 @@ def protect_hotspots(
 
 
 def protected_fit(
-    whole: Decomposition, p: int, target: Target, blocks: Blocks, most: int = MOST_VARIANTS
+    whole: Decomposition, p: int, target: Target, blocks: GenotypePass, most: int = MOST_VARIANTS
 ) -> ProtectedFit:
     """Choose the variants in turn, with one pass over the genotypes for each, and correct the factors."""
     most, original = as_count(most, "most"), whole.problem
@@ -125,7 +123,7 @@ def protected_fit(
     )
 
 
-def _best_explained(problem: Problem, p: int, blocks: Blocks) -> _Marker | None:
+def _best_explained(problem: Problem, p: int, blocks: GenotypePass) -> _Marker | None:
     """Return the variant with the highest R² on the factors, if that is significant."""
     known, X = problem.covariates.excluded, problem.spectrum.vectors(p)
     best, highest, tested = None, 0.0, 0
@@ -142,3 +140,6 @@ def _best_explained(problem: Problem, p: int, blocks: Blocks) -> _Marker | None:
             p_value = float(scipy.special.betaincc(p / 2, (problem.size - p) / 2, highest))
             best = _Marker(variants["variant"].tolist()[j], p_value, G[:, j].copy())
     return best if best and best.p_value * tested < _LEVEL else None
+
+
+__getattr__ = fallback(__name__)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from lvreml.base.errors import warn
-from lvreml.base.threads import in_threads
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
+from lvreml.parallel.threads import in_threads
 
 FALSE_DISCOVERY_RATE = 0.05
 """At which the scan's summary and the comparison's metrics count discoveries."""

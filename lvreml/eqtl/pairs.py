@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.genome import chromosome_names, tss, window_edges
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
+from lvreml.genome import chromosome_names, tss, window_edges
 
 Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
 """Takes a block's variants and the number before them. Returns some genes, and a variants × genes mask."""

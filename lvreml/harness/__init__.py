@@ -6,14 +6,14 @@ The names here are the parts from which a user builds a comparison. Each loads o
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lvreml.aliases import submodules
+from lvreml.aliases import fallback
 
 if TYPE_CHECKING:
     from lvreml.harness.datasets import Dataset, Truth, load_named
+    from lvreml.harness.datasets.simulation import Simulation
     from lvreml.harness.methods import Estimate, Skip
+    from lvreml.harness.methods.programs import Program
     from lvreml.harness.metrics import Metric
-    from lvreml.harness.simulate import Simulation
-    from lvreml.harness.study.programs import Program
 
 __all__ = ["Dataset", "Estimate", "Metric", "Program", "Simulation", "Skip", "Truth", "load_named"]
 
@@ -21,8 +21,8 @@ _HOMES = {
     "datasets": ("Dataset", "Truth", "load_named"),
     "methods": ("Estimate", "Skip"),
     "metrics": ("Metric",),
-    "simulate": ("Simulation",),
-    "study.programs": ("Program",),
+    "datasets.simulation": ("Simulation",),
+    "methods.programs": ("Program",),
 }
 
 
@@ -30,7 +30,7 @@ def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)
-    return submodules(__name__)(name)
+    return fallback(__name__)(name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,9 @@
-"""Users' files in, the next tool's files out. Formats live in `tables` and `genotypes`."""
+"""Users' files in, the next tool's files out. `inputs` joins what the packages here read.
 
-from lvreml.aliases import submodules
+`tables`, `genotypes` and `positions` know the formats. `expression` and `samples` make sense of the content.
+`writers` and `stored` are the way out.
+"""
 
-__getattr__ = submodules(__name__)
+from lvreml.aliases import fallback
+
+__getattr__ = fallback(__name__)

@@ -10,16 +10,16 @@ from lvreml.base.labels import Labelled
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
 from lvreml.data.blocks import Passes
-from lvreml.io import covariates as covariate_tables
-from lvreml.io.accounting import LeftOut
-from lvreml.io.cleaning import Transforms, prepared_expression
 from lvreml.io.expression import expression_of
+from lvreml.io.expression.cleaning import Transforms, prepared_expression
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.genotypes.several import GenotypeFiles, each_path
-from lvreml.io.matching import Join, no_match, require_distinct
-from lvreml.io.orientation import expression_side
 from lvreml.io.positions import bed_positions, placed_genes
-from lvreml.io.sample_map import SampleMap, read_sample_map
+from lvreml.io.samples import covariates as covariate_tables
+from lvreml.io.samples.matching import Join, no_match, require_distinct
+from lvreml.io.samples.orientation import expression_side
+from lvreml.io.samples.sample_map import SampleMap, read_sample_map
+from lvreml.io.stored.left_out import LeftOut
 from lvreml.io.tables import read_table
 from lvreml.io.tables.sheets import Sheet, frame_sheet, read_sheet
 from lvreml.io.tables.table import Table

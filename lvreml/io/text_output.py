@@ -20,9 +20,9 @@ import pyarrow as pa
 from isal import isal_zlib
 
 from lvreml.base.arrays import spans
-from lvreml.base.threads import in_order
 from lvreml.base.types import Array
 from lvreml.io.tables.cells import as_text
+from lvreml.parallel.threads import in_order
 
 _MATRIX_VALUES = 2**13  # small enough that one thread can format while another compresses
 _FRAME_ROWS = 2**15

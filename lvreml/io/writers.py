@@ -11,9 +11,9 @@ from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
-from lvreml.io.covariates import distinct
 from lvreml.io.files import optional
 from lvreml.io.inputs import Inputs
+from lvreml.io.samples.covariates import distinct
 from lvreml.io.tables.cells import PLINK_MISSING, runs_as_formula
 from lvreml.io.text_output import write_frame as write_frame
 from lvreml.io.text_output import write_frames as write_frames

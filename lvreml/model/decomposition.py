@@ -9,10 +9,9 @@ from lvreml.base.arrays import symmetrised
 from lvreml.base.checks import as_columns, as_count, as_share, require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, align
-from lvreml.base.threads import own_threads
 from lvreml.base.types import Array, MatrixLike
+from lvreml.data.back_ends import open_data
 from lvreml.data.covariance import given_covariance
-from lvreml.data.sources import open_data
 from lvreml.model.closed_form import Solution, closed_form
 from lvreml.model.covariates import Covariates, prepare_covariates
 from lvreml.model.exact import maximise
@@ -21,6 +20,7 @@ from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence, Fit, VarianceShares
 from lvreml.model.selection import RULES, count_by_rule, count_for_share
+from lvreml.parallel.threads import own_threads
 
 Target = int | float | str
 """How to choose p: a count, a share of the variance, or the name of a rule."""

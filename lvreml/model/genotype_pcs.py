@@ -9,8 +9,8 @@ from lvreml.base.checks import as_count, as_numbers, require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array, MatrixLike
+from lvreml.data.centred import CENTRINGS
 from lvreml.data.covariance import Stored
-from lvreml.data.dense import CENTRINGS
 from lvreml.eigen.solvers import spectrum
 
 

@@ -8,8 +8,8 @@ from lvreml.base.arrays import EPS, symmetrised
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
+from lvreml.data.centred import Data
 from lvreml.data.covariance import Covariance, Stored, require_semidefinite
-from lvreml.data.dense import Data
 from lvreml.eigen.solvers import SOLVERS, Spectrum, first_images, spectrum, worth_storing
 from lvreml.model.covariates import Covariates
 

@@ -11,10 +11,10 @@ from lvreml.base.arrays import EPS, spans, total
 from lvreml.base.checks import as_count, not_finite, per_sample
 from lvreml.base.errors import InputError
 from lvreml.base.labels import align
-from lvreml.base.threads import in_threads
 from lvreml.base.types import Array, MatrixLike
 from lvreml.data.covariance import Covariance, Stored, given_covariance
 from lvreml.model.covariates import independent_columns, unit_columns
+from lvreml.parallel.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lvreml.base.types import Array
 from lvreml.eigen.solvers import spectrum
-from lvreml.io.sense import note_dominant
+from lvreml.io.expression.outliers import note_dominant
 from lvreml.model.covariates import unit_columns
 from lvreml.model.decomposition import Decomposition
 from lvreml.model.result import Fit

@@ -12,8 +12,8 @@ from lvreml.base.types import Array
 from lvreml.data.blocks import Blocks
 from lvreml.eqtl import corrected_expression, regression_residuals
 from lvreml.io.inputs import Inputs
-from lvreml.io.model_file import save
-from lvreml.io.sample_map import MAP_COPY, write_sample_map
+from lvreml.io.samples.sample_map import MAP_COPY, write_sample_map
+from lvreml.io.stored.model_file import save
 from lvreml.io.writers import (
     covariate_table,
     layout_suffix,

@@ -1,21 +1,20 @@
 """From a user's files to a fitted model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, as_names
-from lvreml.base.types import Array
+from lvreml.data.back_ends import open_data
 from lvreml.data.blocks import Passes
-from lvreml.data.sources import open_data
 from lvreml.eqtl.hotspots import ProtectedFit, protected_fit
-from lvreml.io.accounting import stored
-from lvreml.io.covariates import distinct
+from lvreml.genome import DosageBlock, GenotypePass
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
+from lvreml.io.samples.covariates import distinct
+from lvreml.io.stored.left_out import stored
 from lvreml.model.decomposition import as_target, decompose, has_gene_noise
 from lvreml.model.gene_noise import CLIP
 from lvreml.model.genotype_pcs import genotype_axes
@@ -122,15 +121,15 @@ def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None)
     return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed, plain))
 
 
-def _remembered(genotypes: Genotypes) -> Callable[[], Iterator[tuple[pd.DataFrame, Array]]]:
+def _remembered(genotypes: Genotypes) -> GenotypePass:
     """Return passes over the genotypes, which read the files only once if the dosages are few."""
-    kept: list[tuple[pd.DataFrame, Array]] = []
+    kept: list[DosageBlock] = []
 
-    def blocks() -> Iterator[tuple[pd.DataFrame, Array]]:
+    def blocks() -> Iterator[DosageBlock]:
         if kept:
             yield from kept
             return
-        seen: list[tuple[pd.DataFrame, Array]] = []
+        seen: list[DosageBlock] = []
         size = 0
         for block in genotypes.blocks():
             size += block[1].nbytes

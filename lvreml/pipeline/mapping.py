@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.genome import Regions
 from lvreml.eqtl.mapping import GeneMap, MapSettings
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
-from lvreml.eqtl.mapping.mapper import NothingTested, map_stream
+from lvreml.eqtl.mapping.map_stream import NothingTested, map_stream
 from lvreml.eqtl.mapping.skew import note_skew
-from lvreml.eqtl.mapping.windows import Block
 from lvreml.eqtl.mapping.workers import Workers
-from lvreml.io.accounting import LeftOut, stored
-from lvreml.io.cleaning import densified
+from lvreml.genome import DosageBlock, Regions
+from lvreml.io.expression.cleaning import densified
+from lvreml.io.expression.outliers import note_heavy_gene
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
-from lvreml.io.sense import note_heavy_gene
+from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.pipeline.pairing import nothing_near, untested
 
 
@@ -78,7 +77,7 @@ def run_map(
     if settings.noise == "shared":
         note_heavy_gene(Y, inputs.expression.columns or (), "Pass --noise gene or --inverse-normal.")
 
-    def stream() -> Iterator[Block]:
+    def stream() -> Iterator[DosageBlock]:
         if settings.nearest:  # which of the variants are usable shows only in their dosages
             return genotypes.blocks()
         return genotypes.within(Regions.around(genes, float(settings.window)))

@@ -5,10 +5,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
 import lvreml
-from lvreml.base.cluster import connected
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.eqtl.mapping.workers import Workers
+from lvreml.parallel.cluster import connected
 
 
 @contextmanager

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.genome import Regions, chromosome_names, plink_codes
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
-from lvreml.io.accounting import LeftOut
+from lvreml.genome import Regions, chromosome_names, plink_codes
 from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
 from lvreml.io.inputs import Inputs
 from lvreml.io.positions import placed_variants
+from lvreml.io.stored.left_out import LeftOut
 
 _HUMAN_AUTOSOMES = {str(number) for number in range(1, 23)}
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from lvreml.base.arrays import spans
-from lvreml.base.cluster import connected
-from lvreml.base.threads import in_order
 from lvreml.base.types import Matrix
 from lvreml.data.blocks import Blocks, Loader, Passes
-from lvreml.io.atomic import nearest_existing
+from lvreml.io.stored.atomic import nearest_existing
 from lvreml.io.tables.h5ad_stream import BLOCK_VALUES
+from lvreml.parallel.cluster import connected
+from lvreml.parallel.threads import in_order
 
 
 @contextmanager

@@ -8,27 +8,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lvreml.base.ahead import ahead
 from lvreml.base.errors import InputError, warn
-from lvreml.base.genome import Regions
 from lvreml.base.labels import positions
-from lvreml.base.threads import own_threads
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.association import cis_selector
 from lvreml.eqtl.background import background, kernel_root, known_of
-from lvreml.eqtl.engine import Scanner, ScanResult, ScanSettings
 from lvreml.eqtl.factor_genetics import canonical_blocks
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import Selector, nearest_rows
-from lvreml.io.accounting import LeftOut, stored
-from lvreml.io.atomic import read_json
-from lvreml.io.cleaning import densified
+from lvreml.eqtl.scanner import Scanner, ScanResult, ScanSettings
+from lvreml.genome import Regions
+from lvreml.io.expression.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
-from lvreml.io.sample_map import MAP_COPY
+from lvreml.io.samples.sample_map import MAP_COPY
+from lvreml.io.stored.atomic import read_json
+from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.io.text_output import Repeats, write_frame
 from lvreml.model.result import Fit
+from lvreml.parallel.threads import ahead, own_threads
 from lvreml.pipeline.pairing import nothing_near, untested
 
 Progress = Callable[[int], None]

@@ -7,14 +7,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
+from lvreml.aliases import fallback
 from lvreml.base.wording import listing
-from lvreml.harness.validating import Record
+from lvreml.harness.validation.results import ClaimResult
 from lvreml.report.blocks import Table, number
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def claims_table(records: Sequence[Record], statements: bool = False) -> Table:
+def claims_table(records: Sequence[ClaimResult], statements: bool = False) -> Table:
     """Return a row for each claim, with its cases summed and its worst error taken over implementations."""
     grouped = defaultdict(list)
     for record in records:
@@ -27,7 +28,7 @@ def claims_table(records: Sequence[Record], statements: bool = False) -> Table:
     return Table(header, [[row[name] for name in header] for row in rows])
 
 
-def failure_lines(records: Sequence[Record]) -> Iterator[str]:
+def failure_lines(records: Sequence[ClaimResult]) -> Iterator[str]:
     """Explain each failure, with the command that replays it. An implementation gets one traceback."""
     traced = set()
     for record in records:
@@ -40,7 +41,7 @@ def failure_lines(records: Sequence[Record]) -> Iterator[str]:
                 yield f"  {record['replay']}"
 
 
-def conclusion(records: Sequence[Record], mathematics: Sequence[Record] = ()) -> Iterator[str]:
+def conclusion(records: Sequence[ClaimResult], mathematics: Sequence[ClaimResult] = ()) -> Iterator[str]:
     """Say what sizes were covered, what stands apart, and how many claims hold."""
     n, d, p = (_largest(records, size) for size in "ndp")
     yield f"The cases reached n = {n:,} samples, d = {d:,} covariates and p = {p:,} factors."
@@ -55,7 +56,7 @@ def conclusion(records: Sequence[Record], mathematics: Sequence[Record] = ()) ->
     yield f"{len(holding)} of {len(names)} claims hold for {tested}."
 
 
-def write_junit(path: Path, records: Sequence[Record]) -> None:
+def write_junit(path: Path, records: Sequence[ClaimResult]) -> None:
     failed = [record for record in records if record["verdict"] != "pass"]
     counts = {"tests": str(len(records)), "failures": str(len(failed)), "errors": "0", "skipped": "0"}
     root = ElementTree.Element("testsuites", counts)
@@ -75,7 +76,7 @@ def write_junit(path: Path, records: Sequence[Record]) -> None:
     ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
 
 
-def _row(name: str, group: Sequence[Record]) -> dict[str, str]:
+def _row(name: str, group: Sequence[ClaimResult]) -> dict[str, str]:
     worst = max(group, key=_severity)
     return {
         "Claim": name,
@@ -91,11 +92,14 @@ def _row(name: str, group: Sequence[Record]) -> dict[str, str]:
     }
 
 
-def _largest(records: Sequence[Record], size: str) -> int:
+def _largest(records: Sequence[ClaimResult], size: str) -> int:
     return max(record.get("largest", {}).get(size, 0) for record in records)
 
 
-def _severity(record: Record) -> tuple[bool, bool, float]:
+def _severity(record: ClaimResult) -> tuple[bool, bool, float]:
     error, tolerance = record["worst_error"], record["tolerance"]
     ratio = float("inf") if error is None or tolerance is None else error / tolerance
     return record["verdict"] == "fail", record["verdict"] != "pass", ratio
+
+
+__getattr__ = fallback(__name__)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import Metric
-from lvreml.harness.study.definition import CALIBRATIONS
+from lvreml.harness.study.design.definition import CALIBRATIONS
 from lvreml.harness.study.summary import Summary
 from lvreml.harness.study.summary.samples import NOISE
 from lvreml.report.blocks import Picture

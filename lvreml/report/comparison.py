@@ -12,15 +12,16 @@ from matplotlib.figure import Figure
 from lvreml.base.checks import as_count, require_choice
 from lvreml.base.errors import InputError
 from lvreml.harness.metrics import Metric
-from lvreml.harness.study import arguments, gate
-from lvreml.harness.study.arguments import DataLike, Entries, MethodLike
-from lvreml.harness.study.definition import Study, default_metrics, factor_settings
+from lvreml.harness.study import gate
+from lvreml.harness.study.design import arguments
+from lvreml.harness.study.design.arguments import DataLike, Entries, MethodLike
+from lvreml.harness.study.design.definition import Study, default_metrics, factor_settings
+from lvreml.harness.study.execution.scheduling import run_all
+from lvreml.harness.study.execution.tasks import plan
 from lvreml.harness.study.record import Json, Record
 from lvreml.harness.study.results import stored_results
-from lvreml.harness.study.runner import run_all
 from lvreml.harness.study.summary import Summary, advice, findings, summarise
-from lvreml.harness.study.tasks import plan
-from lvreml.io.atomic import check_destination, read_json, staged, write_json
+from lvreml.io.stored.atomic import check_destination, read_json, staged, write_json
 from lvreml.io.writers import write_frame
 from lvreml.report.compare_page import compare_page, describe, opening
 from lvreml.report.compare_picture import measured, metrics_picture

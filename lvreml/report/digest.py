@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lvreml.harness.study.record import Json
 from lvreml.harness.study.summary import advice, findings, summarise
-from lvreml.io.atomic import read_json, staged, write_json
+from lvreml.io.stored.atomic import read_json, staged, write_json
 from lvreml.report.blocks import Block, Bullets, Folded, Page, Section, footer
 from lvreml.report.claims import claims_table
 from lvreml.report.compare_page import describe, means_table, opening, verdicts_table

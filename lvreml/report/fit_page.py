@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.hotspots import LIMIT
-from lvreml.io.accounting import left_out_lines
+from lvreml.io.stored.left_out import left_out_lines
 from lvreml.model.result import Fit
 from lvreml.pipeline.diagnostics import Diagnostics
 from lvreml.pipeline.fitting import protected_variants

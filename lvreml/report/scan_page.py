@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from lvreml.base.genome import chromosome_names
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
-from lvreml.io.accounting import left_out_lines
+from lvreml.genome import chromosome_names
+from lvreml.io.stored.left_out import left_out_lines
 from lvreml.pipeline.scanning import ScanRun
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, short

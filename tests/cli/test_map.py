@@ -10,7 +10,7 @@ import typer.main
 from lvreml.cli.main import app
 from lvreml.eqtl import MapSettings, map_cis
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
-from lvreml.harness.cohorts import CohortDesign
+from lvreml.harness.datasets.cohorts import CohortDesign
 from lvreml.report.drawing import render
 
 COHORT = CohortDesign(60, (12, 12, 12, 12), n_factors=3, populations=2, effect_share=0.5, effect_size=7).draw(

@@ -8,7 +8,7 @@ from bed_reader import to_bed
 from numpy.testing import assert_allclose
 
 import lvreml
-from lvreml.io.model_file import save
+from lvreml.io.stored.model_file import save
 from tests.io.genotypes.files import vcf_text, write_vcf
 
 RNG = np.random.default_rng(0)

@@ -24,7 +24,7 @@ fit = WRONG_NUMBERS["weak condition"]
 
 TAKES_RHO = """
 import json, sys, numpy as np
-from lvreml.harness.own_solvers import own_solver
+from lvreml.harness.validation.own_solvers import own_solver
 
 print('{"ready": true}', flush=True)
 for asked in map(json.loads, sys.stdin):

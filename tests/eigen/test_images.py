@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import lvreml
+from lvreml.data.centred import Data
 from lvreml.data.covariance import Stored
-from lvreml.data.dense import Data
 from lvreml.eigen import solvers
 from lvreml.eigen.krylov import Lanczos
 from tests.helpers import assert_same_fit, planted, with_spectrum

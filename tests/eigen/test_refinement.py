@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import lvreml
 from lvreml.base.arrays import falling_eigh
+from lvreml.data.centred import Data
 from lvreml.data.covariance import Stored
-from lvreml.data.dense import Data
 from lvreml.eigen import solvers
 from lvreml.eigen.krylov import Lanczos
 from lvreml.eigen.refinement import RefinedLanczos, _Refinement

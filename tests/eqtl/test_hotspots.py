@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 import lvreml
 from lvreml import eqtl
 from lvreml.eqtl.hotspots import protect_hotspots
+from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.metrics import discovery_rates
-from lvreml.harness.simulate import Simulation
 from tests.helpers import assert_same_fit, covariance_of, planted
 
 

@@ -10,9 +10,9 @@ from pandas.testing import assert_frame_equal
 
 import lvreml
 from lvreml import eqtl
-from lvreml.eqtl.correlations import Correlations
-from lvreml.eqtl.engine import _strongest_first
 from lvreml.eqtl.p_values import log_beta_tail
+from lvreml.eqtl.scanner import _strongest_first
+from lvreml.eqtl.strong_pairs import Correlations
 from tests.helpers import planted
 
 

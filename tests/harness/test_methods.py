@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import lvreml
 from lvreml import reference
 from lvreml.harness.datasets import Dataset, prepare
+from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import CONTROLS, METHODS, OWN_RULES, Estimate, Skip, resolve
-from lvreml.harness.metrics import score, span_recovery
-from lvreml.harness.simulate import Simulation
+from lvreml.harness.metrics import span_recovery
+from lvreml.legacy import score
 
 LIKELIHOODS = ("log_likelihood", "held_out_likelihood", "cv_likelihood", "covariance_error")
 

@@ -7,6 +7,7 @@ import pytest
 
 import lvreml
 from lvreml.harness.datasets import Dataset, Truth, prepare
+from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import Skip, resolve
 from lvreml.harness.metrics import (
     DEFAULT_METRICS,
@@ -14,10 +15,9 @@ from lvreml.harness.metrics import (
     Metric,
     discovery_rates,
     evaluate,
-    score,
     span_recovery,
 )
-from lvreml.harness.simulate import Simulation
+from lvreml.legacy import score
 
 
 def scores(data, name, p):

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import LvremlError, LvremlWarning
-from lvreml.io.cleaning import Transforms
+from lvreml.io.expression.cleaning import Transforms
 from lvreml.io.inputs import Request, load_inputs
 from lvreml.io.writers import layout_suffix, write_like_input
 

@@ -5,7 +5,7 @@ import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lvreml import InputError, LvremlWarning
-from lvreml.io.cleaning import Transforms
+from lvreml.io.expression.cleaning import Transforms
 from lvreml.io.inputs import Request, load_inputs
 
 IDS = [f"0100{i}" for i in range(6)]

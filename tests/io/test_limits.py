@@ -8,7 +8,7 @@ import pytest
 
 from lvreml import TooLargeError
 from lvreml.io import limits
-from lvreml.io.sample_map import read_sample_map
+from lvreml.io.samples.sample_map import read_sample_map
 from lvreml.io.tables import read_table, text
 from lvreml.io.tables.sheets import read_sheet
 

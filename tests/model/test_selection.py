@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lvreml
-from lvreml.harness.simulate import Simulation
+from lvreml.harness.datasets.simulation import Simulation
 from lvreml.model.selection import gtex_count
 from tests.helpers import planted, with_spectrum
 

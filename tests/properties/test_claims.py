@@ -4,7 +4,7 @@ import hypothesis
 import pytest
 
 from lvreml.harness.claims import CLAIMS, DEFAULT_MAX_N, validate
-from lvreml.harness.own_solvers import OWN_SOLVERS, own_solver
+from lvreml.harness.validation.own_solvers import OWN_SOLVERS, own_solver
 
 SOLVERS = [own_solver(name) for name in OWN_SOLVERS]
 

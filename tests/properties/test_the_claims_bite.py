@@ -8,7 +8,7 @@ from lvreml import reference
 from lvreml.harness.claims import CLAIMS, Implementation, assert_claim, plan, validate
 from lvreml.harness.claims.cases import SMALL
 from lvreml.harness.claims.trial import Facts, Trial
-from lvreml.harness.own_solvers import own_solver
+from lvreml.harness.validation.own_solvers import own_solver
 from tests.properties.right_solvers import RIGHT
 from tests.properties.wrong_solvers import HIDING_PLACES, NO_MODEL, WITH_STATE, WRONG_NUMBERS, only
 

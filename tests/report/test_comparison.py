@@ -12,7 +12,7 @@ import pytest
 import lvreml
 from lvreml import Comparison, InputError, RegressionError
 from lvreml.harness import Dataset, Metric, Simulation
-from lvreml.harness.study.sources import steady_digest
+from lvreml.harness.study.execution.data_loading import steady_digest
 
 ROOT = Path(__file__).parents[2]
 LABEL = "<script>$\\x$ | *b*"

@@ -12,7 +12,7 @@ from scipy import special
 from lvreml.base.arrays import EPS, column_squares, spans
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background
-from lvreml.eqtl.mapping.beta import LeastP
+from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.kernel import distinct_rows
 from lvreml.eqtl.mapping.permutations import Permutations
 from lvreml.eqtl.mapping.settings import MapSettings

@@ -11,12 +11,12 @@ import pandas as pd
 
 from lvreml.base.arrays import EPS, column_squares
 from lvreml.base.errors import InputError
-from lvreml.base.genome import chromosome_names, tss
 from lvreml.base.types import Array
+from lvreml.data.centred import Data
 from lvreml.data.covariance import Covariance, Stored
-from lvreml.data.dense import Data
 from lvreml.eigen.solvers import spectrum
 from lvreml.eqtl.background import Background, background, explained
+from lvreml.genome import chromosome_names, tss
 from lvreml.model.covariates import prepare_covariates
 from lvreml.model.fitting import fit
 from lvreml.model.gene_noise import fit_levels

@@ -5,8 +5,8 @@ from numbers import Real
 
 from lvreml.base.checks import as_count, as_share, require_choice
 from lvreml.base.errors import InputError
-from lvreml.eqtl.engine import ScanSettings
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
+from lvreml.eqtl.scanner import ScanSettings
 from lvreml.model.gene_noise import NOISES
 
 _LEAST_PERMUTATIONS = 20

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lvreml.base.genome import strands, tss
 from lvreml.base.types import Array
 from lvreml.eqtl.mapping.batch import Tested
-from lvreml.eqtl.mapping.beta import LeastP
+from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.p_values import SMALLEST, q_values
+from lvreml.genome import strands, tss
 
 _FIRST = ("gene", "variant", "n_variants", "beta", "se", "p_value", "gene_p_value", "q_value", "p_threshold")
 

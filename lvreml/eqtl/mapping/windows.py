@@ -4,23 +4,19 @@ The genes' positions alone decide the batches. How the stream is cut into blocks
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lvreml.base.genome import chromosome_names, tss, window_edges
+from lvreml.aliases import fallback
 from lvreml.base.types import Array
-from lvreml.eqtl.engine import usable_variants
 from lvreml.eqtl.mapping.kernel import Adjustment
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.pairs import nearest_rows
-
-Block = tuple[pd.DataFrame, Array]
-"""Variants, and their samples × variants dosages."""
-Stream = Callable[[], Iterable[Block]]
-"""Reads the genotypes from their beginning."""
+from lvreml.eqtl.scanner import usable_variants
+from lvreml.genome import DosageBlock, GenotypePass, chromosome_names, tss, window_edges
 
 _MOST_GENES = 32
 _STRETCH = 4_000_000  # bases: the genes of a batch lie within one, which bounds the variants held
@@ -53,19 +49,19 @@ class Windows:
             for members in np.array_split(near.index.to_numpy(), -(-len(near) // _MOST_GENES))
         ]
 
-    def batches(self, stream: Stream) -> Iterator[Batch]:
+    def batches(self, stream: GenotypePass) -> Iterator[Batch]:
         """Yield the batches that have variants. If one comes twice, the second replaces the first."""
         if not self.members:
             return iter(())
         return self._nearest(stream) if self.settings.nearest else self._within_window(stream)
 
-    def _within_window(self, stream: Stream) -> Iterator[Batch]:
+    def _within_window(self, stream: GenotypePass) -> Iterator[Batch]:
         """In a sorted file, a batch is whole at the first block that adds nothing to it.
 
         Batches that prove otherwise are gathered in a second pass, which knows the last block of each.
         """
         low, high = window_edges(self.positions, float(self.settings.window))
-        held: dict[int, list[Block]] = defaultdict(list)
+        held: dict[int, list[DosageBlock]] = defaultdict(list)
         last_block: dict[int, int] = {}
         scattered: set[int] = set()
 
@@ -93,8 +89,8 @@ class Windows:
                     yield joined(number)
 
     def _dealt(
-        self, stream: Stream, low: Array, high: Array, counts: Counter[str]
-    ) -> Iterator[dict[int, Block]]:
+        self, stream: GenotypePass, low: Array, high: Array, counts: Counter[str]
+    ) -> Iterator[dict[int, DosageBlock]]:
         """Yield each block's usable variants, under the number of every batch whose span holds them."""
         chromosomes = self.chromosomes[[genes[0] for genes in self.members]]
         starts = np.array([low[genes].min() for genes in self.members])
@@ -108,7 +104,7 @@ class Windows:
                     parts[number] = _taken((variants, dosages), rows)
             yield parts
 
-    def _nearest(self, stream: Stream) -> Iterator[Batch]:
+    def _nearest(self, stream: GenotypePass) -> Iterator[Batch]:
         """Keep each gene's nearest usable variant so far. Of two as near, the lower position wins."""
         m = len(self.tss)
         place, dosages = np.full(m, np.inf), np.empty((m, len(self.fixed.fixed)))
@@ -130,7 +126,7 @@ class Windows:
                 own = np.arange(len(genes))
                 yield Batch(number, genes, chosen.loc[genes], dosages[genes].T, own, own + 1)
 
-    def _usable(self, stream: Stream, counts: Counter[str]) -> Iterator[Block]:
+    def _usable(self, stream: GenotypePass, counts: Counter[str]) -> Iterator[DosageBlock]:
         for variants, dosages in stream():
             counts["read"] += len(variants)
             kept, frequency, *_ = usable_variants(
@@ -141,5 +137,8 @@ class Windows:
                 yield variants.assign(allele_frequency=frequency), dosages
 
 
-def _taken(block: Block, rows: Array) -> Block:
+def _taken(block: DosageBlock, rows: Array) -> DosageBlock:
     return block if len(rows) == len(block[0]) else (block[0].iloc[rows], block[1][:, rows])
+
+
+__getattr__ = fallback(__name__)

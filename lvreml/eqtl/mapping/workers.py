@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
-from lvreml.base.threads import blas_threads
 from lvreml.eqtl.mapping.batch import Job, Tested, run_job
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
+from lvreml.parallel.threads import blas_threads
 
 Tag = TypeVar("Tag")
 

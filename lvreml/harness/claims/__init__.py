@@ -5,9 +5,9 @@ The checks judge a result with dense algebra of their own. Nothing in this packa
 
 from lvreml.harness.claims.cases import Case, cases
 from lvreml.harness.claims.catalogue import CLAIMS, Claim
+from lvreml.harness.claims.checking import DEFAULT_EXAMPLES, assert_claim, plan, replay, validate
 from lvreml.harness.claims.outcome import Outcome
 from lvreml.harness.claims.real_sizes import DEFAULT_MAX_N
-from lvreml.harness.claims.running import DEFAULT_EXAMPLES, assert_claim, plan, replay, validate
 from lvreml.harness.claims.trial import Implementation
 
 __all__ = [

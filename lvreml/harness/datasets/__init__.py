@@ -1,4 +1,4 @@
-"""The data that studies run on: a user's own, or a public set by name (docs/methods.md)."""
+"""The data that studies run on: a user's own, a simulation, or a public set by name (docs/methods.md)."""
 
 from lvreml.harness.datasets.dataset import Dataset, Truth, digest_of
 from lvreml.harness.datasets.download import Unavailable

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.types import Array
-from lvreml.data.sources import open_data
+from lvreml.data.back_ends import open_data
 from lvreml.harness.datasets.dataset import Dataset
 from lvreml.model.covariates import prepare_covariates
 

@@ -15,7 +15,7 @@ from lvreml.eqtl.hotspots import protect_hotspots
 from lvreml.eqtl.mapping import LeaveOutKernel
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods.estimate import Detail, Estimate, Skip
-from lvreml.harness.methods.testing import grouped_test
+from lvreml.harness.methods.t_tests import grouped_test
 from lvreml.model.selection import gtex_count
 
 

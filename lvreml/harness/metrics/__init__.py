@@ -1,8 +1,8 @@
 """One function scores every method, and each metric declares which way is better (docs/methods.md)."""
 
-from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, FIELD_METRICS, METRICS, score
+from lvreml.aliases import fallback
+from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, FIELD_METRICS, METRICS
 from lvreml.harness.metrics.discoveries import discovery_rates
-from lvreml.harness.metrics.likelihood import held_out as _held_out  # noqa: F401
 from lvreml.harness.metrics.metric import Metric
 from lvreml.harness.metrics.recovery import cosines, span_recovery
 from lvreml.harness.metrics.scoring import Scores, evaluate
@@ -16,6 +16,8 @@ __all__ = [
     "cosines",
     "discovery_rates",
     "evaluate",
-    "score",
     "span_recovery",
 ]
+
+
+__getattr__ = fallback(__name__)

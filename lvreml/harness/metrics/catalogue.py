@@ -1,13 +1,10 @@
 """The built-in metrics."""
 
-from collections.abc import Collection
 from functools import partial
 
-from lvreml.harness.datasets import Prepared
-from lvreml.harness.methods import Estimate
-from lvreml.harness.metrics import discoveries, field, likelihood, recovery
-from lvreml.harness.metrics.metric import Metric, Refit
-from lvreml.harness.metrics.scoring import evaluate
+from lvreml.aliases import fallback
+from lvreml.harness.metrics import discoveries, gene_counts, likelihood, recovery
+from lvreml.harness.metrics.metric import Metric
 
 # fmt: off
 METRICS = {metric.name: metric for metric in (
@@ -36,16 +33,16 @@ METRICS = {metric.name: metric for metric in (
            partial(discoveries.rate, "false_discovery_rate")),
     Metric("cis_genes", "Cis genes found", "higher", 2,
            "genes associated with their nearest marker at 5%, where the truth is unknown",
-           field.cis_genes),
+           gene_counts.cis_genes),
     Metric("eqtl_genes", "eQTL genes", "higher", 2,
            "genes with a cis eQTL at a 5% false discovery rate, which shuffled genotypes measure",
-           field.eqtl_genes),
+           gene_counts.eqtl_genes),
     Metric("replicated_genes", "Replicated genes", "higher", 2,
            "those whose best variant is found again in the second condition, with the same sign",
-           field.replicated_genes),
+           gene_counts.replicated_genes),
     Metric("null_rate", "Null p-values below 0.05", "lower", 5e-3,
            "share of cis tests with p < 0.05 under shuffled genotypes; above 0.05 the test is liberal",
-           field.null_rate, ranked=False),
+           gene_counts.null_rate, ranked=False),
     Metric("seconds", "Seconds", "lower", None, "time to fit, from prepared Y"),
     Metric("peak_memory_mib", "Peak memory (MiB)", "lower", None,
            "rise of resident memory during the fit; Linux only"),
@@ -55,6 +52,4 @@ FIELD_METRICS = ("eqtl_genes", "replicated_genes", "null_rate")
 DEFAULT_METRICS = tuple(name for name in METRICS if name not in FIELD_METRICS)
 
 
-def score(data: Prepared, estimate: Estimate, wanted: Collection[str], refit: Refit) -> dict[str, float]:
-    """Return the values of the wanted built-in metrics that apply."""
-    return evaluate(data, estimate, (METRICS[name] for name in METRICS if name in wanted), refit).values
+__getattr__ = fallback(__name__)

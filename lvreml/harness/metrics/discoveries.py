@@ -6,26 +6,26 @@ import pandas as pd
 from lvreml.base.types import Array
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.harness.methods import Skip
-from lvreml.harness.metrics import pairs
-from lvreml.harness.metrics.metric import Outcome
+from lvreml.harness.metrics import pair_blocks
+from lvreml.harness.metrics.metric import Evaluation
 
 
-def rate(name: str, outcome: Outcome) -> float:
+def rate(name: str, evaluation: Evaluation) -> float:
     """Return one of `discovery_rates`."""
-    rates = outcome.shared(_rates)
+    rates = evaluation.shared(_rates)
     if name not in rates:
         raise Skip(f"the data have no true {name.removesuffix('_power')} effects")
     return rates[name]
 
 
-def _rates(outcome: Outcome) -> dict[str, float]:
+def _rates(evaluation: Evaluation) -> dict[str, float]:
     """Variants without positions may all be linked, so they count as one chromosome."""
-    outcome.require("truth.effects")
-    source = outcome.data.source
+    evaluation.require("truth.effects")
+    source = evaluation.data.source
     assert source.truth is not None and source.G is not None
-    blocks = pairs.all_pairs(source.Y.shape[1], source.G.shape[1])
+    blocks = pair_blocks.all_pairs(source.Y.shape[1], source.G.shape[1])
     # A q-value is never below its p-value, so the nominal pairs hold every discovery.
-    nominal, n_tests = pairs.nominal_pairs(outcome.shared(pairs.main_test), source.G, blocks)
+    nominal, n_tests = pair_blocks.nominal_pairs(evaluation.shared(pair_blocks.main_test), source.G, blocks)
     found = nominal[q_values(nominal["p_value"].to_numpy(), n_tests) <= FALSE_DISCOVERY_RATE]
     chromosomes = np.zeros(source.G.shape[1]) if source.variants is None else source.variants["chromosome"]
     return discovery_rates(found, source.truth.effects, np.asarray(chromosomes))

@@ -6,42 +6,33 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Skip
-from lvreml.harness.metrics.metric import Metric, Outcome, Refit
+from lvreml.harness.metrics.metric import Evaluation, Metric, Refit
 from lvreml.model.lowrank import log_likelihood
 
 _FOLDS = 5
 
 
-def covariance(outcome: Outcome) -> Array:
+def covariance(evaluation: Evaluation) -> Array:
     """Return the method's K in the model's space."""
-    outcome.require("covariance")
-    assert outcome.estimate.covariance is not None
-    return outcome.estimate.covariance()
+    evaluation.require("covariance")
+    assert evaluation.estimate.covariance is not None
+    return evaluation.estimate.covariance()
 
 
-def fitted(outcome: Outcome) -> float:
-    return log_likelihood(outcome.shared(covariance), outcome.data.C)
+def fitted(evaluation: Evaluation) -> float:
+    return log_likelihood(evaluation.shared(covariance), evaluation.data.C)
 
 
-def all_folds(outcome: Outcome) -> list[float]:
-    outcome.require("covariance")
-    return _all_folds(outcome.data, outcome.refit)
-
-
-def first_fold(outcome: Outcome) -> float:
-    outcome.require("covariance")
-    return _fold(outcome.data, outcome.refit, 0)
-
-
-def held_out(data: Prepared, refit: Refit) -> dict[str, float]:
-    """Return both held-out scores of a method, with no fit to all the genes."""
-    mean = float(np.mean(_all_folds(data, refit)))
-    return {"held_out_likelihood": _fold(data, refit, 0), "cv_likelihood": mean}
-
-
-def _all_folds(data: Prepared, refit: Refit) -> list[float]:
+def all_folds(evaluation: Evaluation) -> list[float]:
     """Some methods centre what they are given and some do not, so each fold is centred for all alike."""
+    evaluation.require("covariance")
+    data, refit = evaluation.data, evaluation.refit
     return [_fold(data, lambda seen: refit(seen.recentred()), fold) for fold in range(_FOLDS)]
+
+
+def first_fold(evaluation: Evaluation) -> float:
+    evaluation.require("covariance")
+    return _fold(evaluation.data, evaluation.refit, 0)
 
 
 def _fold(data: Prepared, refit: Refit, fold: int) -> float:

@@ -8,6 +8,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from lvreml.aliases import fallback
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
@@ -36,7 +37,7 @@ _OF_THE_METHOD = ("covariance", "noise_variance")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Evaluation:
     """A method's estimate on some data, and the means to run the method again on other data."""
 
     data: Prepared
@@ -44,7 +45,7 @@ class Outcome:
     refit: Refit
     _done: dict[object, object] = field(default_factory=dict)
 
-    def shared(self, work: Callable[["Outcome"], T]) -> T:
+    def shared(self, work: Callable[["Evaluation"], T]) -> T:
         """Return work(self), done once for all the metrics that draw on it."""
         if work not in self._done:
             self._done[work] = work(self)
@@ -68,7 +69,7 @@ class Metric:
     tolerance: float | None
     """A difference this small is a tie, in the report and in the gate. None for a cost, which is noisy."""
     meaning: str
-    compute: Callable[[Outcome], Value] | None = None
+    compute: Callable[[Evaluation], Value] | None = None
     """None for what the study itself measures, such as time."""
     ranked: bool = True
     """False for a figure that is shown and gated, but gives no verdict."""
@@ -132,13 +133,13 @@ class Metric:
 
 
 def _users_score(
-    function: Callable[[Dataset, Estimate], Value | None], needs: tuple[str, ...], outcome: Outcome
+    function: Callable[[Dataset, Estimate], Value | None], needs: tuple[str, ...], evaluation: Evaluation
 ) -> Value:
-    outcome.require(*needs)
-    data, build = outcome.data, outcome.estimate.covariance
+    evaluation.require(*needs)
+    data, build = evaluation.data, evaluation.estimate.covariance
     estimate = replace(
-        outcome.estimate,
-        factors=outcome.estimate.factors.copy(),
+        evaluation.estimate,
+        factors=evaluation.estimate.factors.copy(),
         covariance=None if build is None else lambda: data.lift(data.lift(build()).T).copy(),
     )
     source, missed = copy.deepcopy(data.source), list[str]()
@@ -177,3 +178,6 @@ def _watch(data: Dataset, estimate: Estimate, missed: list[str]) -> None:
         watch(data.truth, "truth.")
     watch(data, "")
     watch(estimate, "")
+
+
+__getattr__ = fallback(__name__)

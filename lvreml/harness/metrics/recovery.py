@@ -7,29 +7,29 @@ from lvreml.base.types import Array
 from lvreml.harness.datasets import Truth
 from lvreml.harness.methods import Skip
 from lvreml.harness.metrics.likelihood import covariance
-from lvreml.harness.metrics.metric import Outcome
+from lvreml.harness.metrics.metric import Evaluation
 
 
-def covariance_error(outcome: Outcome) -> float:
-    outcome.require("truth.covariance")
-    data, truth = outcome.data, outcome.data.source.truth or Truth()
+def covariance_error(evaluation: Evaluation) -> float:
+    evaluation.require("truth.covariance")
+    data, truth = evaluation.data, evaluation.data.source.truth or Truth()
     if data.scale:
         raise Skip("the true covariance is that of the genes before scaling")
     assert truth.covariance is not None
     true_K = data.restrict(truth.covariance)
-    return float(np.linalg.norm(outcome.shared(covariance) - true_K) / np.linalg.norm(true_K))
+    return float(np.linalg.norm(evaluation.shared(covariance) - true_K) / np.linalg.norm(true_K))
 
 
-def span_recovered(outcome: Outcome) -> float:
-    outcome.require("truth.factors")
-    data, truth = outcome.data, outcome.data.source.truth or Truth()
+def span_recovered(evaluation: Evaluation) -> float:
+    evaluation.require("truth.factors")
+    data, truth = evaluation.data, evaluation.data.source.truth or Truth()
     if truth.factors is None or not truth.factors.size:
         raise Skip("the data have no hidden factors")
-    return span_recovery(*map(data.reduce, (outcome.estimate.factors, truth.factors, data.Z)))
+    return span_recovery(*map(data.reduce, (evaluation.estimate.factors, truth.factors, data.Z)))
 
 
-def overlap(outcome: Outcome) -> float:
-    X, Z = outcome.estimate.factors, outcome.data.Z
+def overlap(evaluation: Evaluation) -> float:
+    X, Z = evaluation.estimate.factors, evaluation.data.Z
     if not X.size or not Z.size:
         raise Skip("the method has no factors" if Z.size else "the data have no covariates")
     return float(cosines(X, Z).max())

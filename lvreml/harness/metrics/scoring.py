@@ -10,7 +10,7 @@ from lvreml.base.types import Array
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Estimate, Skip
 from lvreml.harness.metrics.likelihood import LOG_LIKELIHOOD
-from lvreml.harness.metrics.metric import Metric, Outcome, Refit
+from lvreml.harness.metrics.metric import Evaluation, Metric, Refit
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class Scores:
 
 def evaluate(data: Prepared, estimate: Estimate, metrics: Iterable[Metric], refit: Refit) -> Scores:
     """Apply the metrics. `refit` runs the method again on other data. A K is always scored, to check it."""
-    outcome, scores = Outcome(data, estimate, refit), Scores()
+    evaluation, scores = Evaluation(data, estimate, refit), Scores()
     always = [] if estimate.covariance is None else [LOG_LIKELIHOOD]
     for metric in {one.name: one for one in (*always, *metrics)}.values():
         if metric.compute is None:
             continue
         try:
-            parts = _finite(metric.compute(outcome))
+            parts = _finite(metric.compute(evaluation))
         except Skip as reason:
             scores.skipped[metric.name] = str(reason)
             continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from lvreml.base.errors import InputError
 from lvreml.harness.datasets import Dataset
-from lvreml.harness.simulate import Simulation
+from lvreml.harness.datasets.simulation import Simulation
 
 KNOWN = (0, 5, 10, 20)
 """The numbers of known covariates throughout the paper."""

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import geometric_mean
 
+from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import comparable_runs, require_comparable
 from lvreml.harness.study.record import Json, Record, Run
-from lvreml.io.atomic import read_json
+from lvreml.io.stored.atomic import read_json
 
 Row = Json
 _RESOLUTION = 1e-3  # seconds; shorter times are mostly noise, and count as this long
@@ -22,12 +23,6 @@ def load_record(path: Path) -> Record:
     record = Record.from_results(read_json(path, "the results.json of an earlier comparison"), str(path))
     require_usable(record, str(path))
     return record
-
-
-def read_record(path: Path) -> list[Row]:
-    """Return the finished runs of a stored comparison, as rows."""
-    record = load_record(path)
-    return [run.row(record.metrics) for run in record.finished]
 
 
 def require_usable(record: Record, what: str) -> None:
@@ -158,3 +153,6 @@ def _slowdowns(pairs: list[tuple[Run, Run]], limit: float) -> list[str]:
 
 def _change(old: Run, new: Run) -> float:
     return max(new.scores["seconds"], _RESOLUTION) / max(old.scores["seconds"], _RESOLUTION)
+
+
+__getattr__ = fallback(__name__)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.definition import Study
+from lvreml.harness.study.design.definition import Study
+from lvreml.harness.study.execution.tasks import Plan
 from lvreml.harness.study.record import Json, Record, Run, stored_metric
-from lvreml.harness.study.tasks import Plan
-from lvreml.io.provenance import stamped
+from lvreml.io.stored.provenance import stamped
 
 
 def stored_results(study: Study, plan: Plan, runs: Sequence[Run] = ()) -> Json:

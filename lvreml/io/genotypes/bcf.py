@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, LvremlError
-from lvreml.base.genome import Regions
 from lvreml.base.labels import as_names
 from lvreml.base.types import Array
+from lvreml.genome import Regions
 from lvreml.io.files import open_bytes, optional, reading
 from lvreml.io.genotypes.calls import combined
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, count_chromosomes, variant_frame

@@ -17,7 +17,7 @@ from lvreml.base.wording import listing
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes.sites import position
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, on_lines, require_dosages
-from lvreml.io.matching import overlap
+from lvreml.io.samples.matching import overlap
 from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import MISSING_NUMBER
 from lvreml.io.tables.columns import find_columns
@@ -71,7 +71,7 @@ class GenotypeTable:
         if by_bcftools := bool(header) and all(numbered):
             header = [found[1] for found in numbered if found]
         columns = find_columns(header, rows, bool(layout.n_labels))
-        k = next((j for j, label in enumerate(columns.labels) if label != j), len(columns.labels))
+        k = columns.leading
         layout = replace(layout, header=header, n_labels=k, later_labels=columns.labels[k:], grouped=False)
         names = [header[j] if header else "" for j in columns.labels]
         ids = columns.labels.index(columns.roles["ID"]) if "ID" in columns.roles else None

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.genome import Regions
 from lvreml.base.types import Array, Names
+from lvreml.genome import Regions
 from lvreml.io.files import lines_of, optional, reading
 from lvreml.io.genotypes.sites import position, require_room
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
-from lvreml.base.genome import Regions
 from lvreml.base.types import Array, Names
+from lvreml.genome import DosageBlock, Regions
 from lvreml.io.genotypes.sites import place
 
-Blocks = Iterator[tuple[pd.DataFrame, Array]]
+Blocks = Iterator[DosageBlock]
 """Each block's variants (variant, and its place and alleles where known) and samples × variants dosages."""
 
 BLOCK = 1024

@@ -15,8 +15,8 @@ import numpy as np
 from isal import isal_zlib
 
 from lvreml.base.errors import InputError, LvremlError, warn
-from lvreml.base.genome import Regions
 from lvreml.base.types import Array
+from lvreml.genome import Regions
 from lvreml.io.files import open_bytes, reading
 
 _END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")

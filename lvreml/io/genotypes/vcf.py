@@ -12,8 +12,8 @@ import pandas as pd
 
 from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
-from lvreml.base.genome import Regions
 from lvreml.base.types import Array, Names
+from lvreml.genome import Regions
 from lvreml.io import limits
 from lvreml.io.files import lines_of, open_bytes
 from lvreml.io.genotypes.bcf import parsed_dosages

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.genome import Regions, chromosome_names
-from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
+from lvreml.genome import DosageBlock, Regions, chromosome_names
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes.plink import variants_in
 from lvreml.io.genotypes.sites import require_room
@@ -79,7 +78,7 @@ def placed_variants(genotypes: Genotypes, path: Path | None) -> Genotypes:
     places, stream = _Places(known[["chromosome", "start"]], path, "variant"), Stream.of(genotypes.blocks)
     counts: Counter[str] = Counter()
 
-    def placed(blocks: Iterable[tuple[pd.DataFrame, Array]]) -> Blocks:
+    def placed(blocks: Iterable[DosageBlock]) -> Blocks:
         absent: list[str] = []
         repeats, seen = Counter[str](), Counter[str]()
         for variants, dosages in blocks:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.genome import STRANDS, chromosome_names
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
+from lvreml.genome import STRANDS, chromosome_names
 from lvreml.io.tables.cells import MISSING_TEXT, is_number, number
 
 if TYPE_CHECKING:
-    from lvreml.io.positions.columns import Columns
+    from lvreml.io.positions.text_columns import TextColumns
 
 _OWNER = "gene|snp|variant|marker|probe|chr|chrom|chromosome"
 _PLACE = "(pos|position|coord|coordinate|loc|location)"
@@ -67,7 +67,7 @@ def is_header(row: list[str], below: list[str], commented: bool) -> bool:
     return not commented and bool(above) and len(words) == len(above)
 
 
-def find_roles(table: "Columns", wanted: Collection[str]) -> Roles:
+def find_roles(table: "TextColumns", wanted: Collection[str]) -> Roles:
     """Give the columns their roles. `wanted` are IDs that the ID column is likely to have."""
     samples = [_sample(cells) for cells in table.cells]
     headed = [heading_role(name) for name in table.header or ()] or [None] * len(samples)
@@ -102,7 +102,7 @@ def _sample(cells: Array) -> list[str]:
     return [cell for cell in cells[:: len(cells) // _SAMPLED + 1] if cell.lower() not in MISSING_TEXT]
 
 
-def _by_heading(table: "Columns", headed: list[str | None], samples: list[list[str]]) -> dict[str, int]:
+def _by_heading(table: "TextColumns", headed: list[str | None], samples: list[list[str]]) -> dict[str, int]:
     found: dict[str, int] = {}
     names = [_plain(name) for name in table.header or ()]
     # A gene's own coordinates come before its transcripts'.
@@ -124,7 +124,7 @@ def _by_heading(table: "Columns", headed: list[str | None], samples: list[list[s
 
 
 def _id_column(
-    table: "Columns",
+    table: "TextColumns",
     free: list[int],
     headed: list[str | None],
     samples: list[list[str]],
@@ -157,7 +157,7 @@ def without_version(ids: "Array | pd.Index") -> pd.Index:
 
 
 def _by_values(
-    table: "Columns", found: dict[str, int], unknown: list[int], samples: list[list[str]]
+    table: "TextColumns", found: dict[str, int], unknown: list[int], samples: list[list[str]]
 ) -> dict[str, int]:
     """Fill the roles that no heading gave. Order decides only where there is no header."""
     guessed = {}
@@ -184,7 +184,7 @@ def _by_values(
     return guessed
 
 
-def _start_and_end(numeric: list[int], table: "Columns") -> dict[str, int]:
+def _start_and_end(numeric: list[int], table: "TextColumns") -> dict[str, int]:
     """One column of large numbers is a position, and two that lie close together are a gene's ends."""
     if len(numeric) != 2:
         return {"start": numeric[0]} if len(numeric) == 1 else {}
@@ -195,7 +195,7 @@ def _start_and_end(numeric: list[int], table: "Columns") -> dict[str, int]:
     return dict(zip(("start", "end"), numeric[::-1] if (lengths < 0).all() else numeric, strict=True))
 
 
-def _has_centimorgans(table: "Columns", samples: list[list[str]]) -> bool:
+def _has_centimorgans(table: "TextColumns", samples: list[list[str]]) -> bool:
     """Tell PLINK's .bim and .map, whose third column is a genetic position, from a start and an end."""
     if len(samples) < 4:
         return False

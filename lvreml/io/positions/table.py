@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError
-from lvreml.base.genome import STRANDS
 from lvreml.base.types import Array
-from lvreml.io.positions.columns import Columns, read_columns
+from lvreml.genome import STRANDS
 from lvreml.io.positions.roles import find_roles
+from lvreml.io.positions.text_columns import TextColumns, read_columns
 from lvreml.io.tables.cells import MISSING_TEXT, number
 
 _LABELS = {
@@ -56,7 +56,7 @@ def _each_once(cells: Array, function: Callable[[str], object]) -> Array:
     return np.array([function(cell) for cell in distinct])[codes]
 
 
-def _coordinates(table: Columns, j: int) -> Array:
+def _coordinates(table: TextColumns, j: int) -> Array:
     """Parse a column of positions, whose thousands may be grouped: by points, if a cell has two of them."""
     cells = table.cells[j]
     values = pd.to_numeric(cells, errors="coerce").astype(float)
@@ -74,7 +74,7 @@ def _coordinates(table: Columns, j: int) -> Array:
     return values
 
 
-def _strands(table: Columns, j: int) -> Array:
+def _strands(table: TextColumns, j: int) -> Array:
     signs = {1: "+", -1: "-"}
     strands = _each_once(table.cells[j], lambda cell: signs.get(STRANDS.get(cell.lower(), 0), "."))
     for i in np.flatnonzero(strands == ".").tolist():

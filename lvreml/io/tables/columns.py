@@ -30,6 +30,11 @@ class Columns:
         return "chromosome" in self.roles
 
     @property
+    def leading(self) -> int:
+        """The number of labels before the first measurement."""
+        return next((j for j, label in enumerate(self.labels) if label != j), len(self.labels))
+
+    @property
     def annotation(self) -> list[int]:
         """The labels that play no part."""
         return [j for j in self.labels if j not in self.roles.values() and j != self.row_numbers]

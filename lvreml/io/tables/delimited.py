@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
+from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines, lines_of
@@ -23,7 +24,7 @@ _HEAD_RECORDS, _HEAD_CHARACTERS = 200, 2**18
 _QUOTED_LINES = 50
 _COUNT_AHEAD_CELLS = 2**18
 
-Record = tuple[int, str]
+NumberedLine = tuple[int, str]
 
 
 @dataclass(frozen=True)
@@ -32,16 +33,16 @@ class Records:
 
     path: Path
     separator: str
-    head: list[Record]
-    rest: Iterator[Record]
+    head: list[NumberedLine]
+    rest: Iterator[NumberedLine]
     source: str = "text"
     """"text", "geo", "xlsx" or "parquet"."""
 
-    def rough_width(self, record: Record) -> int:
+    def rough_width(self, record: NumberedLine) -> int:
         """Count a record's cells up to just past the limit, quickly and without regard to quotes."""
         return len(record[1].split(None if self.separator == WHITESPACE else self.separator, limits.COLUMNS))
 
-    def split(self, record: Record, most: int | None = None) -> list[str]:
+    def split(self, record: NumberedLine, most: int | None = None) -> list[str]:
         """Return a record's trimmed cells, or only the first `most`."""
         if len(record[1]) > limits.COLUMNS:
             remedy = "Put the longer side in rows."
@@ -66,7 +67,7 @@ def open_records(path: Path) -> Records:
     start = list(islice(lines, 1))
     source = "geo" if start and geo.METADATA.match(start[0][1]) else "text"
     records = _records(geo.table_lines(chain(start, lines), path), path)
-    head: list[Record] = []
+    head: list[NumberedLine] = []
     size = uncommented = 0
     for record in records:
         head.append(record)
@@ -92,7 +93,7 @@ def records_from(path: Path, source: str, rows: Iterable[tuple[int, Sequence[str
     return Records(path, "\t", list(islice(records, _HEAD_RECORDS)), records, source)
 
 
-def bounded(records: Records, rows: Iterable[Record], width: int) -> Iterator[Record]:
+def bounded(records: Records, rows: Iterable[NumberedLine], width: int) -> Iterator[NumberedLine]:
     """Pass on the rows of a table that is held cell by cell, unless they are too many."""
     path, remedy, size = records.path, "Check that it is the right file.", 0
     for n, record in enumerate(rows, 1):
@@ -111,7 +112,7 @@ def _tab_separated(cells: Sequence[str]) -> str:
     return line.getvalue()
 
 
-def _records(lines: Iterator[Record], path: Path) -> Iterator[Record]:
+def _records(lines: Iterator[NumberedLine], path: Path) -> Iterator[NumberedLine]:
     skipped = limits.Skipped(path, "empty lines")
     for number, line in lines:
         if _EMPTY.fullmatch(line):
@@ -159,3 +160,6 @@ def _spaced_decimal_commas(lines: list[str], sample: list[str]) -> bool:
     cells = [cell for line in sample for cell in split(line, WHITESPACE)[1:]]
     numbers = sum(is_value(cell) and "," in cell[:-1] for cell in cells)
     return numbers > 0 and (2 * numbers > len(cells) or "," not in lines[0])
+
+
+__getattr__ = fallback(__name__)

@@ -17,7 +17,7 @@ from lvreml.io.tables.cells import (
     is_whole,
     mixes_with_whole,
 )
-from lvreml.io.tables.delimited import WHITESPACE, Record, Records
+from lvreml.io.tables.delimited import WHITESPACE, NumberedLine, Records
 from lvreml.io.tables.headings import is_summary, role_of
 
 ID_WORD = re.compile(
@@ -43,7 +43,7 @@ class Layout:
     later_labels: tuple[int, ...] = ()
     """Columns of text among or after the values."""
 
-    def rows(self) -> Iterator[Record]:
+    def rows(self) -> Iterator[NumberedLine]:
         """Yield the records of data, without comments. This can be done once."""
         skipped = limits.Skipped(self.records.path, "comment lines")
         for record in chain(self.records.head[self.first :], self.records.rest):
@@ -63,7 +63,7 @@ class Layout:
         kept = [cell for j, cell in enumerate(values, self.n_labels) if j not in later]
         return labels + [cells[j] for j in self.later_labels], kept
 
-    def cells(self, record: Record) -> list[str]:
+    def cells(self, record: NumberedLine) -> list[str]:
         """Return exactly one cell for each column."""
         cells = self.records.split(record)
         if len(cells) < self.margin + self.width or any(

@@ -14,7 +14,7 @@ import pyarrow.csv
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.io.tables.cells import MISSING_NUMBER, clean, number
-from lvreml.io.tables.delimited import WHITESPACE, Record
+from lvreml.io.tables.delimited import WHITESPACE, NumberedLine
 from lvreml.io.tables.layout import Layout
 
 _BLOCK_CHARACTERS, _BLOCK_ROWS = 2**22, 2**15
@@ -26,8 +26,8 @@ def numeric_blocks(layout: Layout) -> Iterator[tuple[list[list[str]], Array]]:
     return (parsed(layout, batch) for batch in batches(layout))
 
 
-def batches(layout: Layout) -> Iterator[list[Record]]:
-    batch: list[Record] = []
+def batches(layout: Layout) -> Iterator[list[NumberedLine]]:
+    batch: list[NumberedLine] = []
     size = 0
     for record in layout.rows():
         batch.append(record)
@@ -39,7 +39,7 @@ def batches(layout: Layout) -> Iterator[list[Record]]:
         yield batch
 
 
-def parsed(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]:
+def parsed(layout: Layout, batch: list[NumberedLine]) -> tuple[list[list[str]], Array]:
     labels, bodies = zip(*(_cut(layout, record) for record in batch), strict=True)
     try:
         values = _in_one_column("\n".join((*bodies, "")).encode(), layout).reshape(len(batch), -1)
@@ -50,7 +50,7 @@ def parsed(layout: Layout, batch: list[Record]) -> tuple[list[list[str]], Array]
     return list(labels), np.array([_cell_by_cell(layout, record) for record in batch])
 
 
-def _cut(layout: Layout, record: Record) -> tuple[list[str], str]:
+def _cut(layout: Layout, record: NumberedLine) -> tuple[list[str], str]:
     """Return a row's text cells, and its values one to a line."""
     line, separator, k = record[1], layout.records.separator, layout.n_labels
     if not layout.margin and not layout.later_labels:
@@ -86,7 +86,7 @@ def _in_one_column(text: bytes, layout: Layout) -> Array:
     return table.column(0).to_numpy()
 
 
-def _cell_by_cell(layout: Layout, record: Record) -> list[float]:
+def _cell_by_cell(layout: Layout, record: NumberedLine) -> list[float]:
     values = []
     for column, cell in enumerate(layout.cells(record)[layout.n_labels :], layout.n_labels):
         if column in layout.later_labels:

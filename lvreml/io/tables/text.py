@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from lvreml.base.errors import InputError, warn
-from lvreml.base.wording import listing
+from lvreml.aliases import fallback
+from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines
 from lvreml.io.tables.columns import find_columns
@@ -32,7 +31,7 @@ def read_records(records: Records, decimal: str | None) -> Table:
     layout = find_layout(records, ".")
     rows = head_rows(layout)
     columns = find_columns(layout.header, rows, bool(layout.n_labels))
-    k = _leading(columns.labels)
+    k = columns.leading
     layout = replace(layout, n_labels=k, later_labels=columns.labels[k:], grouped=False)
     table = labelled(whole_table(with_decimal(layout, rows, decimal), "text"), layout.header, columns)
     return replace(table, samples_in="columns") if records.source == "geo" else table
@@ -41,22 +40,6 @@ def read_records(records: Records, decimal: str | None) -> Table:
 def head_rows(layout: Layout) -> list[list[str]]:
     rows = [layout.records.split(record)[layout.margin :] for record in layout.records.head[layout.first :]]
     return [row for row in rows if len(row) >= layout.width]
-
-
-def with_annotations(layout: Layout) -> Layout:
-    """Count the annotation that follows the IDs, such as gene symbols, among the labels."""
-    if not layout.n_labels or not layout.header:
-        return layout
-    k = _leading(find_columns(layout.header, head_rows(layout), True).labels)
-    if k > 1:
-        warn(
-            f"{layout.records.path}: took the columns {listing(layout.header[1:k])} for annotation, not data."
-        )
-    return replace(layout, n_labels=k)
-
-
-def _leading(labels: tuple[int, ...]) -> int:
-    return next(j for j in count() if j == len(labels) or labels[j] != j)
 
 
 def whole_table(layout: Layout, kind: str, id_column: int = 0) -> Table:
@@ -127,3 +110,6 @@ def _gct_mismatch(path: Path, promised: str, found: int) -> InputError:
     return InputError(
         f"{path}: line 2 promises {promised}, and there are {found}. Correct it, or fetch the file again."
     )
+
+
+__getattr__ = fallback(__name__)

@@ -1,6 +1,6 @@
 import pytest
 
-from lvreml.harness.cohorts import CohortDesign
+from lvreml.harness.datasets.cohorts import CohortDesign
 
 
 @pytest.fixture(scope="session")

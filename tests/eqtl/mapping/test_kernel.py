@@ -6,7 +6,7 @@ import scipy.linalg
 from lvreml import InputError
 from lvreml.eqtl.mapping import LeaveOutKernel
 from lvreml.eqtl.mapping.kernel import regions_of
-from lvreml.harness.cohorts import CohortDesign
+from lvreml.harness.datasets.cohorts import CohortDesign
 
 
 def dense(base):

@@ -7,8 +7,8 @@ import scipy.stats
 
 from lvreml.eqtl import map_genes
 from lvreml.eqtl.mapping import LeaveOutKernel, permutations
-from lvreml.eqtl.mapping.beta import LeastP, beta_shapes
-from lvreml.harness.cohorts import CohortDesign
+from lvreml.eqtl.mapping.beta_null import LeastP, beta_shapes
+from lvreml.harness.datasets.cohorts import CohortDesign
 
 
 def test_permutations_are_those_of_the_whitened_gene(cohort, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from lvreml.base.arrays import spans
 from lvreml.eqtl import MapSettings
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
-from lvreml.eqtl.mapping.mapper import map_stream
+from lvreml.eqtl.mapping.map_stream import map_stream
 from lvreml.eqtl.mapping.workers import local_threads
 
 FEW = MapSettings(permutations=50)

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import lvreml
 from lvreml.harness.datasets import Dataset, Truth
-from lvreml.harness.simulate import Simulation
+from lvreml.harness.datasets.simulation import Simulation
 
 CROSS = Simulation("cross", samples=12, genes=20, markers=32, covariates=2, factors=2)
 

@@ -2,10 +2,10 @@ import copy
 
 import pytest
 
+from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.paper.design import Design, design_for
 from lvreml.harness.paper.experiments import run_experiments
 from lvreml.harness.paper.verdicts import verdicts
-from lvreml.harness.simulate import Simulation
 
 
 @pytest.fixture(scope="module")

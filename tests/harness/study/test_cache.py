@@ -4,10 +4,10 @@ import pytest
 
 from lvreml.harness import Simulation
 from lvreml.harness.children import Worker
-from lvreml.harness.study.cache import Cache
-from lvreml.harness.study.definition import DataSpec, MethodSpec, Study
-from lvreml.harness.study.tasks import plan
-from lvreml.harness.study.worker import Attempt, attempt
+from lvreml.harness.study.design.definition import DataSpec, MethodSpec, Study
+from lvreml.harness.study.execution.cache import Cache
+from lvreml.harness.study.execution.measuring import Attempt, attempt
+from lvreml.harness.study.execution.tasks import plan
 
 METHODS = """
 import os, pathlib

@@ -6,8 +6,9 @@ import pytest
 
 from lvreml import InputError
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.gate import load_record, read_record, regressions, require_timeable, unchecked
+from lvreml.harness.study.gate import load_record, regressions, require_timeable, unchecked
 from lvreml.harness.study.record import Record, Run
+from lvreml.legacy import read_record
 
 L = "log_likelihood"
 A = "a on d (p = 2, seed 0)"

@@ -13,11 +13,11 @@ import scipy.linalg
 
 import lvreml
 from lvreml.harness import Dataset, Metric, Program, Simulation
-from lvreml.harness.study import programs
-from lvreml.harness.study.definition import DataSpec, MethodSpec, Study
-from lvreml.harness.study.run import carry_out
-from lvreml.harness.study.study_file import read_study
-from lvreml.harness.study.tasks import plan
+from lvreml.harness.methods import programs
+from lvreml.harness.study.design.definition import DataSpec, MethodSpec, Study
+from lvreml.harness.study.design.study_file import read_study
+from lvreml.harness.study.execution.measuring import carry_out
+from lvreml.harness.study.execution.tasks import plan
 
 SMALL = Simulation(samples=30, genes=200, covariates=2, factors=2)
 EXAMPLES = Path(__file__).parents[3] / "examples"

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from lvreml import InputError, TooLargeError
-from lvreml.harness.study.run import carry_out
-from lvreml.harness.study.study_file import EXAMPLES, read_study
-from lvreml.harness.study.tasks import plan
+from lvreml.harness.study.design.study_file import EXAMPLES, read_study
+from lvreml.harness.study.execution.measuring import carry_out
+from lvreml.harness.study.execution.tasks import plan
 
 DATA = '\n[[data]]\nsimulate = "model"\n'
 KNOBS = ("samples", "genes", "markers", "factors", "strength", "tail_df")

@@ -22,7 +22,7 @@ import numpy as np
 from bed_reader import to_bed
 
 from lvreml import LvremlError, LvremlWarning
-from lvreml.base.genome import Regions, tss
+from lvreml.genome import Regions, tss
 from lvreml.io.genotypes.several import GenotypeFiles
 from lvreml.io.positions import placed_genes, placed_variants
 from tests.io.genotypes.files import vcf_text

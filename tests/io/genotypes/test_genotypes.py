@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lvreml import InputError
 from lvreml.base.errors import TooLargeError
-from lvreml.base.genome import Regions
+from lvreml.genome import Regions
 from lvreml.io.genotypes import main_file, open_standard
 from lvreml.io.positions import read_positions
 from tests.io.genotypes.files import tool, vcf_text, whole, write_vcf

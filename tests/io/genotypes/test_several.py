@@ -4,7 +4,7 @@ from bed_reader import to_bed
 from numpy.testing import assert_array_equal
 
 from lvreml import InputError, LvremlWarning
-from lvreml.base.genome import Regions
+from lvreml.genome import Regions
 from lvreml.io.genotypes.several import GenotypeFiles
 from tests.io.genotypes.files import whole, write_vcf
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lvreml import InputError, LvremlWarning
-from lvreml.base.genome import Regions
+from lvreml.genome import Regions
 from lvreml.io.genotypes import open_standard
 from lvreml.io.genotypes.bcf import parsed_dosages
 from lvreml.io.genotypes.calls import plain_dosages

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from lvreml import InputError, LvremlWarning
-from lvreml.base.genome import tss
+from lvreml.genome import tss
 from lvreml.io.genotypes.stream import in_memory
 from lvreml.io.positions import placed_genes, placed_variants, read_positions
 from tests.io.genotypes.files import vcf_text, whole

@@ -6,7 +6,7 @@ from statistics import median
 
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.definition import CALIBRATIONS
+from lvreml.harness.study.design.definition import CALIBRATIONS
 from lvreml.harness.study.summary.samples import Interval, Sample, Verdict, common_seeds
 from lvreml.harness.study.summary.tables import Cell, Summary, gives_verdicts
 

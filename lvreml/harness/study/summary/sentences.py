@@ -6,7 +6,7 @@ import pandas as pd
 
 from lvreml.base.wording import counted, listing
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.definition import CALIBRATIONS
+from lvreml.harness.study.design.definition import CALIBRATIONS
 from lvreml.harness.study.summary.boards import board, headline, liberal_cells
 from lvreml.harness.study.summary.samples import MUCH_SLOWER
 from lvreml.harness.study.summary.tables import Summary, gives_verdicts

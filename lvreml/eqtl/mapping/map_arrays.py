@@ -1,0 +1,140 @@
+"""The map for arrays and DataFrames."""
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.checks import as_columns
+from lvreml.base.errors import warn
+from lvreml.base.labels import Labelled, align, unwrap
+from lvreml.base.types import Array, MatrixLike
+from lvreml.eqtl.association import column_ids, genotype_matrix, variant_blocks
+from lvreml.eqtl.background import traits
+from lvreml.eqtl.mapping.map_stream import map_stream
+from lvreml.eqtl.mapping.settings import MapSettings
+from lvreml.eqtl.mapping.skew import note_skew
+from lvreml.eqtl.mapping.tables import GeneMap
+from lvreml.eqtl.mapping.workers import local_threads
+from lvreml.eqtl.pairs import aligned_positions
+
+
+def map_genes(
+    Y: MatrixLike,
+    G: MatrixLike,
+    Z: MatrixLike | None = None,
+    *,
+    gene_positions: pd.DataFrame,
+    variant_positions: pd.DataFrame,
+    window: float | str = 1_000_000,
+    permutations: int = 1000,
+    seed: int = 0,
+    model: str = "mixed",
+    n_factors: int | None = None,
+    noise: str = "gene",
+    min_maf: float = 0.0,
+    ploidy: int = 2,
+    fdr: float = 0.05,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """Say which genes have a cis eQTL.
+
+    Parameters
+    ----------
+    Y : (n, m) array, DataFrame or AnnData
+    G : (n, v) array or DataFrame
+        Dosages. NaN is replaced by the variant's mean.
+    Z : (n, d) array or DataFrame, optional
+        Known covariates. Labelled inputs are joined by sample; the rows of others are those of Y as passed.
+    gene_positions, variant_positions : DataFrame
+        With the columns chromosome, start and optionally end and strand; and chromosome and position.
+    window : float or "nearest"
+        The greatest distance from a gene in bases, or only the usable variant nearest to its start.
+    permutations : int
+        Not used with "nearest", where a gene has one test.
+    seed : int
+        Decides the permutations.
+    model : {"mixed", "linear"}
+        "mixed" takes the factors of the genes that lie elsewhere as a random effect. "linear" takes the
+        factors of all genes as covariates.
+    n_factors : int, optional
+        The mixed model needs none. The linear one chooses as `lvreml.fit` does, and 0 leaves Z alone.
+    noise : {"gene", "shared"}
+        As in `lvreml.fit`.
+    min_maf, ploidy
+        As in `scan`.
+    fdr : float
+        The false discovery rate over genes that p_threshold is set for.
+    threads : int, optional
+        By default as many as BLAS has. The result does not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each gene, in the order of Y: gene, its best variant, n_variants, beta, se, p_value,
+        gene_p_value, q_value, p_threshold and more. status is "tested", or says why a gene has no result.
+        `map_cis` also returns the significant pairs.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> G, Y = rng.binomial(2, 0.3, (100, 200)), rng.normal(size=(100, 20))
+    >>> Y[:, 7] += 2 * G[:, 73]
+    >>> genes = pd.DataFrame({"chromosome": 1, "start": np.arange(20) * 1e6})
+    >>> variants = pd.DataFrame({"chromosome": 1, "position": np.arange(200) * 1e5})
+    >>> table = map_genes(Y, G, gene_positions=genes, variant_positions=variants)
+    >>> table.query("q_value < 0.01")[["gene", "variant"]].values.tolist()
+    [[7, 73]]
+    """
+    settings = MapSettings(window, permutations, seed, model, n_factors, noise, min_maf, ploidy, fdr)
+    found = map_cis(
+        Y,
+        G,
+        Z,
+        gene_positions=gene_positions,
+        variant_positions=variant_positions,
+        settings=settings,
+        threads=threads,
+    )
+    found.genes.attrs = {"n_factors": found.n_factors, "level": found.level, "skipped": found.skipped}
+    return found.genes
+
+
+def map_cis(
+    Y: MatrixLike,
+    G: MatrixLike,
+    Z: MatrixLike | None = None,
+    *,
+    gene_positions: pd.DataFrame,
+    variant_positions: pd.DataFrame,
+    settings: MapSettings | None = None,
+    threads: int | None = None,
+) -> GeneMap:
+    """Do as `map_genes`, with its options as `settings`, and also return the significant pairs."""
+    expression, dosages, known = _on_the_same_samples(Y, G, Z)
+    genes, ids = column_ids(expression), column_ids(dosages)
+    positions = aligned_positions(gene_positions, genes, "gene_positions", "start")
+    places = aligned_positions(variant_positions, ids, "variant_positions", "position")
+    variants = pd.DataFrame({"variant": ids}).join(places[["chromosome", "position"]])
+    note_skew(expression.values, "Rank each gene onto a normal curve first, as --inverse-normal does.")
+    with local_threads(threads) as workers:
+        return map_stream(
+            expression.values,
+            known,
+            genes,
+            positions,
+            lambda: variant_blocks(dosages.values, variants),
+            settings or MapSettings(),
+            workers,
+        )
+
+
+def _on_the_same_samples(
+    Y: MatrixLike, G: MatrixLike, Z: MatrixLike | None
+) -> tuple[Labelled, Labelled, Array]:
+    expression, covariates, kept = align(Y, Z)
+    expression, dosages = traits(expression, None), unwrap(G, "G")
+    n, samples = len(expression.values), expression.samples or covariates.samples
+    if kept is not None and dosages.samples is None:
+        dosages = genotype_matrix(dosages, np.shape(Y)[0], None).take(kept)
+    if expression.samples is None and samples and dosages.samples not in (None, samples):
+        warn("Y has no sample labels, and Z and G list theirs differently. Y is taken to follow Z.")
+    return expression, genotype_matrix(dosages, n, samples), as_columns(covariates.values, n)

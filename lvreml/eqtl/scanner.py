@@ -1,0 +1,245 @@
+"""Test every gene against a stream of variants, with two matrix products a block.
+
+With P from the null fit, a variant g has β = gᵀPy / gᵀPg and the squared partial correlation
+r² = (gᵀPy)² / (gᵀPg · yᵀPy). Py is computed once. For the linear model gᵀPg is the same for all genes; for
+the mixed one it is ‖g outside the axes‖² + Σ aₖ²/(1 + λsₖ), a product as thin as the kernel. Both tests
+rise with r², so only the pairs above one threshold get a p-value.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lvreml.base.arrays import EPS, column_squares, spans
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.eqtl.background import Background, explained
+from lvreml.eqtl.p_values import log_beta_tail, log_chi2_tail, probability_columns
+from lvreml.eqtl.pairs import Selector
+from lvreml.eqtl.strong_pairs import Correlations, SplitVariants
+from lvreml.eqtl.variances import fit_null
+from lvreml.genome import DosageBlock
+from lvreml.model.genotype_pcs import mean_filled
+from lvreml.parallel.threads import in_threads
+
+_TILE_PAIRS = 2**22
+_SAMPLE_PAIRS = 2**14  # of each tile, for the QQ plot
+_QQ_EDGES = np.linspace(0, 12, 241)  # in −log₁₀ p
+
+
+@dataclass(frozen=True)
+class ScanSettings:
+    """See `lvreml.eqtl.scan`."""
+
+    model: str = "linear"
+    max_p: float = 1e-5
+    min_maf: float = 0.0
+    ploidy: int = 2
+    method: str = "ml"
+    refit_scale: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice(self.model, ("linear", "mixed"), "model")
+        require_choice(self.method, ("ml", "reml"), "method")
+        if not (isinstance(self.max_p, Real) and 0 < self.max_p <= 1):
+            raise InputError(f"max_p must be above 0 and at most 1, not {self.max_p!r}.")
+        if not (isinstance(self.min_maf, Real) and 0 <= self.min_maf <= 0.5):
+            raise InputError(f"min_maf must be from 0 to 0.5, not {self.min_maf!r}.")
+        if self.ploidy not in (1, 2):
+            raise InputError(f"ploidy must be 1 or 2, not {self.ploidy!r}.")
+
+
+@dataclass(frozen=True)
+class ScanResult:
+    table: pd.DataFrame
+    """The kept pairs, strongest first. `gene` is the gene's position in Y."""
+    n_tests: int
+    n_variants: int
+    skipped: dict[str, int]
+    quantiles: tuple[Array, Array]
+    """Expected and observed −log₁₀ p, from an even sample of all tests."""
+    tests_per_gene: Array = field(default_factory=lambda: np.empty(0, int))
+
+
+def usable_variants(
+    dosages: Array, base: Background, min_maf: float, ploidy: int, skipped: Counter[str]
+) -> tuple[Array, Array, Array, Array]:
+    """Fill and filter a block. Returns the kept positions, their frequencies, and `base.split` of them."""
+    G, means = mean_filled(dosages)
+    frequency = means / ploidy
+    if min_maf and (G.min() < 0 or G.max() > ploidy):
+        raise InputError(f"min_maf needs dosages from 0 to {ploidy}. Recode G, with NaN for missing ones.")
+    along, rest = base.split(G)
+    constant = np.ptp(G, axis=0) <= len(G) * EPS * np.abs(means)
+    rare = ~constant & (np.minimum(frequency, 1 - frequency) < min_maf - EPS) & (min_maf > 0)
+    redundant = ~constant & ~rare & explained(G, column_squares(rest) + column_squares(along))
+    skipped.update(constant=int(constant.sum()), rare=int(rare.sum()), explained=int(redundant.sum()))
+    kept = np.flatnonzero(~(constant | rare | redundant))
+    if len(kept) < len(means):
+        along, rest = along[:, kept], rest[:, kept]
+    return kept, frequency[kept], along, rest
+
+
+class Scanner:
+    """The genes, prepared once."""
+
+    def __init__(self, Y: Array, base: Background, settings: ScanSettings) -> None:
+        self.base, self.settings = base, settings
+        null = fit_null(Y, base, settings.method)
+        self.testable = null.squares > 0
+        self.lengths = np.sqrt(np.where(self.testable, null.squares, 1))
+        self.genes = np.divide(null.residuals, self.lengths, out=null.residuals)
+        self.N = base.degrees_of_freedom - 1 if settings.model == "linear" else null.n_effective
+        self._sample_edges = self._r2_for(10**-_QQ_EDGES)
+        least = float(self._r2_for(np.array(settings.max_p))) * (1 - 1e-9)
+        self.correlations = Correlations(self.genes, null.weights, least)
+
+    def run(
+        self,
+        blocks: Iterable[DosageBlock],
+        select: Selector | None = None,
+        compact: bool = False,
+    ) -> ScanResult:
+        """Scan blocks of (variants, samples × variants dosages). `compact` makes text columns categorical."""
+        skipped = Counter(constant=0, rare=0, explained=0, genes=int((~self.testable).sum()))
+        histogram = np.zeros(len(_QQ_EDGES) + 1)
+        per_gene, kept_pairs, n_variants = np.zeros(len(self.testable), int), _Kept(), 0
+        for variants, dosages in blocks:
+            kept, frequency, along, rest = usable_variants(
+                dosages, self.base, self.settings.min_maf, self.settings.ploidy, skipped
+            )
+            chosen, mask = select(variants, n_variants) if select else (None, None)
+            n_variants += len(variants)
+            block = SplitVariants(along, rest, self.base.axes)
+            for genes, allowed in self._tiles(len(kept), chosen, None if mask is None else mask[kept]):
+                per_gene[genes] += len(kept) if allowed is None else allowed.sum(axis=0)
+                rows, pairs = self._test(block, genes, allowed, histogram)
+                kept_pairs.add(variants, kept[rows], {"allele_frequency": frequency[rows], **pairs})
+        n_tests = int(per_gene.sum())
+        table = self._table(kept_pairs, n_tests, compact)
+        return ScanResult(table, n_tests, n_variants, dict(skipped), _quantiles(histogram), per_gene)
+
+    def _tiles(
+        self, size: int, chosen: Array | None, mask: Array | None
+    ) -> Iterator[tuple[Array, Array | None]]:
+        """Yield a few genes at a time, with the mask of their pairs if not all are tested."""
+        genes = np.arange(len(self.testable)) if chosen is None else chosen
+        usable = np.flatnonzero(self.testable[genes]) if size else np.empty(0, int)
+        for part in spans(len(usable), _TILE_PAIRS // max(size, 1)):
+            yield genes[usable[part]], None if mask is None else mask[:, usable[part]]
+
+    def _test(
+        self, block: SplitVariants, genes: Array, allowed: Array | None, histogram: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """Return the variant rows and the statistics of the pairs that pass, and sample all tests."""
+        i, j, products, lengths, r2_tested = self.correlations.passing(block, genes, allowed)
+        sample = r2_tested[:: _stride(len(r2_tested), len(genes))]
+        if sample.size:
+            bins = np.searchsorted(self._sample_edges, sample, "right")
+            histogram += np.bincount(bins, minlength=len(histogram)) * len(r2_tested) / len(sample)
+
+        slope, r2 = products / lengths, products**2 / lengths
+        unexplained = np.maximum(1 - r2, EPS**2)
+        if self.settings.model == "linear":
+            for k in np.flatnonzero(unexplained < 1e-5):  # 1 − r² has cancelled, so take the residual itself
+                residual = self.genes[:, genes[j[k]]] - slope[k] * block.rest[:, i[k]]
+                unexplained[k] = max(residual @ residual, EPS**2)
+        left = unexplained if self.settings.model == "linear" or self.settings.refit_scale else 1.0
+        size = self.lengths[genes[j]]
+        pairs = {"gene": genes[j], "beta": slope * size, "se": size * np.sqrt(left / self.N / lengths)}
+        return i, pairs | self._significance(r2, unexplained)
+
+    def _significance(self, r2: Array, unexplained: Array) -> dict[str, Array]:
+        if self.settings.model == "linear":
+            return {"log_p": log_beta_tail(np.minimum(unexplained, 1), self.N / 2, 0.5)}
+        lrt = -self.N * np.log(unexplained) if self.settings.refit_scale else self.N * r2
+        return {"log_p": log_chi2_tail(lrt), "lrt": lrt, "lod": lrt / (2 * np.log(10))}
+
+    def _r2_for(self, p: Array) -> Array:
+        if self.settings.model == "linear":
+            return 1 - special.betaincinv(self.N / 2, 0.5, p)
+        share = special.chdtri(1, p) / self.N
+        return -np.expm1(-share) if self.settings.refit_scale else share
+
+    def _table(self, kept: "_Kept", n_tests: int, compact: bool) -> pd.DataFrame:
+        if not kept.variants:
+            nothing = np.empty(0)
+            pairs = dict.fromkeys(("allele_frequency", "beta", "se"), nothing) | {"gene": np.empty(0, int)}
+            pairs |= self._significance(nothing, nothing)
+            kept.add(pd.DataFrame({"variant": nothing}), np.empty(0, int), pairs)
+        pairs = _each(lambda name: np.concatenate(kept.pairs.pop(name)), kept.pairs)
+        order = _strongest_first(pairs["log_p"], pairs["gene"])
+        order = order[: np.count_nonzero(pairs["log_p"] <= np.log(self.settings.max_p))]
+        ordered = _each(lambda name: pairs.pop(name).take(order), pairs)
+        variants, rows = pd.concat(kept.variants), ordered.pop("row")
+        described = {name: variants[name] for name in variants}
+        columns = _each(lambda name: _repeated(described[name], rows, compact), described)
+        probabilities = probability_columns(ordered.pop("log_p"), n_tests)
+        columns |= ordered | probabilities
+        first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
+        return pd.DataFrame({name: columns[name] for name in first} | columns, copy=False)
+
+
+class _Kept:
+    """The pairs that passed so far. A variant's description is held once a tile, not once a pair."""
+
+    def __init__(self) -> None:
+        self.variants: list[pd.DataFrame] = []
+        self.pairs: dict[str, list[Array]] = defaultdict(list)
+        self.n_variants = self.n_pairs = 0
+
+    def add(self, variants: pd.DataFrame, rows: Array, pairs: dict[str, Array]) -> None:
+        if self.variants and not len(rows):
+            return
+        used = np.bincount(rows, minlength=len(variants)) > 0
+        self.variants.append(variants[used])
+        for name, values in {"row": self.n_variants + np.cumsum(used)[rows] - 1, **pairs}.items():
+            self.pairs[name].append(values)
+        self.n_variants, self.n_pairs = self.n_variants + int(used.sum()), self.n_pairs + len(rows)
+        require_memory(40 * self.n_pairs, f"Keeping {self.n_pairs:,} associations", "Lower max_p (--max-p).")
+
+
+def _each(make: Callable[[str], Any], names: Iterable[str]) -> dict[str, Any]:
+    """Make columns in threads."""
+    names = list(names)
+    return dict(zip(names, in_threads(make, names, most=4), strict=True))
+
+
+def _strongest_first(log_p: Array, genes: Array) -> Array:
+    """Return ``np.lexsort((genes, log_p))``, several times as fast.
+
+    A plain sort of p's leading bits, with the row in the others, leaves the exact sort next to nothing to do.
+    """
+    n = len(log_p)
+    low = (1 << n.bit_length()) - 1
+    order = np.sort(-np.abs(log_p).view(np.int64) & ~low | np.arange(n)) & low
+    return order[np.argsort(log_p[order] + 1j * (genes[order] * n + order), kind="stable")]
+
+
+def _repeated(column: pd.Series, rows: Array, compact: bool) -> object:
+    if compact and column.dtype.kind == "O":
+        codes, distinct = pd.factorize(column)
+        return pd.Categorical.from_codes(codes[rows], distinct, validate=False)
+    return column.array.take(rows)
+
+
+def _stride(n_pairs: int, n_genes: int) -> int:
+    """Return a step through a tile that visits all of its genes alike."""
+    step = max(n_pairs // _SAMPLE_PAIRS, 1)
+    while np.gcd(step, n_genes) > 1:
+        step += 1
+    return step
+
+
+def _quantiles(histogram: Array) -> tuple[Array, Array]:
+    above = np.cumsum(histogram[::-1])[::-1][1:]
+    seen = above > 0
+    return -np.log10(above[seen] / max(histogram.sum(), 1)), _QQ_EDGES[seen]

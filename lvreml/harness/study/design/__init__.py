@@ -1,0 +1,1 @@
+"""What a study is, from a study file or from the arguments of `lvreml.compare`."""

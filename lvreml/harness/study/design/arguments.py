@@ -1,0 +1,131 @@
+"""Build a study from the arguments of `lvreml.compare`."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sized
+from functools import partial
+from itertools import islice
+from numbers import Integral
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+from lvreml.base.errors import InputError, TooLargeError
+from lvreml.harness.datasets import Dataset
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods.programs import Program
+from lvreml.harness.metrics import Metric
+from lvreml.harness.study.design.definition import (
+    MOST_RUNS,
+    OWN_CHOICE,
+    DataSpec,
+    MethodSpec,
+    Simulator,
+)
+from lvreml.harness.study.design.study_file import named_data, named_method, named_metric, require_options
+
+T = TypeVar("T")
+Function: TypeAlias = str | Program | Callable[..., object]
+MethodLike: TypeAlias = Function | tuple[Function, Mapping[str, object]]
+DataLike: TypeAlias = str | Dataset | Simulation | Callable[[int], Dataset]
+Entries: TypeAlias = T | Iterable[T] | Mapping[str, T]
+"""One entry, several in a list, or several in a dict by label."""
+
+
+def method_specs(given: Entries[MethodLike]) -> tuple[MethodSpec, ...]:
+    specs = []
+    for label, entry in _labelled(given, "methods"):
+        function, options = entry if _has_options(entry) else (entry, {})
+        if isinstance(function, str):
+            require_options(named_method(function).name, options)
+        elif isinstance(function, Program):
+            function.check(Path())
+        elif not callable(function):
+            raise InputError(
+                f"A method is a name, a function f(Y, Z, p), a Program, or a pair of one and its options, "
+                f"not {function!r:.60}."
+            )
+        specs.append(MethodSpec(label, function, dict(options)))
+    return tuple(specs)
+
+
+def data_specs(given: Entries[DataLike]) -> tuple[DataSpec, ...]:
+    specs = []
+    for label, entry in _labelled(given, "data"):
+        if isinstance(entry, str):
+            specs.append(DataSpec(label, named_data(entry).source))
+        elif isinstance(entry, Dataset | Simulation):
+            specs.append(DataSpec(label, entry))
+        elif callable(entry):
+            specs.append(DataSpec(label, Simulator(entry)))
+        else:
+            raise InputError(
+                f"Data are a name, a Dataset or a function f(seed) that returns one, not a "
+                f"{type(entry).__name__}. Wrap arrays as lvreml.harness.Dataset(Y, Z)."
+            )
+    return tuple(specs)
+
+
+def metric_specs(given: str | Metric | Iterable[str | Metric]) -> tuple[str | Metric, ...]:
+    entries = _listed(given, "metrics")
+    if isinstance(given, Mapping) or not all(isinstance(one, str | Metric) for one in entries):
+        raise InputError(
+            "metrics takes a list of names and Metric objects. Wrap a function as "
+            'Metric.from_function(f, name="…", better="higher").'
+        )
+    return tuple(named_metric(one) if isinstance(one, str) else one for one in entries)
+
+
+def whole_numbers(given: int | str | Iterable[int | str], name: str) -> list[int | str]:
+    """Return seeds or numbers of factors, without repeats. Only the latter may hold "auto"."""
+    values = _listed(given, name)
+    for value in values:
+        chooses = name == "n_factors" and isinstance(value, str) and value == OWN_CHOICE
+        if not chooses and (not isinstance(value, Integral) or isinstance(value, bool)):
+            raise InputError(f"{name} takes whole numbers, not {value!r:.60}.")
+    return list(dict.fromkeys(value if isinstance(value, str) else int(value) for value in values))
+
+
+def _has_options(entry: object) -> bool:
+    return isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
+def _listed(given: object, what: str) -> list:
+    several = isinstance(given, Iterable) and not isinstance(given, str) and not _has_options(given)
+    if isinstance(given, Sized) and several and len(given) > MOST_RUNS:
+        raise TooLargeError(
+            f"{what} has {len(given):,} entries, and the limit of a study is {MOST_RUNS:,} runs. Shorten it."
+        )
+    entries = list(islice(given, MOST_RUNS + 1)) if several else [given]  # type: ignore[call-overload]
+    if not entries:
+        raise InputError(f"{what} is empty. Give at least one.")
+    return entries
+
+
+def _labelled(given: object, what: str) -> list[tuple]:
+    """Return labels and entries. Lambdas and others of one name are numbered."""
+    if isinstance(given, Mapping):
+        return [(str(label), given[label]) for label in _listed(given.keys(), what)]
+    entries = [given] if hasattr(given, "shape") else _listed(given, what)
+    names = [_name(entry) for entry in entries]
+    totals, seen, labels = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        labels.append(name if totals[name] == 1 else f"{name} {seen[name]}")
+    return list(zip(labels, entries, strict=True))
+
+
+def _name(entry: object) -> str:
+    match entry:
+        case str():
+            return entry
+        case Program(command):
+            return command
+        case Simulation(kind):
+            return kind
+        case Dataset():
+            return "data"
+        case partial():
+            return _name((entry.func, entry.keywords))
+        case (function, Mapping() as options):
+            listed = ", ".join(f"{key}={value!s:.20}" for key, value in options.items())
+            return _name(function) + (f" ({listed})" if listed else "")
+    return getattr(entry, "__name__", type(entry).__name__).strip("<>")

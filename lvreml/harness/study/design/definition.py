@@ -1,0 +1,196 @@
+"""What a study is."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import date, time
+from pathlib import Path
+
+import numpy as np
+
+from lvreml.base.checks import require_choice
+from lvreml.base.errors import InputError, TooLargeError
+from lvreml.base.wording import counted, listing
+from lvreml.data.centred import CENTRINGS
+from lvreml.harness.datasets import Dataset
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods import METHODS
+from lvreml.harness.methods.programs import Program
+from lvreml.harness.metrics import DEFAULT_METRICS, FIELD_METRICS, METRICS, Metric
+from lvreml.harness.study.record import COLUMNS, Json
+from lvreml.io.inputs import Request
+
+DEFAULT_METHODS = ("lvreml", "lvreml-exact", "panama", "ppca")
+DEFAULT_FACTORS = (1, 2, 5, 10, 15, 20, 30)
+OWN_CHOICE = "auto"
+"""Among the numbers of factors, this asks each method for its own."""
+MOST_RUNS = 100_000
+
+CALIBRATIONS = {
+    **dict.fromkeys(("cis_power", "trans_power"), "false_discovery_rate"),
+    **dict.fromkeys(("cis_genes", "eqtl_genes", "replicated_genes"), "null_rate"),
+}
+"""A count of discoveries always comes with the metric that shows whether the test was liberal."""
+
+
+@dataclass(frozen=True)
+class MethodSpec:
+    name: str
+    function: str | Program | Callable[..., object]
+    """A built-in method, module:function, a program, or the function itself."""
+    options: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def built_in(self) -> bool:
+        return isinstance(self.function, str) and self.function in METHODS
+
+
+@dataclass(frozen=True)
+class FileMetric(Metric):
+    """A user's metric from a study file. Its code is on disk, so its scores can be cached."""
+
+    entry: str = ""
+    """The study file's table, as text."""
+
+
+@dataclass(frozen=True)
+class Files:
+    request: Request
+    variant_positions: Path | None = None
+
+
+@dataclass(frozen=True)
+class Named:
+    """A public data set. A folder stands in for the download."""
+
+    dataset: str
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A user's ``f(seed, **options) -> Dataset``, given as itself or as module:function."""
+
+    function: str | Callable[..., Dataset]
+    options: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class DataSpec:
+    name: str
+    source: Simulation | Simulator | Files | Named | Dataset
+
+    @property
+    def simulated(self) -> bool:
+        return isinstance(self.source, Simulation | Simulator)
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    methods: tuple[MethodSpec, ...]
+    data: tuple[DataSpec, ...]
+    n_factors: tuple[int, ...] | None = None
+    """None takes a range that suits each data set, and each method's own choice."""
+    seeds: tuple[int, ...] = (0,)
+    metrics: tuple[str | Metric, ...] = DEFAULT_METRICS
+    center: str = "both"
+    scale: bool = False
+    time_limit: float = 600.0
+    threads: int = 1
+    folder: Path = Path()
+    """Where the user's modules are looked for."""
+    own_choice: bool = False
+    """Whether each method also chooses its own number of factors, beside those given."""
+    rank_by: str | None = None
+    """The leaderboard's metric. None takes the one that suits each data set."""
+
+    @property
+    def paths(self) -> list[Path | None]:
+        files = [spec.source for spec in self.data if isinstance(spec.source, Files)]
+        return [path for one in files for path in (*one.request.paths, one.variant_positions)]
+
+    @property
+    def own_metrics(self) -> list[Metric]:
+        return [one for one in self.metrics if isinstance(one, Metric) and one is not METRICS.get(one.name)]
+
+    @property
+    def scored(self) -> dict[str, Metric]:
+        """The metrics asked for, and those that calibrate them, by name."""
+        asked = [METRICS[one] if isinstance(one, str) else one for one in self.metrics]
+        added = [METRICS[CALIBRATIONS[one.name]] for one in asked if CALIBRATIONS.get(one.name) in METRICS]
+        return {one.name: one for one in (*asked, *added)}
+
+    def check(self) -> None:
+        """Refuse what no run could make sense of, however the study was put together."""
+        require_choice(self.center, CENTRINGS, "center")
+        for name in ("time_limit", "threads"):
+            if not 0 < getattr(self, name) < 1e9:
+                raise InputError(f"{name} must be above 0, and finite.")
+        for name in ("n_factors", "seeds"):
+            if min(getattr(self, name) or [0]) < 0:
+                raise InputError(f"{name} cannot be negative.")
+        theirs = [one.name for one in self.own_metrics]
+        if taken := [name for name in theirs if name in METRICS or name in COLUMNS]:
+            raise InputError(f"The results already have a column {listing(taken)}. Rename your metric.")
+        for names in ([one.name for one in self.methods], [one.name for one in self.data], theirs):
+            if repeated := [name for name, count in Counter(names).items() if count > 1]:
+                raise InputError(f"{listing(repeated)} appears twice. Give each entry a name of its own.")
+        if self.rank_by is not None:
+            require_choice(self.rank_by, [name for name, one in self.scored.items() if one.ranked], "rank_by")
+
+    def settings(self) -> Json:
+        """Return the study as JSON holds it."""
+        settings = {name: value for name, value in vars(self).items() if name != "folder"} | {
+            "methods": [vars(spec) | {"function": _reference(spec.function)} for spec in self.methods],
+            "data": [{"name": spec.name, "source": _recipe(spec.source)} for spec in self.data],
+            "metrics": list(self.scored),
+        }
+        return json.loads(json.dumps(settings, default=_plain), parse_constant=str)
+
+
+def default_metrics(data: Iterable[DataSpec]) -> tuple[str, ...]:
+    """Return the usual metrics, and the field's too unless every true effect is known."""
+    simulated = all(isinstance(spec.source, Simulation) for spec in data)
+    return DEFAULT_METRICS if simulated else DEFAULT_METRICS + FIELD_METRICS
+
+
+def factor_settings(values: Iterable[int | str]) -> Json:
+    """Return a study's `n_factors` and `own_choice`, from a list such as [5, 10, "auto"]."""
+    given = dict.fromkeys(values)
+    return {"n_factors": tuple(p for p in given if p != OWN_CHOICE), "own_choice": OWN_CHOICE in given}
+
+
+def require_runnable(methods: int, draws: int, counts: int) -> None:
+    """Refuse a grid by its size, before any of it is built. `draws` counts a data set once for each seed."""
+    if (runs := methods * draws * counts) > MOST_RUNS:
+        raise TooLargeError(
+            f"The study has {runs:,} runs ({counted(methods, 'method')} × {counted(draws, 'data set')} with "
+            f"their seeds × {counted(counts, 'value')} of p), and the limit is {MOST_RUNS:,}. Shorten its "
+            "lists, or split it."
+        )
+
+
+def _reference(function: str | Program | Callable[..., object]) -> str:
+    """A function in memory is the code under test, whatever it is called."""
+    if isinstance(function, Program):
+        return f"$ {function.command}"
+    return function if isinstance(function, str) else "a Python function"
+
+
+def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> Json:
+    match source:
+        case Simulator(function, options):
+            return {"simulate": _reference(function), **options}
+        case Named(name):
+            return {"dataset": name}
+        case Dataset():
+            return {}
+    return asdict(source)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path | date | time) else type(value).__name__

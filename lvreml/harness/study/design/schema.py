@@ -1,0 +1,151 @@
+"""The keys of a study file and their types (docs/studies.md). pydantic checks them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+
+from lvreml.base.errors import InputError
+from lvreml.base.wording import did_you_mean, listing
+from lvreml.harness.datasets.simulation import Simulation
+
+T = TypeVar("T")
+M = TypeVar("M", bound="Entry")
+Toml = dict[str, Any]
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Several = Annotated[list[T], BeforeValidator(_as_list)]
+"""A list, or one value that stands for a list of one."""
+Some = Annotated[Several[T], Field(min_length=1)]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    @property
+    def given(self) -> Toml:
+        return self.model_dump(exclude_unset=True)
+
+
+class StudyEntry(Entry):
+    """A key that is left out takes the default of `Study`. Each table in a list has a model of its own."""
+
+    title: str | None = None
+    methods: Some[Toml | str] | None = None
+    data: Some[Toml | str] | None = None
+    n_factors: Some[int | Literal["auto"]] | None = None
+    seeds: Some[int] | None = None
+    metrics: Some[str | Toml] | None = None
+    rank_by: str | None = None
+    center: Literal["both", "samples"] | None = None
+    scale: bool | None = None
+    time_limit: float | None = None
+    threads: int | None = None
+
+
+class MethodEntry(Entry):
+    name: str | None = None
+    function: str | None = None
+    options: Toml = {}
+
+
+class ProgramEntry(Entry):
+    name: str | None = None
+    command: str
+    chooses_p: bool = False
+    options: Toml = {}
+
+
+class MetricEntry(Entry):
+    function: str
+    better: Literal["higher", "lower"]
+    name: str | None = None
+    needs: Several[str] = []
+    tolerance: float | None = None
+    label: str | None = None
+    meaning: str | None = None
+
+
+class SimulatorEntry(Entry):
+    name: str | None = None
+    simulate: str
+    options: Toml = {}
+
+
+class NamedEntry(Entry):
+    name: str | None = None
+    dataset: str
+    folder: str | None = None
+
+
+class FilesEntry(Entry):
+    name: str | None = None
+    expression: str
+    covariates: Several[str] = []
+    columns: Several[str] = []
+    categorical: Several[str] = []
+    obs: Several[str] = []
+    genotypes: Some[str] | None = None
+    gene_positions: str | None = None
+    variant_positions: str | None = None
+    sample_map: str | None = None
+    samples_in: Literal["rows", "columns"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    impute: Literal["mean"] | None = None
+    log_cpm: bool = False
+    inverse_normal: bool = False
+    top_genes: int | None = None
+
+
+def grid_entry(defaults: Mapping[str, object], base: type[Entry] = Entry) -> type[Entry]:
+    """Return a model whose keys each take one value or several, of their default's type."""
+    kinds: Toml = {name: object if value is None else type(value) for name, value in defaults.items()}
+    keys: Toml = {name: (Some[kind], None) for name, kind in kinds.items()}  # type: ignore[valid-type]
+    return create_model("GridEntry", __base__=base, **keys)
+
+
+class _SimulationName(Entry):
+    name: str | None = None
+    simulate: Literal["model", "cross"]
+
+
+KNOBS: Toml = {one.name: one.default for one in fields(Simulation) if one.name != "kind"}
+SimulationEntry = grid_entry(KNOBS, _SimulationName)
+
+_TYPES = {
+    "string_type": "text",
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "dict_type": "a table",
+}
+
+
+def checked(model: type[M], table: Toml, what: str) -> M:
+    """Check a table, and put pydantic's first complaint into words that name the remedy."""
+    require_known(table, model.model_fields, what)
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key, kind = first["loc"][0], first["type"]
+        if kind == "missing":
+            raise InputError(f"the {what} {key} is missing. Add it.") from None
+        if kind == "too_short":
+            raise InputError(
+                f"{key} is an empty list. Give at least one value, or leave the key out."
+            ) from None
+        wanted = _TYPES.get(kind) or first.get("ctx", {}).get("expected", f"otherwise ({first['msg']})")
+        raise InputError(f"{key} must be {wanted}, not {first['input']!r}.") from None
+
+
+def require_known(given: Collection[str], known: Collection[str], what: str, extra: str = "") -> None:
+    for name in given:
+        if name not in known:
+            advice = did_you_mean(name, known, repr) or f"Choose from: {listing(known, 40) or 'none'}."
+            raise InputError(f"unknown {what} {name!r}. {advice}{extra}")

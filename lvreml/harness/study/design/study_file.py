@@ -1,0 +1,234 @@
+"""Read a study from TOML (docs/studies.md)."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from lvreml.base.errors import InputError, LvremlError
+from lvreml.base.wording import listing
+from lvreml.harness.datasets import NAMED, Dataset
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods import METHODS, Estimate, options_of
+from lvreml.harness.methods.programs import Program
+from lvreml.harness.metrics import METRICS, Metric
+from lvreml.harness.metrics.metric import Value
+from lvreml.harness.plugins import load_function, source_files
+from lvreml.harness.study.design import schema
+from lvreml.harness.study.design.definition import (
+    DEFAULT_METHODS,
+    DataSpec,
+    FileMetric,
+    Files,
+    MethodSpec,
+    Named,
+    Simulator,
+    Study,
+    default_metrics,
+    factor_settings,
+    require_runnable,
+)
+from lvreml.harness.study.design.schema import Toml, checked, require_known
+from lvreml.io.expression.cleaning import Transforms
+from lvreml.io.files import lines_of
+from lvreml.io.inputs import Request
+from lvreml.io.tables.cells import DECIMAL_MARKS
+
+EXAMPLES = Path(__file__).with_name("examples")
+
+T = TypeVar("T")
+
+
+def find_study(name: Path) -> Path:
+    """Return the file, or the shipped example of that name."""
+    example = EXAMPLES / f"{name}.toml"
+    if not name.is_file() and not example.is_file():
+        shipped = listing(sorted(path.stem for path in EXAMPLES.glob("*.toml")))
+        raise InputError(f"{name} does not exist. Pass a study file, or one of the examples: {shipped}.")
+    return name if name.is_file() else example
+
+
+def read_study(path: Path) -> Study:
+    """Read and check a whole study, so that a mistake shows before anything runs."""
+    text = "\n".join(line for _, line in lines_of(path))
+    try:
+        return _study(checked(schema.StudyEntry, tomllib.loads(text), "key"), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
+    except LvremlError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def named_method(name: str, folder: Path = Path()) -> MethodSpec:
+    """Check a built-in method's name, or that the module of a module:function exists."""
+    if ":" in name:
+        source_files(name, folder)
+    else:
+        require_known([name], METHODS, "method", " A function of your own is named as module:function.")
+    return MethodSpec(name, name)
+
+
+def require_options(function: str, options: Toml) -> None:
+    """Check the options of a built-in method. Those of a user's are known only to its code."""
+    if function in METHODS:
+        checked(schema.grid_entry(options_of(function)), dict(options), f"option of {function}")
+
+
+def named_data(name: str) -> DataSpec:
+    """Return a public data set, or a built-in simulation with its default settings."""
+    require_known([name], [*NAMED, "model", "cross"], "data set")
+    return DataSpec(name, Named(name) if name in NAMED else Simulation(name))
+
+
+def named_metric(name: str) -> str:
+    require_known([name], METRICS, "metric")
+    return name
+
+
+@dataclass(frozen=True)
+class _Grid(Generic[T]):
+    """An entry that stands for every combination of those of its values that are lists."""
+
+    name: str
+    values: Toml
+    make: Callable[[str, Toml], T]
+
+    @property
+    def lists(self) -> dict[str, list[object]]:
+        return {key: value for key, value in self.values.items() if isinstance(value, list)}
+
+    @property
+    def size(self) -> int:
+        if empty := [key for key, values in self.lists.items() if not values]:
+            raise InputError(f"{empty[0]} is an empty list. Give at least one value, or leave the key out.")
+        return math.prod(map(len, self.lists.values()))
+
+    def __iter__(self) -> Iterator[T]:
+        for combination in itertools.product(*self.lists.values()):
+            chosen = dict(zip(self.lists, combination, strict=True))
+            label = ", ".join(f"{key}={value}" for key, value in chosen.items())
+            yield self.make(self.name + (f" ({label})" if label else ""), self.values | chosen)
+
+
+def _study(entry: schema.StudyEntry, path: Path) -> Study:
+    if entry.data is None:
+        raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
+    folder = path.parent
+    methods = [_methods(one, folder) for one in entry.methods or DEFAULT_METHODS]
+    data = [_data(one, folder) for one in entry.data]
+    seeds = tuple(dict.fromkeys(entry.seeds or [0]))
+    draws = sum(grid.size * (len(seeds) if next(iter(grid)).simulated else 1) for grid in data)
+    require_runnable(sum(grid.size for grid in methods), draws, len(set(entry.n_factors or [0])))
+
+    specs = tuple(itertools.chain(*data))
+    settings: Toml = {"title": path.stem, **entry.given}
+    settings |= factor_settings(entry.n_factors) if entry.n_factors else {}
+    settings |= {
+        "methods": tuple(itertools.chain(*methods)),
+        "data": specs,
+        "seeds": seeds,
+        "metrics": tuple(_metric(one, folder) for one in entry.metrics or default_metrics(specs)),
+    }
+    study = Study(**settings, folder=folder)
+    study.check()
+    return study
+
+
+def _methods(given: str | Toml, folder: Path) -> _Grid[MethodSpec]:
+    table = {"function": given} if isinstance(given, str) else given
+    function: str | Program
+    entry: schema.ProgramEntry | schema.MethodEntry
+    if "command" in table:
+        entry = checked(schema.ProgramEntry, table, "method key")
+        function, name = Program(entry.command, entry.chooses_p), entry.command
+        function.check(folder)
+    else:
+        entry = checked(schema.MethodEntry, table, "method key")
+        if not (reference := entry.function or entry.name):
+            raise InputError("each method needs a function or a command.")
+        function = name = named_method(reference, folder).name
+        require_options(name, entry.options)
+    return _Grid(entry.name or name, entry.options, lambda label, chosen: MethodSpec(label, function, chosen))
+
+
+def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
+    if isinstance(table, str):
+        return _Grid(table, {}, lambda name, _: named_data(name))
+    if ":" in str(table.get("simulate")):
+        theirs = checked(schema.SimulatorEntry, table, "data key")
+        source_files(theirs.simulate, folder)
+        return _Grid(
+            theirs.name or theirs.simulate,
+            theirs.options,
+            lambda name, options: DataSpec(name, Simulator(theirs.simulate, options)),
+        )
+    if "simulate" in table:
+        checked(schema.SimulationEntry, table, "data key")
+        knobs = {key: value for key, value in table.items() if key in schema.KNOBS}
+        kind: str = table["simulate"]
+        return _Grid(table.get("name", kind), knobs, partial(_simulation, kind))
+    source: Named | Files
+    if "dataset" in table:
+        named = checked(schema.NamedEntry, table, "data key")
+        require_known([named.dataset], NAMED, "data set")
+        source = Named(named.dataset, None if named.folder is None else folder / named.folder)
+        return _Grid(named.name or named.dataset, {}, lambda name, _: DataSpec(name, source))
+    if "expression" in table:
+        source = _files(checked(schema.FilesEntry, table, "data key"), folder)
+        name = table.get("name", source.request.expression.name)
+        return _Grid(name, {}, lambda name, _: DataSpec(name, source))
+    models = schema.SimulationEntry, schema.NamedEntry, schema.FilesEntry
+    require_known(table, [key for model in models for key in model.model_fields], "data key")
+    raise InputError(
+        'each [[data]] needs simulate = "model" or "cross", dataset = "NAME" or expression = "FILE".'
+    )
+
+
+def _simulation(kind: str, name: str, knobs: Toml) -> DataSpec:
+    typed: Toml = {key: type(schema.KNOBS[key])(value) for key, value in knobs.items()}
+    return DataSpec(name, Simulation(kind, **typed))
+
+
+def _files(entry: schema.FilesEntry, folder: Path) -> Files:
+    def path(name: str | None) -> Path | None:
+        return None if name is None else folder / name
+
+    genotypes = tuple(folder / name for name in entry.genotypes or ())
+    request = Request(
+        folder / entry.expression,
+        tuple(folder / name for name in entry.covariates),
+        tuple(entry.columns),
+        tuple(entry.categorical),
+        tuple(entry.obs),
+        genotypes=genotypes[0] if len(genotypes) == 1 else genotypes or None,
+        gene_positions=path(entry.gene_positions),
+        sample_map=path(entry.sample_map),
+        samples_in=entry.samples_in,
+        decimal=DECIMAL_MARKS.get(entry.decimal or ""),
+        transforms=Transforms(
+            impute=entry.impute is not None,
+            log_cpm=entry.log_cpm,
+            inverse_normal=entry.inverse_normal,
+            top_genes=entry.top_genes,
+        ),
+    )
+    return Files(request, path(entry.variant_positions))
+
+
+def _metric(table: str | Toml, folder: Path) -> str | Metric:
+    if isinstance(table, str):
+        return named_metric(table)
+    entry = checked(schema.MetricEntry, table, "metric key")
+    source_files(entry.function, folder)
+    keys: Toml = {"name": entry.function.rpartition(":")[2], **entry.given}
+    keys["function"] = partial(_score, entry.function, folder.resolve())
+    return replace(FileMetric.from_function(**keys), entry=entry.model_dump_json())  # type: ignore[call-arg]
+
+
+def _score(reference: str, folder: Path, data: Dataset, estimate: Estimate) -> Value | None:
+    """Load the function where it runs, in the child."""
+    return load_function(reference, folder)(data, estimate)

@@ -1,0 +1,60 @@
+"""Run tasks in child processes, so that a hang or a crash costs one run and not the study."""
+
+import threading
+from collections import defaultdict
+from dataclasses import replace
+from typing import Self
+
+from lvreml.harness.children import ChildError, TimedOut, Worker
+from lvreml.harness.study.execution.measuring import SLACK, Attempt, attempt
+from lvreml.harness.study.execution.tasks import Task
+from lvreml.harness.study.record import Status
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+class Pool:
+    """The children of one study. Any number of threads may use it, and an idle child is used again.
+
+    Built-in methods never share a process with a user's, whose imports could change how they run.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: dict[tuple[bool, int], list[Worker]] = defaultdict(list)
+        self._busy: set[Worker] = set()
+
+    def run(self, task: Task) -> Attempt:
+        """Return a task's run, whatever becomes of the method."""
+        threads = task.study.threads
+        with self._lock:
+            idle = self._idle[task.method.built_in, threads]
+            worker = idle.pop() if idle else Worker(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
+            self._busy.add(worker)
+        try:
+            return worker.call(attempt, task, time_limit=task.study.time_limit + SLACK)
+        except ChildError as error:
+            status: Status = "timeout" if isinstance(error, TimedOut) else "failed"
+            return Attempt(replace(task.blank, status=status, reason=str(error), traceback=error.details))
+        finally:
+            with self._lock:
+                if worker in self._busy:
+                    self._busy.remove(worker)
+                    idle.append(worker)
+                else:  # the pool was closed meanwhile
+                    worker.close()
+
+    def close(self) -> None:
+        """End every child. Later tasks get new ones, which import a user's code afresh."""
+        with self._lock:
+            while self._busy:
+                self._busy.pop().kill()
+            for idle in self._idle.values():
+                while idle:
+                    idle.pop().close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,176 @@
+"""Turn each of a study's data entries into what its runs get, and identify that for the record."""
+
+import copy
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.errors import InputError
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array
+from lvreml.harness.children import ChildError, Worker
+from lvreml.harness.children.process import START_LIMIT
+from lvreml.harness.datasets import NAMED, Dataset, digest_of, load_named
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods import resolve
+from lvreml.harness.methods.programs import Program
+from lvreml.harness.plugins import load_function
+from lvreml.harness.study.design.definition import DataSpec, Files, Named, Simulator, Study
+from lvreml.harness.study.record import DataInfo, Json
+from lvreml.io.expression.cleaning import densified
+from lvreml.io.expression.outliers import note_heavy_gene
+from lvreml.io.inputs import load_inputs
+from lvreml.io.positions import placed_variants
+from lvreml.model.covariates import prepare_covariates
+
+_BITS = 22  # of each column's largest value; round-off is far below that, and a real change far above
+
+
+@dataclass(frozen=True)
+class Loaded:
+    info: DataInfo
+    draws: dict[int, Simulation | Dataset]
+    """By seed. A built-in simulation is drawn where it runs. Other data are made here, once."""
+    notes: list[str] = field(default_factory=list)
+
+
+def seeds_by_data(study: Study) -> dict[str, tuple[int, ...]]:
+    """Fixed data run once, under the first seed, unless some method takes the seed."""
+    repeated = len(study.seeds) == 1 or all(spec.simulated for spec in study.data) or _seeded(study)
+    return {spec.name: study.seeds if spec.simulated or repeated else study.seeds[:1] for spec in study.data}
+
+
+def load(spec: DataSpec, study: Study, seeds: tuple[int, ...]) -> Loaded:
+    source, notes = spec.source, list[str]()
+    independent = False
+    if isinstance(source, Simulation):
+        digests = {seed: digest_of([_recipe(source), seed]) for seed in seeds}
+        info = DataInfo(spec.name, True, source.samples, source.genes, source.covariates, digests)
+        return Loaded(info, dict.fromkeys(seeds, source))
+    if isinstance(source, Simulator):
+        draws = _simulated(spec.name, source, study)
+        digests = {seed: steady_digest(data) for seed, data in draws.items()}
+        if not (independent := len(set(digests.values())) == len(seeds)):
+            notes = [f"{spec.name} gives the same data for different seeds, so its seeds give no interval."]
+    else:
+        if isinstance(source, Files):
+            data, notes = load_dataset(source, study.scale)
+        else:
+            data = load_named(source.dataset, source.folder) if isinstance(source, Named) else source
+        digest = NAMED[source.dataset].digest if isinstance(source, Named) else steady_digest(data)
+        draws, digests = dict.fromkeys(seeds, data), dict.fromkeys(seeds, digest)
+    first = draws[seeds[0]]
+    known = prepare_covariates(first.Z, study.center == "both", first.covariate_names)
+    n, m = first.Y.shape
+    info = DataInfo(spec.name, independent, n, m, len(known.kept), digests, first.credit)
+    return Loaded(info, {**draws}, notes)
+
+
+def load_dataset(files: Files, scale: bool = False) -> tuple[Dataset, list[str]]:
+    """Read a user's files whole, and say how they were understood."""
+    inputs = load_inputs(files.request)
+    Y, G, variants = densified(inputs.expression.values, "Comparing methods"), None, None
+    if not scale:
+        note_heavy_gene(Y, inputs.expression.columns or ())
+    if inputs.genotypes is not None:
+        tables, blocks = [], []
+        for table, block in placed_variants(inputs.genotypes, files.variant_positions).blocks():
+            tables.append(table)
+            blocks.append(block.astype(np.float32))
+            require_memory(len(blocks) * block.size, "Holding the genotypes", "Thin the variants.")
+        G, variants = np.hstack(blocks), pd.concat(tables, ignore_index=True)
+        variants = variants if "position" in variants else None
+    known = inputs.covariates
+    return Dataset(Y, known.values, G, variants, inputs.gene_positions, None, known.columns), inputs.notes
+
+
+def steady_digest(data: Dataset) -> str:
+    """Digest the data to about seven digits, as another BLAS may change the last bits of what it computed."""
+    truth = data.truth and replace(
+        data.truth, factors=_rounded(data.truth.factors), covariance=_rounded(data.truth.covariance, None)
+    )
+    arrays: Json = {name: _rounded(getattr(data, name)) for name in ("Y", "Z", "replicate")}
+    extras = {
+        name: _rounded(one, None) if isinstance(one, np.ndarray) else one for name, one in data.extras.items()
+    }
+    return replace(data, truth=truth, extras=extras, **arrays).digest()
+
+
+def _rounded(values: Array | None, axis: int | None = 0) -> Array | None:
+    if values is None or values.dtype.kind != "f":
+        return values
+    # The factor keeps a largest value of exactly 1 away from the edge between two exponents.
+    exponents = np.frexp(0.7 * np.abs(values).max(axis=axis, initial=0))[1] - _BITS
+    return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents) + 0.0  # + 0.0 turns −0 into 0
+
+
+def _recipe(simulation: Simulation) -> dict[str, object]:
+    """Leave defaults out, so that a setting added later changes no digest."""
+    defaults = asdict(Simulation())
+    return {
+        name: value if isinstance(value, str) else float(value)
+        for name, value in asdict(simulation).items()
+        if value != defaults[name]
+    }
+
+
+def _seeded(study: Study) -> bool:
+    """Code that a study file names is asked in a child. If it does not load, its runs will say so."""
+    with Worker() as worker:
+        for method in study.methods:
+            if isinstance(method.function, Program):
+                return True
+            arguments = method.function, method.options, study.folder
+            on_disk = isinstance(method.function, str) and not method.built_in
+            with suppress(ChildError):
+                if (
+                    worker.call(_takes_seed, *arguments, time_limit=START_LIMIT)
+                    if on_disk
+                    else _takes_seed(*arguments)
+                ):
+                    return True
+    return False
+
+
+def _takes_seed(function: str | Callable[..., object], options: Mapping[str, object], folder: Path) -> bool:
+    return resolve(function, options, folder).takes("seed")
+
+
+def _simulated(name: str, simulator: Simulator, study: Study) -> dict[int, Dataset]:
+    """Draw every seed. Code from a study file runs in a child, as its methods do."""
+    draws = {}
+    with Worker() as worker:
+        for seed in study.seeds:
+            arguments = simulator.function, simulator.options, study.folder, seed
+            try:
+                in_child = isinstance(simulator.function, str)
+                data = (
+                    worker.call(_draw, *arguments, time_limit=study.time_limit)
+                    if in_child
+                    else _draw(*arguments)
+                )
+            except Exception as error:
+                cause = error if isinstance(error, ChildError) else f"{type(error).__name__}: {error}"
+                raise InputError(f"The simulator {name} failed on seed {seed}: {cause}") from error
+            if not isinstance(data, Dataset):
+                raise InputError(
+                    f"The simulator {name} returned a {type(data).__name__}. "
+                    "Return lvreml.harness.Dataset(Y, Z)."
+                )
+            size = data.Y.size + (0 if data.G is None else data.G.size)
+            require_memory(size * len(study.seeds), f"Holding every draw of {name}", "Ask for fewer seeds.")
+            draws[seed] = data
+    return draws
+
+
+def _draw(
+    function: str | Callable[..., Dataset], options: Mapping[str, object], folder: Path, seed: int
+) -> object:
+    """The copy keeps a simulator that fills one buffer again and again from changing its earlier draws."""
+    return copy.deepcopy(
+        (load_function(function, folder) if isinstance(function, str) else function)(seed, **options)
+    )

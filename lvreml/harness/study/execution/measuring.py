@@ -1,0 +1,144 @@
+"""Carry out one task in a child process: prepare the data, measure the method, and score what it returns."""
+
+import random
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lvreml.harness.children import ChildError, restart_clock
+from lvreml.harness.datasets import Prepared, prepare
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods import Method, Skip, resolve
+from lvreml.harness.methods.programs import Answer, Program
+from lvreml.harness.metrics import evaluate
+from lvreml.harness.stopwatch import measured, yardstick
+from lvreml.harness.study.execution.code_footprint import Footprint, watcher
+from lvreml.harness.study.execution.tasks import Task
+from lvreml.harness.study.record import Run
+from lvreml.io.stored.provenance import blas_threads
+
+T = TypeVar("T")
+Clock = Callable[[bool], None]
+"""Is told when the method's own code starts and stops running."""
+
+SLACK = 120.0
+"""Seconds beyond the time limit for what lies between fits: imports, simulation and scoring."""
+
+_BRIEF, _LONG = 0.1, 10.0  # seconds: a brief fit is measured three more times, and a long one never again
+_latest: dict[tuple[str, str, bool], Prepared] = {}
+_warm: set[tuple[str, str]] = set()
+
+
+@dataclass(frozen=True)
+class Attempt:
+    run: Run
+    footprint: Footprint | None = None
+    """The user's files that the run depended on. None if that is not known."""
+
+
+def attempt(task: Task) -> Attempt:
+    """Carry out a task under the child's clock, and with the user's code watched."""
+
+    def clock(fitting: bool) -> None:
+        restart_clock(task.study.time_limit + (0 if fitting else SLACK))
+
+    if not task.foreign:
+        return Attempt(carry_out(task, clock), {})
+    blas_threads()  # its first call may start a process, which is not the user's doing
+    with watcher().listening():
+        run = carry_out(task, clock)
+    return Attempt(run, watcher().footprint())
+
+
+def carry_out(task: Task, clock: Clock) -> Run:
+    """Return a task's run. An exception becomes its status."""
+    try:
+        function = task.method.function
+        function = function.started(task.study.folder) if isinstance(function, Program) else function
+        method = resolve(function, task.method.options, task.study.folder, task.seed)
+        with threadpool_limits(task.study.threads), warnings.catch_warnings(record=True) as caught:
+            run = _scored(task, method, clock)
+        return replace(run, reason="; ".join(dict.fromkeys(str(warning.message) for warning in caught)))
+    except Skip as skip:
+        return replace(task.blank, status="skipped", reason=str(skip))
+    except ChildError as error:
+        return replace(task.blank, status="failed", reason=str(error), traceback=error.details)
+    except (Exception, SystemExit) as error:
+        reason = f"{type(error).__name__}: {error}"
+        return replace(task.blank, status="failed", reason=reason, traceback=_traceback(error))
+
+
+def _traceback(error: BaseException) -> str:
+    """Start at the first frame outside the harness, if there is one."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("lvreml.harness."):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames or error.__traceback__))
+
+
+def _scored(task: Task, method: Method, clock: Clock) -> Run:
+    data = _prepared(task)
+
+    def limited(work: Callable[[], T]) -> T:
+        random.seed(task.seed)
+        np.random.seed(task.seed % 2**32)  # noqa: NPY002 (for methods that use the global generators)
+        clock(True)
+        try:
+            return work()
+        finally:
+            clock(False)
+
+    def fit() -> tuple[object, float, float | None]:
+        call = method.ready(data, task.n_factors)
+        returned, seconds, memory = limited(lambda: measured(call))
+        return (
+            (returned, returned.seconds, None)
+            if isinstance(returned, Answer)
+            else (returned, seconds, memory)
+        )
+
+    returned, seconds, memory = fit()
+    estimate = method.read(data, task.n_factors, returned)
+    for _ in range(_repeats(task, seconds)):
+        _, again, peak = fit()
+        seconds, memory = min(seconds, again), peak
+    unit = yardstick()
+    p = estimate.n_factors if task.n_factors is None else task.n_factors
+    scores = evaluate(
+        data, estimate, task.study.scored.values(), lambda other: limited(lambda: method(other, p))
+    )
+    return replace(
+        task.blank,
+        scores=scores.values | {"seconds": seconds} | ({} if memory is None else {"peak_memory_mib": memory}),
+        factors_returned=estimate.n_factors,
+        noise_variance=estimate.noise_variance,
+        converged=bool(estimate.converged),
+        threads=blas_threads(),
+        yardstick_seconds=unit,
+        parts=scores.parts,
+        skipped=scores.skipped,
+        details=dict(estimate.details),
+    )
+
+
+def _repeats(task: Task, seconds: float) -> int:
+    """A method's first fit to new data pays for imports, compilation and buffers: it is a warm-up."""
+    cold = (first := (task.method.name, task.data_name)) not in _warm
+    _warm.add(first)
+    return 3 if seconds < _BRIEF else int(cold and seconds < _LONG)
+
+
+def _prepared(task: Task) -> Prepared:
+    """Tasks come grouped by data set, so only the latest is kept."""
+    key = task.data_key, task.study.center, task.study.scale
+    if key not in _latest:
+        _latest.clear()
+        dataset = task.source.draw(task.seed) if isinstance(task.source, Simulation) else task.source
+        with warnings.catch_warnings(action="ignore"):  # the plan has given them once
+            _latest[key] = prepare(dataset, task.study.center, task.study.scale)
+    return _latest[key]

@@ -1,0 +1,68 @@
+"""Get a user's functions from this process to its children as they are now."""
+
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from types import ModuleType
+
+import cloudpickle
+
+from lvreml.base.errors import InputError
+from lvreml.harness.study.execution.tasks import Task
+
+_INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+
+
+@contextmanager
+def shipped(tasks: Iterable[Task]) -> Iterator[None]:
+    """Within this, a function from a user's own module is pickled by value, as a notebook's always is.
+
+    A child may be unable to import that module, as under pytest, or may find other code or other globals in
+    it than this process holds. Where a module's contents cannot be pickled, the child imports it after all.
+    """
+    parts: dict[str, object] = {}
+    for task in tasks:
+        parts |= {f"method {task.method.name}": task.method.function}
+        parts |= {f"metric {metric.name}": metric.compute for metric in task.study.own_metrics}
+    registered = cloudpickle.list_registry_pickle_by_value
+    before = registered()
+    try:
+        for part in parts.values():
+            modules = {module for module in _homes(part) if module.__name__ not in registered()}
+            for module in modules:
+                cloudpickle.register_pickle_by_value(module)
+            if _unpicklable(part):
+                for module in modules:
+                    cloudpickle.unregister_pickle_by_value(module)
+        for name, part in parts.items():
+            if cause := _unpicklable(part):
+                raise InputError(
+                    f"The {name} cannot be sent to a child process: {cause}. Create that object within the "
+                    "function."
+                )
+        yield
+    finally:
+        for name in registered() - before:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def _homes(function: object) -> Iterator[ModuleType]:
+    """Yield the user's own modules that define a function, or those that a partial wraps."""
+    if isinstance(function, partial):
+        for inner in (function.func, *function.args, *function.keywords.values()):
+            yield from _homes(inner)
+    elif module := sys.modules.get(getattr(function, "__module__", "")):
+        ours = module.__name__.partition(".")[0] in ("lvreml", "baselines")
+        if not ours and not (getattr(module, "__file__", None) or _INSTALLED[0]).startswith(_INSTALLED):
+            yield module
+
+
+def _unpicklable(part: object) -> str:
+    try:
+        cloudpickle.dumps(part)
+    except Exception as error:
+        return str(error)
+    return ""

@@ -1,0 +1,125 @@
+"""Expand a study into single runs."""
+
+from dataclasses import asdict, dataclass, replace
+
+from lvreml.base.errors import InputError
+from lvreml.harness.datasets import Dataset, digest_of
+from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.methods import IGNORE_P, OWN_RULES
+from lvreml.harness.study.design.definition import (
+    DEFAULT_FACTORS,
+    FileMetric,
+    MethodSpec,
+    Study,
+    require_runnable,
+)
+from lvreml.harness.study.execution.code_footprint import installation_digest, search_path_digest
+from lvreml.harness.study.execution.data_loading import load, load_dataset, seeds_by_data
+from lvreml.harness.study.record import DataInfo, Json, Run
+
+__all__ = ["Plan", "Task", "load_dataset", "plan"]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One method on one data set at one p. A built-in simulation travels as its settings."""
+
+    data_name: str
+    source: Simulation | Dataset
+    data_key: str
+    seed: int
+    method: MethodSpec
+    n_factors: int | None
+    """None leaves the choice to the method."""
+    study: Study
+    key: str
+    """Changes with the data, the settings, this package and the libraries. A user's code has a footprint."""
+
+    @property
+    def identity(self) -> Json:
+        return {
+            "data": self.data_name,
+            "seed": self.seed,
+            "method": self.method.name,
+            "n_factors": self.n_factors,
+        }
+
+    @property
+    def blank(self) -> Run:
+        """This task's run, with no result yet."""
+        return Run(**self.identity)
+
+    @property
+    def foreign(self) -> bool:
+        """Whether any of a user's code runs, as the method or as a metric."""
+        return _foreign(self.method, self.study)
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: list[Task]
+    data: list[Json]
+    """Each data set's name, size and digests."""
+    notes: list[str]
+
+
+def plan(study: Study) -> Plan:
+    """Check the study, read its data, and list its runs."""
+    study.check()
+    own_choice = study.own_choice or study.n_factors is None
+    seeds = seeds_by_data(study)
+    require_runnable(
+        len(study.methods),
+        sum(map(len, seeds.values())),
+        len(DEFAULT_FACTORS if study.n_factors is None else study.n_factors) + own_choice,
+    )
+    study = replace(study, folder=study.folder.resolve())
+    keys = _method_keys(study)
+    carried = replace(study, methods=(), data=(), seeds=study.seeds[:1])  # all that a child needs
+    tasks, described, notes = [], [], []
+    for spec in study.data:
+        loaded = load(spec, study, seeds[spec.name])
+        described.append(asdict(loaded.info))
+        notes += loaded.notes
+        counts = [*_factor_counts(study, loaded.info), *[None] * own_choice]
+        for seed, source in loaded.draws.items():
+            data_key = source.digest(seed) if isinstance(source, Simulation) else source.digest()
+            for p in counts:
+                for method in (one for one in study.methods if p is not None or _may_choose(one)):
+                    asked = None if method.function in IGNORE_P else p
+                    key = digest_of([spec.name, data_key, seed, asked, keys[method.name]])
+                    tasks.append(Task(spec.name, source, data_key, seed, method, p, carried, key))
+    if not tasks:
+        raise InputError("None of these methods chooses its own number of factors. Give some numbers.")
+    return Plan(tasks, described, notes)
+
+
+def _foreign(method: MethodSpec, study: Study) -> bool:
+    return not method.built_in or bool(study.own_metrics)
+
+
+def _may_choose(method: MethodSpec) -> bool:
+    """Whether a user's method has a rule shows only once its code is loaded."""
+    return not method.built_in or method.function in OWN_RULES
+
+
+def _method_keys(study: Study) -> dict[str, str]:
+    settings = study.settings()
+    shared = [installation_digest(), study.center, study.scale, study.threads, sorted(study.scored)]
+    theirs = [
+        search_path_digest(study.folder),
+        [one.entry for one in study.own_metrics if isinstance(one, FileMetric)],
+    ]
+    return {
+        method.name: digest_of([stored, shared, theirs if _foreign(method, study) else None])
+        for method, stored in zip(study.methods, settings["methods"], strict=True)
+    }
+
+
+def _factor_counts(study: Study, data: DataInfo) -> list[int]:
+    most = min(data.n_samples - (study.center == "both") - data.n_covariates, data.n_genes - 1) - 1
+    if study.n_factors is None:
+        return [p for p in DEFAULT_FACTORS if p <= most // 2] or [min(max(most, 0), 1)]
+    if min(study.n_factors, default=0) > most:
+        raise InputError(f"{data.name} allows at most {most} factors. Ask for fewer.")
+    return sorted(study.n_factors)

@@ -1,0 +1,1 @@
+"""What `lvreml validate` adds to the claims: solvers to test, in child processes, and stored results."""

@@ -1,0 +1,132 @@
+"""Outcomes of the claims as records to store, and failing cases as files to replay."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from lvreml import reference
+from lvreml.base.errors import InputError
+from lvreml.base.types import Array
+from lvreml.base.wording import did_you_mean, listing
+from lvreml.harness.claims import CLAIMS, Case, Claim, Implementation, Outcome, replay, validate
+from lvreml.harness.claims.answers import Answer
+from lvreml.harness.claims.cases import SMALL
+from lvreml.harness.plugins import load_function
+from lvreml.harness.validation.own_solvers import OWN_SOLVERS, own_solver
+from lvreml.io.stored.atomic import read_json, write_json
+
+OWN_EXAMPLES, OWN_MAX_N = 80, 300  # for each of six solvers
+
+
+class ClaimResult(TypedDict):
+    """An outcome as it is stored. Older results lack the last three keys."""
+
+    name: str
+    implementation: str
+    statement: str
+    source: str
+    precondition: str
+    generated: int
+    cases: int
+    failures: int
+    failures_without_a_model: int
+    worst_error: float | None
+    tolerance: float | None
+    verdict: str
+    explanation: str
+    largest: NotRequired[dict[str, int]]
+    traceback: NotRequired[str]
+    replay: NotRequired[str]
+
+
+def implementation(name: str, exact: bool = False, takes_rho: bool = False) -> Implementation:
+    """Return one of this project's solvers, or a user's module:function."""
+    if name in OWN_SOLVERS:
+        return own_solver(name)
+    if ":" not in name:
+        raise InputError(f"{name!r} is neither module:function nor one of {listing(OWN_SOLVERS)}.")
+    return Implementation(name, load_function(name), exact, takes_rho)
+
+
+def named_claims(names: Sequence[str]) -> list[Claim]:
+    """Return the claims with these names, or all of them."""
+    known = {claim.name: claim for claim in CLAIMS}
+    for name in names:
+        if name not in known:
+            advice = did_you_mean(name, known) or f"Choose from: {listing(known, 40)}."
+            raise InputError(f"No claim is called {name}. {advice}")
+    return [known[name] for name in dict.fromkeys(names or known)]
+
+
+def record(outcome: Outcome) -> ClaimResult:
+    claim, worst = outcome.claim, outcome.worst
+    return {
+        "name": claim.name,
+        "implementation": outcome.implementation,
+        "statement": claim.statement,
+        "source": claim.source,
+        "precondition": claim.precondition.text,
+        "generated": outcome.generated,
+        "cases": outcome.applied,
+        "failures": outcome.failed,
+        "failures_without_a_model": outcome.unanswered,
+        "worst_error": abs(max(worst.error, 0.0)) if worst else None,
+        "tolerance": worst.tolerance if worst else None,
+        "verdict": outcome.verdict,
+        "explanation": "" if outcome.passed else outcome.explanation,
+        "largest": dict(zip("ndp", outcome.largest, strict=True)),
+        "traceback": outcome.traceback,
+    }
+
+
+def brief_check() -> list[ClaimResult]:
+    """Check the two solvers that a comparison uses, in a few seconds, and so on small cases only."""
+    solvers = [own_solver("auto"), own_solver("exact")]
+    return [record(outcome) for outcome in validate(solvers, examples=50, max_n=SMALL)]
+
+
+def mathematics(claims: Sequence[Claim], tested: Sequence[Implementation], seed: int) -> list[Outcome]:
+    """Check, on the reference solver, the claims that no fault in these implementations could break."""
+
+    def from_data(Y: Array, Z: Array, p: int) -> Answer:
+        return Answer(*reference.fit(np.cov(Y, bias=True), Z, p))
+
+    suited = [claim for claim in claims if any(map(claim.suits, tested))]
+    apart = [claim for claim in suited if not any(map(claim.concerns, tested))]
+    solver = Implementation("lvreml.reference", reference.fit, from_data=from_data)
+    return validate([solver], apart, examples=50, seed=seed, max_n=SMALL)
+
+
+def replayed(tested: Implementation, claim: Claim, case: Case) -> list[Outcome]:
+    """Check a saved case. If its own claim no longer applies to it, let all those that do judge it."""
+    if claim.suits(tested) and (outcome := replay(tested, claim, case)).applied:
+        return [outcome]
+    return [
+        one for other in CLAIMS if other.concerns(tested) and (one := replay(tested, other, case)).applied
+    ]
+
+
+def save_case(folder: Path, outcome: Outcome, stamp: Mapping[str, object]) -> Path:
+    """Write a failure's case, and return its path within the folder."""
+    assert outcome.counterexample is not None
+    stem = re.sub(r"\W+", "_", outcome.implementation).strip("_")[-80:]
+    file = Path("failures", f"{stem}.{outcome.claim.name}.json")
+    (folder / file).parent.mkdir(exist_ok=True)
+    about = {"claim": outcome.claim.name, "explanation": outcome.explanation}
+    write_json(folder / file, {**about, "case": outcome.counterexample.to_json(), **stamp})
+    return file
+
+
+def read_case(path: Path) -> tuple[Claim, Case]:
+    """Read a saved failure. The file never says which code to run: the command line does."""
+    stored = read_json(path, "a case that `lvreml validate` saved")
+    try:
+        name, case = str(stored["claim"]), Case.from_json(stored["case"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} holds no valid case ({error}). Pass a file from a failures folder."
+        ) from None
+    return named_claims([name])[0], case

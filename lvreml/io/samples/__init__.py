@@ -1,0 +1,1 @@
+"""What the files say about samples: which side they are on, how their IDs match, and their covariates."""

@@ -1,0 +1,166 @@
+"""Covariates from several files and an AnnData's .obs, as one numeric table."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import Labelled, encode_covariates, unwrap
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, did_you_mean, listing
+from lvreml.io.samples.levels import near_twins, one_spelling
+from lvreml.io.samples.matching import overlap
+from lvreml.io.samples.orientation import sheet_side
+from lvreml.io.tables.cells import is_number
+from lvreml.io.tables.headings import role_of
+from lvreml.io.tables.layout import ID_WORD
+from lvreml.io.tables.sheets import Sheet
+
+_MISSING_CODES = (-9, -99, -999, -9999)
+
+
+def id_candidates(sheet: Sheet) -> list[Names]:
+    """Return every run of cells that might be a sheet's sample IDs."""
+    return [ids for ids in (sheet.rows, sheet.columns) if ids] + list(_id_columns(sheet).values())
+
+
+def samples_in_rows(sheet: Sheet, known: set[str] | None, n: int) -> tuple[Sheet, str] | None:
+    """Turn a sheet so that its rows are samples, and say how it was. None if no side matches."""
+    side = sheet_side(sheet, known, n)
+    best = _better_ids(sheet, known)
+    if best is not None:
+        return sheet.with_ids_from(best), "rows"
+    if side is None:
+        return None
+    return (sheet if side == "rows" else _named_rows(sheet, known).transposed()), side
+
+
+def _named_rows(sheet: Sheet, known: set[str] | None) -> Sheet:
+    """Find the covariates' names, where samples are in columns and the first column is one of them."""
+    headings = sheet.columns or ()
+    if not known or not headings or (sheet.rows is not None and sheet.corner not in known):
+        return sheet
+    for j, heading in enumerate(headings):
+        if heading not in known and ID_WORD.fullmatch(heading):
+            return sheet.with_ids_from(j)
+    return sheet.without_ids()
+
+
+def assemble(
+    sheets: Sequence[tuple[Sheet, Array]],
+    samples: Names,
+    chosen: Sequence[str],
+    categorical: Sequence[str],
+    impute: bool,
+) -> Labelled:
+    """Take the chosen columns at the given rows of each sheet, and encode text as dummies."""
+    available = [
+        (sheet, rows, j, name) for sheet, rows in sheets for j, name in enumerate(_names(sheet, sheets))
+    ]
+    known = [name for *_, name in available]
+    for name in (*chosen, *categorical):
+        if name not in known:
+            advice = did_you_mean(name, known) or f"There are: {listing(known, 30) or 'none'}."
+            raise InputError(f"No covariate is called {name}. {advice}")
+
+    frames = []
+    for sheet, rows, j, name in available:
+        if chosen and name not in chosen:
+            continue
+        subset = sheet.part(rows, j, samples)
+        column = pd.Series(subset.column(0, name, name in categorical))
+        _require_complete(subset, name, column, samples, impute)
+        if column.dtype.kind == "f":
+            _note_codes(sheet, name, column)
+        else:
+            column = _one_level_each(sheet, name, column)
+        try:
+            encoded = encode_covariates(column.to_frame(name))
+        except InputError as error:
+            raise InputError(f"{sheet.path}: {error} --columns chooses covariates.") from None
+        frames.append(encoded.fillna(encoded.mean()))
+    if not frames:
+        return Labelled(np.empty((len(samples), 0)), samples, ())
+    joined = unwrap(pd.concat(frames, axis=1), "The covariates")
+    return Labelled(joined.values, samples, distinct(joined.columns or ()))
+
+
+def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> Names:
+    """Keep repeated names apart: a, a.1, a.2."""
+    used, reserved = set(taken), {*names, *taken}
+    repeats: Counter[str] = Counter()
+    result = []
+    for name in names:
+        unique = name
+        while unique in used or (unique != name and unique in reserved):
+            repeats[name] += 1
+            unique = f"{name}.{repeats[name]}"
+        used.add(unique)
+        result.append(unique)
+    return tuple(result)
+
+
+def _id_columns(sheet: Sheet) -> dict[int, Names]:
+    """Return the first few columns whose cells all differ, for a sheet whose IDs do not come first."""
+    if sheet.columns is None or sheet.samples_in:
+        return {}
+    columns = {j: tuple(sheet.cells[:, j]) for j in range(min(sheet.cells.shape[1], 30))}
+    return {j: cells for j, cells in columns.items() if len(set(cells)) == len(cells) > 2}
+
+
+def _better_ids(sheet: Sheet, known: set[str] | None) -> int | None:
+    """Find a column that names the samples better than the first, which may only count the rows."""
+    columns, headings = _id_columns(sheet), sheet.columns or ()
+    found = {j: share for j, ids in columns.items() if (share := overlap(ids, known))}
+    named = {j for j in found if role_of(headings[j]) == "id" or ID_WORD.fullmatch(headings[j] or "?")}
+    by_rows, by_columns = overlap(sheet.rows, known), overlap(sheet.columns, known)
+    if named and role_of(sheet.corner) == "row number" and all(map(is_number, sheet.rows or ())):
+        by_rows = 0
+    if named or (
+        by_rows and role_of(sheet.corner) == "id"
+    ):  # then a run order is a covariate, however it fits
+        found = {j: share for j, share in found.items() if j in named or not all(map(is_number, columns[j]))}
+    best, labels = max(found, key=lambda j: found[j], default=None), max(by_rows, by_columns)
+    return best if best is not None and found[best] > max(labels, 0.5 if labels else 0) else None
+
+
+def _names(sheet: Sheet, sheets: Sequence[tuple[Sheet, Array]]) -> Names:
+    stem = sheet.path.name.partition(".")[0] + "_" if len(sheets) > 1 else "covariate"
+    return tuple(
+        name or f"{stem}{j + 1}" for j, name in enumerate(sheet.columns or [""] * sheet.cells.shape[1])
+    )
+
+
+def _require_complete(sheet: Sheet, name: str, column: pd.Series, samples: Names, impute: bool) -> None:
+    gaps = np.flatnonzero(column.isna())
+    missing = [samples[i] for i in gaps]
+    if len(missing) == len(samples):
+        raise InputError(f"{sheet.path}: {name} is missing for every sample. Leave it out with --columns.")
+    if missing and not impute:
+        raise InputError(
+            f"{sheet.where(gaps[0])}: {name} is missing for {counted(len(missing), 'sample')}: "
+            f"{listing(missing)}. Fill the gaps, pass --impute mean, or leave it out with --columns."
+        )
+    if missing:
+        warn(f"Filled {counted(len(missing), 'missing value')} of {name} with its mean.")
+
+
+def _note_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
+    negative = column[column < 0].unique()
+    if len(negative) == 1 and negative[0] in _MISSING_CODES:
+        warn(
+            f"{sheet.path}: the only negative value of {name} is {negative[0]:g}, which was used as a "
+            "number. If it stands for a missing value, write NA."
+        )
+
+
+def _one_level_each(sheet: Sheet, name: str, column: pd.Series) -> pd.Series:
+    spellings = one_spelling(column.dropna().unique())
+    if twins := near_twins(spellings.values()):
+        warn(
+            f"{sheet.path}: the levels {listing(map(repr, twins))} of {name} differ only in case, accents or "
+            "punctuation, and are kept apart. If they are one level, spell them alike."
+        )
+    return column.map(spellings)

@@ -1,0 +1,148 @@
+"""Join files by sample ID, and explain why when that fails."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from lvreml.base.errors import InputError, warn
+from lvreml.base.labels import positions, require_unique
+from lvreml.base.types import Array, Names
+from lvreml.base.wording import counted, listing
+from lvreml.io.samples.sample_map import SampleMap as SampleMap
+from lvreml.io.samples.sample_map import composed
+from lvreml.io.samples.sample_map import read_sample_map as read_sample_map
+from lvreml.io.stored.left_out import LeftOut
+
+_PATTERNS: dict[str, Callable[[str], str]] = {
+    "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),
+    "leading zeros, which spreadsheets drop": lambda name: name.lstrip("0"),
+    "upper and lower case": str.lower,
+    "how accents or spaces are encoded": lambda name: unicodedata.normalize("NFKC", name),
+    "a trailing .0": lambda name: name.removesuffix(".0"),
+    "punctuation: R turns - and spaces into dots": lambda name: re.sub(r"[\W_]", ".", name),
+    "R's X prefix, punctuation or leading zeros": lambda name: re.sub(r"^X?0*|[\W_]", "", name),
+}
+
+
+class Join:
+    """The expression file's samples, as other files are matched to them."""
+
+    def __init__(self, path: Path, samples: Names | None, n: int, links: SampleMap) -> None:
+        self.path, self.samples, self.n = path, samples, n
+        self.links = links.among(samples) if samples else links
+        if samples and links.pairs and not self.links.pairs:
+            found = listing(links.pairs[-1])
+            warn(f"{links.path} links no sample of {path}: it has {found}, and not {listing(samples, 2)}.")
+        self.known = None if samples is None else {*samples, *self.links.ids()}
+        self.names = samples
+        """The samples' IDs, or else those of the first file that has any."""
+        self.left_out: list[LeftOut] = []
+        self._present = np.ones(n, bool)
+
+    def add(self, ids: Names | None, size: int, path: Path) -> Array:
+        """Return where each sample is in another file, or −1."""
+        theirs = ids and self.links.translate(ids, self.samples or ())
+        rows = locate(self.samples, self.n, self.path, theirs, size, path)
+        if self.samples and ids:
+            absent = tuple(self.samples[i] for i in np.flatnonzero((rows < 0) & self._present))
+            extra = tuple(ids[i] for i in np.delete(np.arange(size), rows[rows >= 0]))
+            self.left_out.append(LeftOut("sample", f"not in {path.name}", absent, self.path))
+            self.left_out.append(LeftOut("sample", "without expression", extra, path))
+        self.names = self.names or ids
+        self._present &= rows >= 0
+        return rows
+
+    def shared(self, names: Names, fitted: Names | None) -> Array:
+        """Return the samples that every file has, and an earlier fit if there is one."""
+        present = self._present
+        if fitted is not None:
+            in_fit = positions(names, fitted) >= 0
+            if not in_fit.any():
+                raise InputError(
+                    f"The fit is of other samples: it has {listing(fitted, 3)}, and {self.path} has "
+                    f"{listing(names, 3)}. Pass the expression file that was fitted."
+                )
+            if others := tuple(names[i] for i in np.flatnonzero(present & ~in_fit)):
+                warn(f"Dropped {counted(len(others), 'sample')} not in the fit: {listing(others, 50)}.")
+                self.left_out.append(LeftOut("sample", "not in the fit", others, self.path))
+            present = present & in_fit
+        if present.sum() < 3:
+            raise InputError(
+                f"Only {counted(int(present.sum()), 'sample')} of {self.path} can be used, and a model needs "
+                "at least 3. Check the sample IDs in every file, and --samples-in."
+            )
+        return np.flatnonzero(present)
+
+
+def overlap(ids: Names | None, others: Iterable[str] | None) -> float:
+    """Return the shared IDs as a share of all IDs on the two sides."""
+    first, second = set(map(composed, ids or ())), set(map(composed, others or ()))
+    return len(first & second) / len(first | second) if first and second else 0.0
+
+
+def require_distinct(ids: Names, path: Path, lines: Array | None) -> None:
+    """Refuse repeated sample IDs, at the line of the first repeat if the samples are in rows."""
+    if len(set(ids)) < len(ids):
+        first: dict[str, int] = {}
+        repeat = next(i for i, name in enumerate(ids) if first.setdefault(name, i) != i)
+        where = str(path) if lines is None else f"{path}, line {lines[repeat]},"
+        if not ids[repeat]:
+            raise InputError(f"{where} has values without a sample ID. Name them or remove them.")
+        require_unique(ids, where)
+
+
+def locate(samples: Names | None, n: int, source: Path, theirs: Names | None, size: int, path: Path) -> Array:
+    """Return where each of the n expression samples is among another file's `size`, or −1.
+
+    Where either file has no IDs, they are joined in order.
+    """
+    if samples is None or theirs is None:
+        unlabelled = source if samples is None else path
+        if size != n:
+            raise InputError(
+                f"{unlabelled} has no sample IDs, and {path} has {size} samples where {source} has {n}. "
+                "Add IDs to both files."
+            )
+        warn(
+            f"{unlabelled} has no sample IDs, so {path} is taken to list the same samples in the same order."
+        )
+        return np.arange(n)
+    require_unique(theirs, str(path))
+    rows = positions(samples, theirs)
+    if (rows < 0).all():
+        raise no_match(samples, source, [theirs], path)
+    absent, extra = np.array(samples)[rows < 0], np.delete(np.array(theirs), rows[rows >= 0])
+    if absent.size:
+        hint = _pattern(tuple(absent), tuple(extra))
+        warn(f"Dropped {counted(absent.size, 'sample')} not found in {path}: {listing(absent, 50)}.{hint}")
+    if extra.size:
+        warn(f"Ignored {counted(extra.size, 'sample')} of {path} without expression: {listing(extra, 50)}.")
+    return rows
+
+
+def no_match(
+    samples: Names, source: Path, candidates: list[Names], path: Path, other: Names = ()
+) -> InputError:
+    """Build the error for files without a shared ID. `other` is the expression table's other side."""
+    sides = [(ours, theirs) for ours in (samples, other) for theirs in candidates]
+    nearest = min(candidates, key=lambda ids: abs(len(ids) - len(samples)))
+    ours, theirs = next((pair for pair in sides if _pattern(*pair)), (samples, nearest))
+    return InputError(
+        f"No sample ID is shared: {source} has {listing(ours, 3)}; {path} has {listing(theirs, 3)}."
+        f"{_pattern(ours, theirs)} Make the IDs equal, or link them with --sample-map FILE (two columns)."
+    )
+
+
+def _pattern(ours: Names, theirs: Names) -> str:
+    needed = max(min(len(ours), len(theirs)) / 2, 1)
+    for description, simplify in _PATTERNS.items():
+        if len(set(map(simplify, ours)) & set(map(simplify, theirs))) >= needed:
+            return f" They seem to differ only by {description}."
+    for short, long in ((ours, theirs), (theirs, ours)):
+        inside = [(a, b) for a in short[:10] if len(a) > 2 for b in long[:5000] if a in b]
+        if inside and 2 * len(dict(inside)) > len(short[:10]):
+            return f" One side's IDs seem to contain the other's, as {inside[0][1]} does {inside[0][0]}."
+    return ""

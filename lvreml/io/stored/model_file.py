@@ -1,0 +1,54 @@
+"""model.npz: a whole `Fit` as plain arrays and one JSON text, with no pickle."""
+
+import json
+import os
+import zipfile
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lvreml.base.errors import InputError, LvremlError
+from lvreml.io.stored.atomic import FORMAT, require_format, staged
+from lvreml.model.lowrank import LowRankCovariance
+from lvreml.model.result import Convergence, Fit, VarianceShares
+
+_LABELS = ("sample_ids", "gene_ids", "covariate_names")
+
+
+def save(model: Fit, path: str | os.PathLike[str]) -> None:
+    """Write a fit, atomically, so that `load` returns it whole."""
+    path = Path(path)
+    values = {field.name: getattr(model, field.name) for field in fields(Fit) if field.name != "kernel"}
+    if model.gene_scales is None:  # so that the release without them can read the file
+        del values["gene_scales"]
+    arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    header = {"format": FORMAT, **{name: value for name, value in values.items() if name not in arrays}}
+    with staged(path.parent) as scratch, open(scratch / path.name, "wb") as file:
+        text = json.dumps(header, default=asdict)
+        np.savez(file, header=text, kernel_basis=model.kernel.basis, kernel_core=model.kernel.core, **arrays)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a model.npz, or the one in a folder that `lvreml fit` wrote."""
+    path = Path(path) / "model.npz" if Path(path).is_dir() else Path(path)
+    try:
+        with open(path, "rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ValueError("it is not a whole .npz archive")
+            file.seek(0)
+            stored = dict(np.load(file, allow_pickle=False))
+        stored |= json.loads(str(stored.pop("header")))
+        require_format(stored.pop("format"), path)
+        kernel = LowRankCovariance(
+            stored.pop("kernel_basis"), stored.pop("kernel_core"), stored["noise_variance"]
+        )
+        stored["variance_explained"] = VarianceShares(**stored["variance_explained"])
+        stored["convergence"] = stored["convergence"] and Convergence(**stored["convergence"])
+        stored |= {name: tuple(stored[name]) for name in _LABELS if stored[name] is not None}
+        return Fit(kernel=kernel, **stored)
+    except LvremlError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot load a model from {path}: {error}. Pass what `lvreml fit` wrote.") from None

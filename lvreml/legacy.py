@@ -1,0 +1,85 @@
+"""Functions that survive only because commit 91ae00c released them. Nothing in this package calls them.
+
+Programs reach them under their old paths, through `aliases`.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+
+from lvreml.base.errors import warn
+from lvreml.base.labels import Labelled
+from lvreml.base.types import Array
+from lvreml.base.wording import listing
+from lvreml.harness.datasets import Prepared
+from lvreml.harness.methods import Estimate
+from lvreml.harness.metrics import METRICS, evaluate
+from lvreml.harness.metrics.metric import Refit
+from lvreml.harness.study.execution.cache import Cache
+from lvreml.harness.study.execution.child_pool import Pool
+from lvreml.harness.study.execution.measuring import Clock, carry_out
+from lvreml.harness.study.execution.scheduling import run_all
+from lvreml.harness.study.execution.tasks import Task
+from lvreml.harness.study.gate import load_record
+from lvreml.harness.study.record import Json
+from lvreml.io.expression.cleaning import Transforms, prepared_expression
+from lvreml.io.tables.columns import find_columns
+from lvreml.io.tables.layout import Layout
+from lvreml.io.tables.text import head_rows
+
+_children = Pool()
+
+
+def run_task(task: Task, clock: Clock) -> Json:
+    """Return a task's run as a row."""
+    return carry_out(task, clock).row(task.study.scored)
+
+
+def run_isolated(task: Task) -> Json:
+    """Return the row of a single task, outside any study. `stop_children` ends the children of such calls."""
+    return _children.run(task).run.row(task.study.scored)
+
+
+def stop_children() -> None:
+    _children.close()
+
+
+def run_tasks(
+    tasks: list[Task],
+    cache: Path,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    advance: Callable[[], None] = lambda: None,
+) -> tuple[list[Json], int]:
+    """`run_all`, with the runs as rows."""
+    runs, reused = run_all(tasks, Cache(cache, fresh), jobs, scheduler, advance)
+    return [run.row(METRICS) for run in runs], reused
+
+
+def read_record(path: Path) -> list[Json]:
+    """Return the finished runs of a stored comparison, as rows."""
+    record = load_record(path)
+    return [run.row(record.metrics) for run in record.finished]
+
+
+def score(data: Prepared, estimate: Estimate, wanted: Collection[str], refit: Refit) -> dict[str, float]:
+    """Return the values of the wanted built-in metrics that apply."""
+    return evaluate(data, estimate, (METRICS[name] for name in METRICS if name in wanted), refit).values
+
+
+def clean_expression(matrix: Labelled, path: Path, transforms: Transforms) -> tuple[Labelled, Array]:
+    """Return the matrix ready to fit, and the positions of the genes that it kept."""
+    return prepared_expression(matrix, path, transforms)[:2]
+
+
+def with_annotations(layout: Layout) -> Layout:
+    """Count the annotation that follows the IDs, such as gene symbols, among the labels."""
+    if not layout.n_labels or not layout.header:
+        return layout
+    k = find_columns(layout.header, head_rows(layout), True).leading
+    if k > 1:
+        names = listing(layout.header[1:k])
+        warn(f"{layout.records.path}: took the columns {names} for annotation, not data.")
+    return replace(layout, n_labels=k)

@@ -1,0 +1,1 @@
+"""Where work runs: BLAS's threads, our own, or a Dask cluster."""
