@@ -13,7 +13,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "base.genome": ("genome",),
     "base.levels": ("io.samples.levels",),
     "base.products": ("data.products",),
-    "base.threads": ("parallel.threads",),
+    "base.threads": ("parallel.blas", "parallel.threads"),
     "data.chunked": ("data.dask_array",),
     "data.dense": ("data.centred",),
     "data.sources": ("data.back_ends",),
@@ -24,6 +24,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "eqtl.mapping.beta": ("eqtl.mapping.beta_null",),
     "eqtl.mapping.mapper": ("eqtl.mapping.map_stream",),
     "harness.claims.running": ("harness.claims.checking",),
+    "eigen.images": (),
     "harness.cohorts": ("harness.datasets.cohorts",),
     "harness.isolated": ("harness.validation.child_solvers",),
     "harness.methods.testing": ("harness.methods.t_tests",),
@@ -92,6 +93,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "model.solvers": ("eigen.solvers",),
     "model.sources": ("data.back_ends",),
     "model.starts": ("model.exact.starts",),
+    "pipeline.mapping_cluster": ("parallel.cluster",),
 }
 
 # A module that kept its path answers to these through `__getattr__ = fallback(__name__)`.
@@ -99,6 +101,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "eqtl.correlations": {"Block": "eqtl.strong_pairs:SplitVariants"},
     "eqtl.hotspots": {"Blocks": "genome:GenotypePass"},
     "eqtl.mapping.windows": {"Block": "genome:DosageBlock", "Stream": "genome:GenotypePass"},
+    "eqtl.mapping.workers": {"local_threads": "parallel.threads:local_threads"},
     "harness.metrics": {"score": "legacy:score"},
     "harness.metrics.catalogue": {"score": "legacy:score"},
     "harness.metrics.metric": {"Outcome": "harness.metrics.metric:Evaluation"},

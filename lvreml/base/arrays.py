@@ -10,22 +10,12 @@ import scipy
 from lvreml.base.types import Array
 
 EPS = float(np.finfo(np.float64).eps)
-_HUGE_PAGE = 2**18  # values; on Linux, NumPy asks for such pages only for an array of two or more
 
 
 def spans(length: int, step: int) -> Iterator[slice]:
     """Cut range(length) into consecutive slices of at most `step`."""
     step = max(step, 1)
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
-
-
-def growing_room(rows: int, columns: int) -> Array:
-    """Return an empty matrix to fill by rows, on huge pages if it fills one. That spares page faults."""
-    if (size := rows * columns) // _HUGE_PAGE != 1:
-        return np.empty((rows, columns))
-    room = np.empty(size + _HUGE_PAGE)
-    start = -(room.ctypes.data // 8) % _HUGE_PAGE
-    return room[start : start + size].reshape(rows, columns)
 
 
 def total(parts: Iterator[Array]) -> Array:

@@ -59,13 +59,13 @@ def map(
     request = o.request_from(locals())
     from lvreml.eqtl.mapping import MapSettings
     from lvreml.eqtl.mapping.checkpoints import Checkpoints
-    from lvreml.eqtl.mapping.workers import local_threads
     from lvreml.io.inputs import load_inputs
     from lvreml.io.stored.atomic import check_destination, staged, write_json
     from lvreml.io.stored.provenance import stamped
     from lvreml.io.text_output import write_frame
+    from lvreml.parallel.cluster import on_cluster
+    from lvreml.parallel.threads import local_threads
     from lvreml.pipeline.mapping import run_map
-    from lvreml.pipeline.mapping_cluster import on_cluster
     from lvreml.pipeline.pairing import placed_genotypes
     from lvreml.report.html import write_html
     from lvreml.report.map_page import map_findings, map_page

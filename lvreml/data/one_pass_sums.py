@@ -1,4 +1,7 @@
-"""The sums that centring needs, from one pass over an array of any real type."""
+"""The sums that centring needs, from one pass over an array of any real type.
+
+The general way takes a pass for the means and another for the rest, and an eighth longer at the paper's size.
+"""
 
 from dataclasses import dataclass
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from lvreml.base.arrays import rows_times, spans
 from lvreml.base.types import Array
-from lvreml.parallel.threads import blas_pools, in_threads, own_threads, spare_threads
+from lvreml.parallel.blas import blas_pools, own_threads
+from lvreml.parallel.threads import in_threads
 
 _UNPACKED = 10**6
 _ROWS, _COLUMNS = 32, 16  # of a piece, where the matrix is stored by those
@@ -27,16 +28,16 @@ def thin_product(A: Array, V: Array) -> Array:
     if A.size * width <= _UNPACKED // 2:
         return A @ V
     small = A.size * max(width, 16) < _WORTH_THREADS
-    if small and width <= 2 and spare_threads():  # BLAS's threads start sooner than ours
+    if small and width <= 2:
         return _whole(V, A)
     by_rows, unpacked = A.strides[1] == A.itemsize, 1 < width <= _WIDEST and _has_unpacked_kernels()
     work, band = partial(_whole, V), _BAND if by_rows else len(A)
     if unpacked and by_rows:
-        work = partial(_by_rows, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
+        work = partial(_in_row_pieces, np.asfortranarray(V) if width <= 4 else np.ascontiguousarray(V))
     if small:
         return work(A)
     if unpacked and not by_rows and width == _COLUMNS:  # at other widths, the sums cost what packing does
-        work, band = partial(_by_columns, np.ascontiguousarray(V)), _CACHED_SUMS // V[0].nbytes
+        work, band = partial(_in_column_pieces, np.ascontiguousarray(V)), _CACHED_SUMS // V[0].nbytes
     with own_threads() as count:
         bands = count * -(-len(A) // (count * band))
         rows = spans(len(A), -(-len(A) // (bands * _ROWS)) * _ROWS)
@@ -47,7 +48,8 @@ def _whole(V: Array, A: Array) -> Array:
     return rows_times(V.T, A.T).T  # with the thin matrix on the left, OpenBLAS is up to twice as fast
 
 
-def _by_rows(V: Array, A: Array) -> Array:
+def _in_row_pieces(V: Array, A: Array) -> Array:
+    """Return A @ V for an A that is stored by rows, in pieces that BLAS does not repack."""
     width, whole = V.shape[1], len(A) // _ROWS * _ROWS
     result, step = np.empty((len(A), width), A.dtype), min(_UNPACKED // (_ROWS * width), 2048)
     panels, sums = A[:whole].reshape(-1, _ROWS, A.shape[1]), result[:whole].reshape(-1, _ROWS, width)
@@ -60,8 +62,11 @@ def _by_rows(V: Array, A: Array) -> Array:
     return result
 
 
-def _by_columns(V: Array, A: Array) -> Array:
-    """Fill the cache with partial sums, so that each call does much: threads queue between calls."""
+def _in_column_pieces(V: Array, A: Array) -> Array:
+    """The same for an A that is stored by columns, such as Yᵀ. It takes an eighth off a fit from float32.
+
+    The cache is filled with partial sums, so that each call does much: threads queue between calls.
+    """
     width = V.shape[1]
     panels, depth = len(A) * _COLUMNS * width // _UNPACKED + 1, max(_CACHED_SUMS // (len(A) * V[0].nbytes), 1)
     rows, steps = len(A) // panels, len(V) // (depth * _COLUMNS)

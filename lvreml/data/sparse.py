@@ -39,7 +39,10 @@ class SparseData(Data):
 
     @cached_property
     def _by_gene(self) -> list[tuple[slice, scipy.sparse.csc_array]]:
-        """A copy of each band, stored by gene. SciPy multiplies that by a few columns twice as fast."""
+        """A copy of each band, stored by gene. SciPy multiplies that by a few columns twice as fast.
+
+        That takes a tenth off a large fit, and doubles the memory for Y.
+        """
         return list(in_threads(lambda rows: (rows, self._rows(rows).tocsc()), self._spans()))
 
     def _gene_gram(self, U: Array, effects: Array) -> Array:

@@ -1,8 +1,6 @@
 """Eigensolvers for a stored C, restricted to the complement of some orthonormal columns U."""
 
 from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
@@ -11,9 +9,7 @@ from scipy.linalg import blas, lapack
 from lvreml.base.arrays import EPS, eigh
 from lvreml.base.types import Array
 from lvreml.data.covariance import require_semidefinite
-
-if TYPE_CHECKING:
-    from threadpoolctl import ThreadpoolController
+from lvreml.parallel.blas import blas_pools, serial_blas
 
 
 def deflated(C: Array, U: Array) -> Array:
@@ -103,14 +99,4 @@ def _scipy_threads(n: int) -> AbstractContextManager[object]:
     NumPy's and SciPy's wheels each have a thread pool that spins for that long after a call. Short calls
     that alternate between the two fight for the cores, and take twice as long as on one thread.
     """
-    return _scipy_pool().limit(limits=1) if 64 < n <= 1400 else nullcontext()
-
-
-@cache
-def _scipy_pool() -> "ThreadpoolController":
-    from threadpoolctl import ThreadpoolController
-
-    pools = ThreadpoolController()
-    return pools.select(
-        filepath=[pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
-    )
+    return serial_blas() if 64 < n <= 1400 and len(blas_pools()) > 1 else nullcontext()

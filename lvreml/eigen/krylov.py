@@ -5,25 +5,22 @@ products. Vectors are rows here, which keeps the growing basis contiguous. Only 
 wheel has a second BLAS thread pool, and alternating between the two is several times slower.
 """
 
-import math
-from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 
-from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh, growing_room
+from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
 from lvreml.data.products import thin_product
-from lvreml.parallel.threads import in_threads, own_threads
+from lvreml.parallel.blas import own_threads
+from lvreml.parallel.threads import in_threads
 
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
 _RESIDUAL = 2e-10  # of the largest eigenvalue, however wide the gap
 _TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies
-CACHED = 2**21  # multiply-adds of a product with a matrix that stays in the cache
 _VECTORS_A_DIGIT = 4  # that a residual gains, when convergence is quick
-_RANDOM = 1e-2  # the random part of a warm start, which gives every eigenvector a share in it
 
 
 class Subspace:
@@ -57,7 +54,7 @@ class Subspace:
         if capacity <= len(self._images):
             return
         require_memory(3 * capacity * n, f"A basis of {capacity:,} vectors", "Ask for fewer factors.")
-        rows, images = growing_room(self.first + capacity, n), growing_room(capacity, n)
+        rows, images = np.empty((self.first + capacity, n)), np.empty((capacity, n))
         projected = np.empty((capacity, capacity))
         rows[: self.first + self.size] = self._rows[: self.first + self.size]
         images[: self.size] = self.images
@@ -96,7 +93,7 @@ class Subspace:
                 block = block / (np.abs(block).max() or 1.0)
                 before = np.vdot(block, block) / len(block)
             block = self.outside(block)
-            squares, rotation = _small_eigh(block @ block.T)
+            squares, rotation = eigh(block @ block.T)
             squares, rotation = squares[-width:], rotation[:, -width:]
             if squares[0] > 0.05 * before:  # so little was lost that one more pass would change nothing
                 return (rotation / np.sqrt(squares)).T @ block
@@ -136,23 +133,13 @@ class Subspace:
 
 
 class Lanczos:
-    """The leading eigenpairs of C in the complement of `excluded`. A later call resumes an earlier one.
+    """The leading eigenpairs of C in the complement of `excluded`. A later call resumes an earlier one."""
 
-    `start` is C times any vectors. To begin near its columns saves most of a step.
-    """
-
-    def __init__(
-        self, covariance: Covariance, excluded: Array, width: int, start: Array | None = None
-    ) -> None:
+    def __init__(self, covariance: Covariance, excluded: Array, width: int) -> None:
         self.covariance, self.excluded = covariance, excluded
         self.products = 0
         self.lowest = 0.0
         self._begin(width)
-        if start is not None:
-            warm = self.space.outside(start.T[-self.width :] / covariance.trace)
-            sizes = np.linalg.norm(warm, axis=1, keepdims=True)
-            self.pending *= _RANDOM / np.sqrt(covariance.n)
-            self.pending[: len(warm)] += warm / np.maximum(sizes, EPS)
 
     def leading(self, k: int, budget: int) -> tuple[Array, Array] | None:
         """Return k verified eigenpairs, or None once `budget` products with a vector have been spent.
@@ -160,7 +147,7 @@ class Lanczos:
         A block of w random vectors finds at most w copies of a repeated eigenvalue. So when w of them
         turn up tied, the search starts again with a wider block.
         """
-        with own_threads() if self.covariance.cost > CACHED or self.width > 2 else nullcontext():
+        with own_threads():
             while (found := self._converge(k, budget)) is not None:
                 if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
                     return found
@@ -237,16 +224,6 @@ class Lanczos:
         last, pending = coordinates[-len(self.pending) :], self.pending / self.covariance.trace
         pending -= pending @ self.excluded @ self.excluded.T
         return np.sqrt(np.abs(np.einsum("ij,ij->j", last, (pending @ pending.T) @ last)))
-
-
-def _small_eigh(M: Array) -> tuple[Array, Array]:
-    """Like `eigh`, whose overhead alone would be a tenth of a step with two vectors."""
-    if len(M) != 2:
-        return eigh(M)
-    (a, b), (_, c) = M.tolist()
-    angle, radius = math.atan2(2 * b, a - c) / 2, math.hypot((a - c) / 2, b)
-    cos, sin, middle = math.cos(angle), math.sin(angle), (a + c) / 2
-    return np.array([middle - radius, middle + radius]), np.array([[-sin, cos], [cos, sin]])
 
 
 def _products_in_noise(k: int) -> int:

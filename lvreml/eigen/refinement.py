@@ -1,5 +1,7 @@
 """Eigenpairs to double precision from a search in single precision, which costs half as much.
 
+Without this, every product would have to cast a float32 Y, and the fit would take nearly twice as long.
+
 Only the vectors that were found are multiplied by C exactly. What they still lack is about 10⁻⁶ of them,
 so the rough products of all other vectors spoil the answer only by 10⁻⁶ of their own error. That error is
 bounded, and added to each residual before it is held to the limit of an exact search. Where the bound
@@ -14,7 +16,6 @@ from lvreml.base.arrays import column_squares, falling_eigh
 from lvreml.base.types import Array
 from lvreml.data.covariance import Covariance
 from lvreml.data.products import thin_product
-from lvreml.eigen.images import Images
 from lvreml.eigen.krylov import Lanczos, Subspace
 
 _ROUGH = 2e-6  # the residual at which the search stops, as a share of the largest eigenvalue
@@ -27,16 +28,9 @@ _MOST_CYCLES, _MOST_ROUNDS = 5, 15
 class RefinedLanczos(Lanczos):
     """`Lanczos` on the `rough` form of C. It gives up, for an exact search, where refinement stalls."""
 
-    def __init__(
-        self,
-        covariance: Covariance,
-        rough: Covariance,
-        excluded: Array,
-        width: int,
-        images: Images | None = None,
-    ) -> None:
-        super().__init__(rough, excluded, width, images.start if images else None)
-        self.exact, self._exact_times = covariance, (images or covariance).times
+    def __init__(self, covariance: Covariance, rough: Covariance, excluded: Array, width: int) -> None:
+        super().__init__(rough, excluded, width)
+        self.exact = covariance
 
     def _converge(self, k: int, budget: int) -> tuple[Array, Array] | None:
         if self.covariance is not self.exact:
@@ -58,7 +52,7 @@ class RefinedLanczos(Lanczos):
         apart = np.flatnonzero(values[k:] < (1 - _APART) * values[k - 1])
         if not apart.size or apart[0] > k:
             return None
-        refinement = _Refinement(self.space, k + int(apart[0]), self._exact_times)
+        refinement = _Refinement(self.space, k + int(apart[0]), self.exact.times)
         stale = np.ones(refinement.sharp, bool)
         for _ in range(_MOST_CYCLES):
             near = min(int((values >= _NEAR * values[refinement.sharp]).sum()), self.space.size + k)

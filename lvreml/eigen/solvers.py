@@ -14,10 +14,8 @@ from lvreml.data.centred import Data, GeneCovariance
 from lvreml.data.covariance import Covariance, Downdated, Stored, require_semidefinite
 from lvreml.data.sparse import SparseData
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
-from lvreml.eigen.images import Images
-from lvreml.eigen.krylov import CACHED, Lanczos
+from lvreml.eigen.krylov import Lanczos
 from lvreml.eigen.refinement import RefinedLanczos
-from lvreml.parallel.threads import spare_threads
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
 _TINY = 32  # up to this n, the dense solver has the least overhead
@@ -26,6 +24,7 @@ _MODERATE = 2000  # up to this n, a direct solver wins when the number of factor
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
 _TALL = 4  # with this many samples to a gene, iteration is on the genes' side
 _MOST_PRODUCTS = 20_000
+_CACHED = 2**21  # multiply-adds of a product with a matrix that stays in the cache
 _COSTLY = 2**25  # a product with Y of this many multiply-adds outweighs all else that a step does
 
 
@@ -47,15 +46,9 @@ class MatrixFreeSpectrum:
     """Block Lanczos, which hands over to `fallback` rather than return an unconverged answer."""
 
     def __init__(
-        self,
-        covariance: Covariance,
-        U: Array,
-        k: int,
-        budget: int,
-        fallback: Callable[[int], Spectrum],
-        images: Images | None = None,
+        self, covariance: Covariance, U: Array, k: int, budget: int, fallback: Callable[[int], Spectrum]
     ) -> None:
-        self._lanczos = _search(covariance, U, k, images)
+        self._lanczos = _search(covariance, U, k)
         self._budget, self._fallback = budget, fallback
         self._direct: Spectrum | None = None
         self._values, self._vectors = np.empty(0), np.empty((covariance.n, 0))
@@ -119,25 +112,13 @@ class GramSpectrum:
         return self._vectors[:, :k]
 
 
-def first_images(covariance: Covariance, U: Array, k: int | None) -> Images:
-    """Multiply C by U in the way that helps a later `spectrum` most."""
-    if covariance.cost <= _COSTLY or _is_tall(covariance) or not _iteration_pays(covariance, k):
-        return Images(covariance, U)
-    return Images(covariance, U, _block_width(covariance, _wanted(k)), _rough(covariance) if k else None)
-
-
-def spectrum(
-    covariance: Covariance, U: Array, k: int | None, solver: str = "auto", images: Images | None = None
-) -> Spectrum:
-    """Set up a solver for C in the complement of U.
-
-    `k` is the number of pairs wanted, and `images` are the `first_images`, if these are known.
-    """
+def spectrum(covariance: Covariance, U: Array, k: int | None, solver: str = "auto") -> Spectrum:
+    """Set up a solver for C in the complement of U. `k` is the number of pairs wanted, if that is known."""
     n = covariance.n
     if solver == "auto":
-        return _automatic(covariance, U, k, images)
+        return _automatic(covariance, U, k)
     if solver == "matrix-free":
-        return _iterative(covariance, U, k, _MOST_PRODUCTS, images)
+        return _iterative(covariance, U, k, _MOST_PRODUCTS)
     if solver == "gram":
         if not isinstance(covariance, Data):
             raise InputError("solver='gram' works on the genes. Use lvreml.fit with Y, or another solver.")
@@ -154,17 +135,15 @@ def worth_storing(covariance: Covariance, k: int | None, solver: str) -> bool:
     return covariance.n <= covariance.width and not _iteration_pays(covariance, k)
 
 
-def _automatic(covariance: Covariance, U: Array, k: int | None, images: Images | None) -> Spectrum:
+def _automatic(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
     if not _iteration_pays(covariance, k):
         return _direct(covariance, U, k)
     if isinstance(covariance, Data) and _is_tall(covariance):
         return GramSpectrum(covariance, U, k, _budget(covariance))
-    return _iterative(covariance, U, k, _budget(covariance), images)
+    return _iterative(covariance, U, k, _budget(covariance))
 
 
-def _iterative(
-    covariance: Covariance, U: Array, k: int | None, budget: int, images: Images | None = None
-) -> Spectrum:
+def _iterative(covariance: Covariance, U: Array, k: int | None, budget: int) -> Spectrum:
     def fallback(wanted: int) -> Spectrum:
         if not fits_in_memory(3 * _side(covariance) ** 2):
             raise ConvergenceError(
@@ -173,7 +152,7 @@ def _iterative(
             )
         return _direct(covariance, U, wanted)
 
-    return MatrixFreeSpectrum(covariance, U, _wanted(k), budget, fallback, images)
+    return MatrixFreeSpectrum(covariance, U, _wanted(k), budget, fallback)
 
 
 def _direct(covariance: Covariance, U: Array, k: int | None) -> Spectrum:
@@ -216,25 +195,21 @@ def _iteration_pays(covariance: Covariance, k: int | None) -> bool:
     return 4 * wanted < side if side > _LARGE else expected < _budget(covariance)
 
 
-def _search(covariance: Covariance, U: Array, k: int, images: Images | None) -> Lanczos:
+def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
     width = _block_width(covariance, k)
-    if rough := _rough(covariance):
-        return RefinedLanczos(covariance, rough, U, width, images)
-    return Lanczos(covariance, U, width, images.start if images else None)
-
-
-def _rough(covariance: Covariance) -> Covariance | None:
-    return (
-        covariance.in_single_precision()
-        if isinstance(covariance, Data) and covariance.cost > _COSTLY
-        else None
-    )
+    if (
+        isinstance(covariance, Data)
+        and covariance.cost > _COSTLY
+        and (rough := covariance.in_single_precision())
+    ):
+        return RefinedLanczos(covariance, rough, U, width)
+    return Lanczos(covariance, U, width)
 
 
 def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
-    if covariance.cost <= CACHED:
-        return 2 if k <= 32 or (k <= 100 and spare_threads()) else 4
+    if covariance.cost <= _CACHED:
+        return 2 if k <= 32 else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper

@@ -1,25 +1,20 @@
 """Tail probabilities as logarithms, which stay exact where the probability itself underflows."""
 
-from functools import partial
-
 import numpy as np
 from scipy import special
 
 from lvreml.base.errors import warn
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
-from lvreml.parallel.threads import in_threads
 
 FALSE_DISCOVERY_RATE = 0.05
 """At which the scan's summary and the comparison's metrics count discoveries."""
 SMALLEST = float(np.finfo(np.float64).tiny)
-_THREAD_VALUES = 2**13
 
 
 def log_beta_tail(x: Array, a: float, b: float) -> Array:
     """Return log Iₓ(a, b): the p-value of an F test on (2b, 2a) degrees of freedom with 1 − R² = x."""
-    parts = np.array_split(np.ravel(x), np.size(x) // _THREAD_VALUES + 1)
-    p = np.concatenate(list(in_threads(partial(special.betainc, a, b), parts))).reshape(np.shape(x))
+    p = special.betainc(a, b, x)
     far = p < 1e-280
     result = np.log(np.where(far, 1, p))
     if far.any():

@@ -7,10 +7,9 @@ rise with r², so only the pairs above one threshold get a p-value.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,6 @@ from lvreml.eqtl.strong_pairs import Correlations, SplitVariants
 from lvreml.eqtl.variances import fit_null
 from lvreml.genome import DosageBlock
 from lvreml.model.genotype_pcs import mean_filled
-from lvreml.parallel.threads import in_threads
 
 _TILE_PAIRS = 2**22
 _SAMPLE_PAIRS = 2**14  # of each tile, for the QQ plot
@@ -175,13 +173,12 @@ class Scanner:
             pairs = dict.fromkeys(("allele_frequency", "beta", "se"), nothing) | {"gene": np.empty(0, int)}
             pairs |= self._significance(nothing, nothing)
             kept.add(pd.DataFrame({"variant": nothing}), np.empty(0, int), pairs)
-        pairs = _each(lambda name: np.concatenate(kept.pairs.pop(name)), kept.pairs)
-        order = _strongest_first(pairs["log_p"], pairs["gene"])
+        pairs = {name: np.concatenate(kept.pairs.pop(name)) for name in list(kept.pairs)}
+        order = np.lexsort((pairs["gene"], pairs["log_p"]))
         order = order[: np.count_nonzero(pairs["log_p"] <= np.log(self.settings.max_p))]
-        ordered = _each(lambda name: pairs.pop(name).take(order), pairs)
+        ordered = {name: pairs.pop(name).take(order) for name in list(pairs)}
         variants, rows = pd.concat(kept.variants), ordered.pop("row")
-        described = {name: variants[name] for name in variants}
-        columns = _each(lambda name: _repeated(described[name], rows, compact), described)
+        columns = {name: _repeated(variants[name], rows, compact) for name in variants}
         probabilities = probability_columns(ordered.pop("log_p"), n_tests)
         columns |= ordered | probabilities
         first = ["gene", "variant", "beta", "se", "p_value", "neg_log10_p", "q_value"]
@@ -205,23 +202,6 @@ class _Kept:
             self.pairs[name].append(values)
         self.n_variants, self.n_pairs = self.n_variants + int(used.sum()), self.n_pairs + len(rows)
         require_memory(40 * self.n_pairs, f"Keeping {self.n_pairs:,} associations", "Lower max_p (--max-p).")
-
-
-def _each(make: Callable[[str], Any], names: Iterable[str]) -> dict[str, Any]:
-    """Make columns in threads."""
-    names = list(names)
-    return dict(zip(names, in_threads(make, names, most=4), strict=True))
-
-
-def _strongest_first(log_p: Array, genes: Array) -> Array:
-    """Return ``np.lexsort((genes, log_p))``, several times as fast.
-
-    A plain sort of p's leading bits, with the row in the others, leaves the exact sort next to nothing to do.
-    """
-    n = len(log_p)
-    low = (1 << n.bit_length()) - 1
-    order = np.sort(-np.abs(log_p).view(np.int64) & ~low | np.arange(n)) & low
-    return order[np.argsort(log_p[order] + 1j * (genes[order] * n + order), kind="stable")]
 
 
 def _repeated(column: pd.Series, rows: Array, compact: bool) -> object:

@@ -5,12 +5,10 @@ numbers is a row of CSV between brackets.
 """
 
 import struct
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +20,7 @@ from isal import isal_zlib
 from lvreml.base.arrays import spans
 from lvreml.base.types import Array
 from lvreml.io.tables.cells import as_text
-from lvreml.parallel.threads import in_order
+from lvreml.parallel.threads import local_threads
 
 _MATRIX_VALUES = 2**13  # small enough that one thread can format while another compresses
 _FRAME_ROWS = 2**15
@@ -48,41 +46,30 @@ def write_matrix(
                 numbers = _number_rows(block[rows], separator)
                 parts: list[bytes | memoryview] = []
                 for cells, row in zip(islice(labels, len(numbers)), numbers, strict=True):
-                    start = _line(cells, separator) + separator * bool(cells and row)
+                    start = _line(cells, separator) + (separator if cells and row else "")
                     parts += start.encode(), row, b"\n"
                 write(b"".join(parts))
 
 
-@dataclass(frozen=True)
-class Repeats:
-    """Columns of a frame that are equal in rows of equal key. They are spelled once for each key."""
-
-    columns: Collection[str]
-    keys: Array
-    """A whole number for each row."""
-
-
-def write_frame(path: Path, frame: pd.DataFrame, repeats: Repeats | None = None) -> None:
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
     """Write Parquet, CSV or TSV, by the name's ending."""
-    _write(path, iter([frame]), repeats)
+    write_frames(path, [frame])
 
 
 def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
     """Write one or more frames with the same columns as one table, without holding them all."""
-    _write(path, iter(frames), None)
-
-
-def _write(path: Path, frames: Iterator[pd.DataFrame], repeats: Repeats | None) -> None:
+    frames = iter(frames)
     first = next(frames)
     if path.suffix == ".parquet":
         _write_parquet(path, first, frames)
         return
     separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
-    with _writing(path) as write, ThreadPoolExecutor(2) as threads:
+    ends = separator * (first.shape[1] - 1) + "\n"
+    with _writing(path) as write, local_threads(2) as threads:  # formatting takes longer than the disk does
         write(f"{_line(map(str, first.columns), separator)}\n".encode())
-        for frame in chain([first], frames):
-            lines = partial(_lines, list(_runs(frame, separator, repeats)) if len(frame) else [])
-            for block in in_order(threads, 3, lines, spans(len(frame), _FRAME_ROWS)):
+        for frame in filter(len, chain([first], frames)):
+            columns = [_cells(one, separator, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
+            for block in threads.map(partial(_lines, columns), spans(len(frame), _FRAME_ROWS)):
                 write(block)
 
 
@@ -114,8 +101,7 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     if block.dtype.kind not in "iuf" or not np.isfinite(block).all():  # JSON has no NaN
         return [separator.join(map(str, row)).encode() for row in block.tolist()]
     text = _digits(block.astype(float, copy=False) if block.dtype.kind == "f" else block)
-    codes = np.frombuffer(text, np.uint8)
-    separated = (codes ^ (codes == _COMMA) * np.uint8(_COMMA ^ ord(separator))).data
+    separated = memoryview(text.replace(b",", separator.encode()))
     rows, start = [], 2
     for _ in block:
         stop = text.index(b"]", start)
@@ -124,46 +110,11 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     return rows
 
 
-def _runs(
-    frame: pd.DataFrame, separator: str, repeats: Repeats | None
-) -> Iterator[Callable[[slice], pa.Array]]:
-    """Yield `_cells` of each column. Neighbours of a kind go as one, which leaves less to join."""
-
-    def kind(column: pd.Series) -> str:
-        if repeats and column.name in repeats.columns:
-            return "repeated"
-        return "finite" if column.dtype == np.float64 and np.isfinite(column).all() else "other"
-
-    if repeats:
-        codes, distinct = pd.factorize(repeats.keys)
-        examples = np.empty(len(distinct), int)
-        examples[codes] = np.arange(len(codes))
-    ends = separator * (frame.shape[1] - 1) + "\n"
-    columns = [(one, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
-    for name, run in groupby(columns, lambda pair: kind(pair[0])):
-        if name == "repeated":
-            texts = _joined([_cells(one.iloc[examples], separator, end)(slice(None)) for one, end in run])
-            yield partial(_taken, texts, codes)
-        elif name == "finite":
-            values, after = zip(*((one.to_numpy(), end) for one, end in run), strict=True)
-            yield partial(_side_by_side, values, "".join(after))
-        else:
-            yield from (_cells(one, separator, end) for one, end in run)
-
-
-def _taken(texts: pa.Array, codes: Array, rows: slice) -> pa.Array:
-    return texts.take(codes[rows])
-
-
-def _side_by_side(columns: Sequence[Array], ends: str, rows: slice) -> pa.Array:
-    return _numbers(np.column_stack([one[rows] for one in columns]).ravel(), ends)
-
-
 def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.Array]:
     """Return a function from rows to a column's cells as text, each with the character that follows it."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
         codes, texts = _spelled(column, separator, end)
-        return partial(_taken, texts, codes)
+        return lambda rows: texts.take(codes[rows])
     values = column.to_numpy(getattr(column.dtype, "numpy_dtype", None), na_value=0)
     odd = column.isna().to_numpy() | np.isinf(values)
 
@@ -179,12 +130,12 @@ def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.
     return cells
 
 
-def _numbers(values: Array, ends: str) -> pa.Array:
-    """Return one text for as many values as there are `ends`, each followed by its own."""
+def _numbers(values: Array, end: str) -> pa.Array:
+    """Return each value's text, followed by `end`."""
     codes = np.frombuffer(_digits(values), np.uint8)[1:].copy()
-    stops = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1).reshape(-1, len(ends))
-    codes[stops] = list(ends.encode())
-    offsets = np.append(0, stops[:, -1] + 1).astype(np.int64)
+    stops = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1)
+    codes[stops] = ord(end)
+    offsets = np.append(0, stops + 1).astype(np.int64)
     return pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(offsets), pa.py_buffer(codes))
 
 
@@ -198,14 +149,10 @@ def _spelled(column: pd.Series, separator: str, end: str) -> tuple[Array, pa.Arr
     return codes + 1, pa.array([text + end for text in ("NA", *texts)], pa.large_string())
 
 
-def _joined(columns: list[pa.Array]) -> pa.Array:
+def _lines(columns: list[Callable[[slice], pa.Array]], rows: slice) -> memoryview:
     from pyarrow.compute import binary_join_element_wise
 
-    return binary_join_element_wise(*columns, pa.scalar("", pa.large_string()))
-
-
-def _lines(columns: list[Callable[[slice], pa.Array]], rows: slice) -> memoryview:
-    lines = _joined([cells(rows) for cells in columns])
+    lines = binary_join_element_wise(*(cells(rows) for cells in columns), pa.scalar("", pa.large_string()))
     _, offsets, text = lines.buffers()
     return memoryview(text)[: np.frombuffer(offsets, np.int64)[len(lines)]]
 

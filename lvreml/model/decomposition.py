@@ -20,7 +20,7 @@ from lvreml.model.lowrank import LowRankCovariance
 from lvreml.model.problem import Problem
 from lvreml.model.result import Convergence, Fit, VarianceShares
 from lvreml.model.selection import RULES, count_by_rule, count_for_share
-from lvreml.parallel.threads import own_threads
+from lvreml.parallel.blas import own_threads
 
 Target = int | float | str
 """How to choose p: a count, a share of the variance, or the name of a rule."""

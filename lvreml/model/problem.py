@@ -10,7 +10,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.data.centred import Data
 from lvreml.data.covariance import Covariance, Stored, require_semidefinite
-from lvreml.eigen.solvers import SOLVERS, Spectrum, first_images, spectrum, worth_storing
+from lvreml.eigen.solvers import SOLVERS, Spectrum, spectrum, worth_storing
 from lvreml.model.covariates import Covariates
 
 
@@ -25,9 +25,17 @@ class Problem:
 
         self.n_dimensions = covariates.n_dimensions
         self.size = self.n_dimensions - covariates.U.shape[1]
-        self._images = first_images(self.covariance, covariates.excluded, k)
-        if self._images.waiting:
-            return
+
+        excluded, constant = covariates.excluded, covariates.constant
+        images = self.covariance.times(excluded) if excluded.size else excluded
+        self.CU = images[:, constant.shape[1] :]
+        self.C11 = symmetrised(covariates.U.T @ self.CU)
+        self.trace = self.covariance.trace - float(np.vdot(constant, images[:, : constant.shape[1]]))
+        """tr C, without the constant direction if the model leaves that out."""
+        self.restricted_trace = self.trace - float(np.trace(self.C11))
+        self.zero = float(16 * np.sqrt(self.n_dimensions) * EPS * self.covariance.roundoff * self.trace)
+        """A variance below this is indistinguishable from the round-off of tr C − Σλ."""
+
         require_semidefinite(self.restricted_trace, self.trace)
         if self.restricted_trace <= self.zero:
             raise InputError(
@@ -37,31 +45,8 @@ class Problem:
             )
 
     @cached_property
-    def CU(self) -> Array:
-        return self._images.exact[:, self.covariates.constant.shape[1] :]
-
-    @cached_property
-    def C11(self) -> Array:
-        return symmetrised(self.covariates.U.T @ self.CU)
-
-    @cached_property
-    def trace(self) -> float:
-        """tr C, without the constant direction if the model leaves that out."""
-        constant = self.covariates.constant
-        return self.covariance.trace - float(np.vdot(constant, self._images.exact[:, : constant.shape[1]]))
-
-    @cached_property
-    def restricted_trace(self) -> float:
-        return self.trace - float(np.trace(self.C11))
-
-    @cached_property
-    def zero(self) -> float:
-        """A variance below this is indistinguishable from the round-off of tr C − Σλ."""
-        return float(16 * np.sqrt(self.n_dimensions) * EPS * self.covariance.roundoff * self.trace)
-
-    @cached_property
     def spectrum(self) -> Spectrum:
-        return spectrum(self.covariance, self.covariates.excluded, self._k, self.solver, self._images)
+        return spectrum(self.covariance, self.covariates.excluded, self._k, self.solver)
 
     @property
     def most_factors(self) -> int:

@@ -1,90 +1,66 @@
-"""Spread work that BLAS does not thread by itself over as many threads as BLAS may use."""
+"""Spread work that BLAS does not thread by itself over threads, or over any other workers."""
 
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
-from functools import cache
+from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
-if TYPE_CHECKING:
-    from threadpoolctl import ThreadpoolController
+from lvreml.base.checks import as_count
+from lvreml.base.errors import InputError
+from lvreml.parallel.blas import blas_threads, own_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_SPREADING = threading.Lock()  # BLAS's thread count belongs to the process, so one caller at a time sets it
-_HOLDER: dict[int, int] = {}  # that caller's thread, and the count that it found
 
 
-@cache
-def blas_pools() -> "ThreadpoolController":
-    from threadpoolctl import ThreadpoolController
+@dataclass(frozen=True)
+class Workers:
+    """Threads or a Dask cluster, and how many items they may have in hand now. Each item costs memory."""
 
-    return ThreadpoolController().select(user_api="blas")
+    executor: Executor
+    capacity: Callable[[], int]
 
+    def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+        """Like `executor.map`, but take the items only a little ahead of the results."""
+        return self.in_order(self.executor.submit(work, item) for item in items)
 
-def blas_threads() -> int:
-    """Return the most threads that any BLAS has now, one loaded since `blas_pools` included."""
-    from threadpoolctl import threadpool_info
-
-    return max((pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"), default=1)
-
-
-def spare_threads() -> bool:
-    """Say whether BLAS would spread a call over threads now. This is quick enough to ask before each."""
-    return all(count > 1 for count in _counts())
-
-
-def _counts() -> Iterator[int]:
-    return (pool.get_num_threads() for pool in blas_pools().lib_controllers)
+    def in_order(self, futures: Iterable[Future[_Result]]) -> Iterator[_Result]:
+        """Yield the results in order, each as soon as it is there."""
+        waiting: deque[Future[_Result]] = deque()
+        for future in futures:
+            waiting.append(future)
+            most = self.capacity()
+            while len(waiting) > most or (waiting and waiting[0].done()):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 @contextmanager
-def own_threads() -> Iterator[int]:
-    """Hold BLAS to one thread, and yield how many it had, which `in_threads` then uses.
-
-    BLAS's idle threads spin for a while after each call, and take the cores from any others.
-    """
-    me = threading.get_ident()
-    if me in _HOLDER:
-        yield _HOLDER[me]
-        return
-    count = min(_counts(), default=1)
-    if count < 2 or not _SPREADING.acquire(blocking=False):
-        yield 1
-        return
+def local_threads(count: int | None = None) -> Iterator[Workers]:
+    """Yield threads of this process: by default as many as BLAS would have used."""
+    if count is None:
+        count = blas_threads()
+    if not as_count(count, "threads"):
+        raise InputError("threads must be at least 1.")
+    executor = ThreadPoolExecutor(count)
     try:
-        _HOLDER[me] = count
-        with blas_pools().limit(limits=1):
-            yield count
+        yield Workers(executor, lambda: 2 * count)
     finally:
-        _HOLDER.clear()
-        _SPREADING.release()
+        executor.shutdown(cancel_futures=True)
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item], most: int = 32) -> Iterator[_Result]:
-    """Yield `work` of each item in order, holding a few results at most."""
+    """Yield `work` of each item in order, from the threads that BLAS had, holding a few results at most."""
     with own_threads() if len(items) > 1 else nullcontext(1) as available:
         if (count := min(available, len(items), most)) < 2:
             yield from map(work, items)
             return
         with ThreadPoolExecutor(count) as pool:
-            yield from in_order(pool, count, work, items)
-
-
-def in_order(
-    executor: Executor, ahead: int, work: Callable[[_Item], _Result], items: Iterable[_Item]
-) -> Iterator[_Result]:
-    """Like `executor.map`, but start only so many items beyond the one that is awaited."""
-    running: deque[Future[_Result]] = deque()
-    for item in items:
-        running.append(executor.submit(work, item))
-        if len(running) > ahead:
-            yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
+            yield from Workers(pool, lambda: count).map(work, items)
 
 
 def ahead(blocks: Iterable[_Item]) -> Iterator[_Item]:

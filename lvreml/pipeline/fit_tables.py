@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-
-from threadpoolctl import threadpool_limits
 
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
@@ -24,6 +23,7 @@ from lvreml.io.writers import (
     write_matrix,
 )
 from lvreml.model.result import Fit
+from lvreml.parallel.blas import serial_blas
 from lvreml.pipeline.fitting import FitRun
 
 
@@ -80,5 +80,5 @@ def _write_residuals(folder: Path, run: FitRun) -> None:
 
     note_formulas(inputs.expression.columns or ())
     streamed = inputs.table.lines is not None and inputs.samples_in == "columns"
-    with threadpool_limits(1 if streamed else None), ThreadPoolExecutor(1 + streamed) as pool:
+    with serial_blas() if streamed else nullcontext(), ThreadPoolExecutor(2 if streamed else 1) as pool:
         list(pool.map(write, _residual_files(inputs), (corrected_expression, regression_residuals)))

@@ -10,13 +10,13 @@ from lvreml.eqtl.mapping import GeneMap, MapSettings
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
 from lvreml.eqtl.mapping.map_stream import NothingTested, map_stream
 from lvreml.eqtl.mapping.skew import note_skew
-from lvreml.eqtl.mapping.workers import Workers
 from lvreml.genome import DosageBlock, Regions
 from lvreml.io.expression.cleaning import densified
 from lvreml.io.expression.outliers import note_heavy_gene
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.io.stored.left_out import LeftOut, stored
+from lvreml.parallel.threads import Workers
 from lvreml.pipeline.pairing import nothing_near, untested
 
 

@@ -15,8 +15,7 @@ from lvreml.base.types import Matrix
 from lvreml.data.blocks import Blocks, Loader, Passes
 from lvreml.io.stored.atomic import nearest_existing
 from lvreml.io.tables.h5ad_stream import BLOCK_VALUES
-from lvreml.parallel.cluster import connected
-from lvreml.parallel.threads import in_order
+from lvreml.parallel.cluster import on_cluster
 
 
 @contextmanager
@@ -32,9 +31,8 @@ def passes_beside(
         if scheduler is None:
             yield passes
             return
-        with connected(scheduler) as client:
-            spread = partial(in_order, client.get_executor(pure=False), 2 * sum(client.nthreads().values()))
-            yield replace(passes, spread=spread, held=0)
+        with on_cluster(scheduler) as workers:
+            yield replace(passes, spread=workers.map, held=0)
 
 
 def for_workers(Y: Matrix | Blocks, passes: Passes) -> Matrix | Blocks:

@@ -25,13 +25,13 @@ from lvreml.io.inputs import Inputs, Request
 from lvreml.io.samples.sample_map import MAP_COPY
 from lvreml.io.stored.atomic import read_json
 from lvreml.io.stored.left_out import LeftOut, stored
-from lvreml.io.text_output import Repeats, write_frame
+from lvreml.io.text_output import write_frame
 from lvreml.model.result import Fit
-from lvreml.parallel.threads import ahead, own_threads
+from lvreml.parallel.blas import own_threads
+from lvreml.parallel.threads import ahead
 from lvreml.pipeline.pairing import nothing_near, untested
 
 Progress = Callable[[int], None]
-_OF_A_VARIANT = ("chromosome", "position", "effect_allele", "other_allele", "allele_frequency")
 _REPEATED = ("impute", "log_cpm", "inverse_normal")
 
 
@@ -51,10 +51,7 @@ class ScanRun:
         for name, table in self.tables.items():
             if ending == "parquet":  # which would hand the categories on to its reader
                 table = table.astype({key: object for key in table if table[key].dtype == "category"})
-            repeats = None
-            if name == "associations":
-                repeats = Repeats(_OF_A_VARIANT, self.result.table["variant_index"].to_numpy())
-            write_frame(folder / f"{name}.{ending}", table, repeats)
+            write_frame(folder / f"{name}.{ending}", table)
 
     def summary(self) -> dict[str, object]:
         result, window = self.result, self.window

@@ -10,7 +10,6 @@ import lvreml
 from lvreml.base.arrays import falling_eigh
 from lvreml.data.centred import Data
 from lvreml.data.covariance import Stored
-from lvreml.eigen import solvers
 from lvreml.eigen.krylov import Lanczos
 from lvreml.eigen.refinement import RefinedLanczos, _Refinement
 from tests.helpers import assert_same_fit, planted, with_spectrum
@@ -94,7 +93,7 @@ def test_ties_noise_and_a_dominant_factor_leave_the_true_residuals_as_small(copi
 )
 @pytest.mark.parametrize("unit", [1, 1e-25, 1e25])
 def test_a_fit_from_float32_is_the_fit_of_the_same_numbers_as_float64(options, unit, monkeypatch):
-    monkeypatch.setattr(solvers, "_COSTLY", 0)
+    monkeypatch.setattr(Data, "cost", 2.0**26)  # as if Y were large
     Y, Z = planted(300, 500, k=12)
     Y = (Y * unit).astype(np.float32)
     expected = lvreml.fit(Y.astype(float), Z, solver="dense", **options)

@@ -11,7 +11,6 @@ from pandas.testing import assert_frame_equal
 import lvreml
 from lvreml import eqtl
 from lvreml.eqtl.p_values import log_beta_tail
-from lvreml.eqtl.scanner import _strongest_first
 from lvreml.eqtl.strong_pairs import Correlations
 from tests.helpers import planted
 
@@ -160,13 +159,6 @@ def test_the_factors_as_traits_agree_with_statsmodels(study):
 def test_bad_settings_are_refused(study, options, message):
     with pytest.raises(lvreml.InputError, match=message):
         eqtl.scan(*study, **options)
-
-
-@pytest.mark.parametrize("n", [0, 1, 1024, 5000])
-def test_pairs_are_ordered_by_p_then_by_gene_then_as_given(n, rng):
-    close = -3 * (1 + np.arange(40) * 2.0**-52)
-    log_p, genes = rng.choice([0.0, -0.0, -1e-300, -700, -np.inf, *close], n), rng.integers(0, 9, n)
-    assert _strongest_first(log_p, genes).tolist() == np.lexsort((genes, log_p)).tolist()
 
 
 @pytest.mark.parametrize("model", ["linear", "mixed"])

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from lvreml.io import text_output
 from lvreml.io.tables.cells import as_text, clean
-from lvreml.io.text_output import Repeats, write_frame, write_frames, write_matrix
+from lvreml.io.text_output import write_frame, write_frames, write_matrix
 
 FRAME = pd.DataFrame(
     {
@@ -92,16 +92,3 @@ def test_neighbouring_columns_of_floats_keep_their_places(tmp_path, rng):
     write_frame(tmp_path / "table.tsv", frame)
     found = pd.read_csv(tmp_path / "table.tsv", sep="\t", float_precision="round_trip")
     pd.testing.assert_frame_equal(found, frame, check_exact=True)
-
-
-@pytest.mark.parametrize("length", [0, 1, 40_000])
-def test_repeats_change_no_byte(length, tmp_path, rng):
-    keys = 3 * rng.integers(50, size=length)
-    known = pd.DataFrame(
-        {"name": [f'a,"{i}' for i in range(150)], "place": pd.array([None, 1, 2] * 50, "Int64")}
-    )
-    frame = known.assign(share=np.r_[np.nan, rng.random(149)]).iloc[keys]
-    frame.insert(1, "own", rng.random(length))
-    write_frame(tmp_path / "plain.csv", frame)
-    write_frame(tmp_path / "quick.csv", frame, Repeats(("name", "place", "share"), keys))
-    assert (tmp_path / "quick.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_limits
 
 import lvreml
-from lvreml.parallel.threads import ahead, blas_pools, in_threads
+from lvreml.parallel.blas import blas_pools
+from lvreml.parallel.threads import ahead, in_threads
 from tests.helpers import assert_same_fit, planted
 
 

@@ -1,7 +1,7 @@
 """Finished batches on disk, for a run that was killed.
 
 A file is named by a hash of all that its result depends on: the numbers themselves, the settings and the
-versions. So work on other inputs is never found, whatever became of a file's name, size or date.
+code. So work on other inputs is never found, whatever became of a file's name, size or date.
 """
 
 import hashlib
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-import lvreml
+from lvreml.base.fingerprint import code_digest
 from lvreml.eqtl.mapping.batch import Job, Tested
 
 
@@ -27,7 +27,7 @@ class Checkpoints:
     def path(self, job: Job) -> Path:
         arrays = job.Y, job.dosages.T, job.first, job.last, job.base.fixed, job.base.axes, job.base.spectrum
         layout = [(array.shape, array.dtype.str) for array in arrays]
-        versions = lvreml.__version__, np.__version__, scipy.__version__
+        versions = code_digest(), np.__version__, scipy.__version__
         digest = hashlib.sha256(repr((versions, job.settings, layout)).encode())
         for array in arrays:
             digest.update(np.ascontiguousarray(array).data)

@@ -13,8 +13,8 @@ from lvreml.eqtl.mapping.map_stream import map_stream
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.mapping.skew import note_skew
 from lvreml.eqtl.mapping.tables import GeneMap
-from lvreml.eqtl.mapping.workers import local_threads
 from lvreml.eqtl.pairs import aligned_positions
+from lvreml.parallel.threads import local_threads
 
 
 def map_genes(

@@ -14,8 +14,10 @@ from lvreml.eqtl.mapping.kernel import Adjustment, FactorCovariates, LeaveOutKer
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.mapping.tables import GeneMap, Part, joined, part_of
 from lvreml.eqtl.mapping.windows import Windows
-from lvreml.eqtl.mapping.workers import Workers, serial_blas
+from lvreml.eqtl.mapping.workers import run_jobs
 from lvreml.genome import GenotypePass
+from lvreml.parallel.blas import serial_blas
+from lvreml.parallel.threads import Workers
 
 
 class NothingTested(InputError):
@@ -42,7 +44,7 @@ def map_stream(
     )
     Y, Z = np.asfortranarray(Y), np.asfortranarray(Z)  # the order in memory decides the round-off
     parts: dict[int, Part] = {}
-    with serial_blas:
+    with serial_blas():
         kind = LeaveOutKernel if settings.model == "mixed" else FactorCovariates
         adjustment: Adjustment = kind(Y, Z, positions, settings.n_factors, settings.noise)
         windows = Windows(positions, adjustment, settings)
@@ -55,7 +57,7 @@ def map_stream(
                     job = Job(Y[:, genes], batch.dosages, first, last, base, settings)
                     yield (batch.number, genes, batch.variants, last - first), job
 
-        for (number, members, variants, counts), tested in workers.run(jobs(), checkpoints):
+        for (number, members, variants, counts), tested in run_jobs(jobs(), workers, checkpoints):
             advance(0 if number in parts else len(windows.members[number]))
             parts[number] = part_of(tested, members, variants, counts, permutations)
     advance(len(names) - sum(len(windows.members[number]) for number in parts))

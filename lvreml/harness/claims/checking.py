@@ -1,6 +1,7 @@
 """Run claims over generated cases."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,6 +17,7 @@ from lvreml.harness.claims.outcome import Outcome
 from lvreml.harness.claims.real_sizes import DEFAULT_MAX_N, real_recipes
 from lvreml.harness.claims.shrinking import shrunk
 from lvreml.harness.claims.trial import Facts, Implementation, Trial
+from lvreml.parallel.blas import serial_blas
 
 DEFAULT_EXAMPLES = 400
 _MATRICES_HELD = 40  # n × n, with the implementation's own and one counterexample for each claim
@@ -50,7 +52,7 @@ def plan(examples: int = DEFAULT_EXAMPLES, seed: int = 0, max_n: int = DEFAULT_M
 
 def replay(implementation: Implementation, claim: Claim, case: Case) -> Outcome:
     """Check one claim on one case."""
-    with threadpool_limits(1):
+    with _one_thread():
         measure = claim.check(Trial(implementation, Facts(case)))
     return Outcome(implementation.name, claim).including(case, measure)
 
@@ -108,7 +110,7 @@ def _outcomes(
 ) -> list[Outcome]:
     """One answer settles a case, so the claims that ask for more answers leave out the largest cases."""
     refit_limit = max(max(recipe.n for recipe in planned) // 3, SMALL)
-    with threadpool_limits(1):  # at these sizes, threads only get in each other's way
+    with _one_thread():
         for recipe in planned:
             if all(run.over for run in runs):
                 break
@@ -117,6 +119,13 @@ def _outcomes(
                 run.include(facts, refits=recipe.n <= refit_limit)
             advance()
         return [outcome for run in runs for outcome in run.result(shrink)]
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """At these sizes, threads only get in each other's way. A user's code may bring libraries of its own."""
+    with serial_blas(), threadpool_limits(1):
+        yield
 
 
 @lru_cache(maxsize=4)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import lvreml
 from baselines import panama, peer
@@ -21,6 +20,7 @@ from lvreml.harness.paper.measured import CovariateChoice, Fits, Measured, Overl
 from lvreml.harness.stopwatch import timed
 from lvreml.model.decomposition import decompose_covariance
 from lvreml.model.genotype_pcs import column_blocks, genotype_axes
+from lvreml.parallel.blas import serial_blas
 
 _SHARES = np.round(np.arange(0.05, 0.96, 0.025), 3)
 _SHOWN_PCS = 100
@@ -54,7 +54,7 @@ def run_experiments(
     overlaps = _overlaps(samples[design.subsamples[0]], min(design.n_factors[-1], 20))
     advance()
     runs = []
-    with threadpool_limits(1):
+    with serial_blas():
         for sample in samples.values():
             for row in _fits(sample, design):
                 runs.append(row)

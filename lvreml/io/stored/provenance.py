@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 import lvreml
-from lvreml.parallel.threads import blas_threads as blas_threads
+from lvreml.parallel.blas import blas_threads
 
 
 def stamped(command: str, settings: dict[str, Any], seed: int | None) -> dict[str, Any]:

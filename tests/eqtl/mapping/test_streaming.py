@@ -8,7 +8,7 @@ from lvreml.base.arrays import spans
 from lvreml.eqtl import MapSettings
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
 from lvreml.eqtl.mapping.map_stream import map_stream
-from lvreml.eqtl.mapping.workers import local_threads
+from lvreml.parallel.threads import local_threads
 
 FEW = MapSettings(permutations=50)
 
@@ -74,3 +74,11 @@ def test_batches_of_other_numbers_or_settings_are_not_taken(cohort, tmp_path):
     blocks[0][1][0, 0] += 0.5
     run(cohort, lambda: blocks, checkpoints=checkpoints)
     assert checkpoints.reused == 2
+
+
+def test_batches_of_other_code_are_not_taken(cohort, tmp_path, monkeypatch):
+    checkpoints, blocks = Checkpoints(tmp_path), blocks_of(cohort, 144)
+    run(cohort, lambda: blocks, checkpoints=checkpoints)
+    monkeypatch.setattr("lvreml.eqtl.mapping.checkpoints.code_digest", lambda: "edited")
+    run(cohort, lambda: blocks, checkpoints=checkpoints)
+    assert checkpoints.reused == 0

@@ -10,7 +10,13 @@ from lvreml.harness.study.execution.measuring import SLACK, Attempt, attempt
 from lvreml.harness.study.execution.tasks import Task
 from lvreml.harness.study.record import Status
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 class Pool:

@@ -1,6 +1,5 @@
 """Which code a run depended on, so that a cached run never stands in for changed code."""
 
-import hashlib
 import os
 import sys
 import time
@@ -9,8 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-import baselines
-import lvreml
+from lvreml.base.fingerprint import code_digest
 from lvreml.harness.datasets import digest_of
 from lvreml.io.stored.provenance import environment
 
@@ -24,10 +22,8 @@ _CLOCK_TICK = 50_000_000  # nanoseconds by which a file's time may lag the clock
 
 def installation_digest() -> str:
     """Digest this package's code, and the versions of Python, the libraries and BLAS."""
-    files = [file for package in (lvreml, baselines) for file in Path(package.__path__[0]).rglob("*.py")]
     about = environment()
-    code = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
-    return digest_of([code, about["versions"], about["blas"]])
+    return digest_of([code_digest(), about["versions"], about["blas"]])
 
 
 def search_path_digest(folder: Path) -> str:

@@ -12,7 +12,7 @@ from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.study.execution.child_pool import Pool
 from lvreml.harness.study.execution.measuring import Attempt
 from lvreml.harness.study.execution.tasks import Task
-from lvreml.parallel.cluster import connected
+from lvreml.parallel.cluster import connected, is_lost
 
 
 def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Attempt]]:
@@ -32,7 +32,9 @@ def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Attempt
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 attempts = future.result()
-            except Exception as error:  # a lost worker, or one without this package
+            except Exception as error:  # the batch killed its workers, or they lack a user's library
+                if is_lost(client, error):
+                    raise
                 reason = f"{type(error).__name__} on the cluster: {error}"
                 attempts = [
                     Attempt(replace(task.blank, status="failed", reason=reason)) for task in futures[future]

@@ -20,7 +20,7 @@ from lvreml.harness.stopwatch import measured, yardstick
 from lvreml.harness.study.execution.code_footprint import Footprint, watcher
 from lvreml.harness.study.execution.tasks import Task
 from lvreml.harness.study.record import Run
-from lvreml.io.stored.provenance import blas_threads
+from lvreml.parallel.blas import blas_threads
 
 T = TypeVar("T")
 Clock = Callable[[bool], None]
