@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _lock = threading.RLock()  # the garbage collector may end a generator's hold while its thread is in here
 _holders: dict[object, tuple[int, int]] = {}  # each one's thread, and how many threads it may use
-_limit = ExitStack()
+_found: list[int] = []  # the counts that the first holder found
 
 
 @cache
@@ -53,9 +53,9 @@ def _held(spread: bool) -> Iterator[int]:
         if _holders:
             count = min((allowed for thread, allowed in [*_holders.values()] if thread == me), default=1)
         else:
-            counts = [pool.get_num_threads() for pool in blas_pools().lib_controllers]
-            count = min(counts) if counts else _unseen_threads()
-            _limit.enter_context(blas_pools().limit(limits=1))
+            _found[:] = [pool.get_num_threads() for pool in blas_pools().lib_controllers]
+            count = min(_found) if _found else _unseen_threads()
+            _set([1] * len(_found))
         _holders[token] = me, count if spread else 1
     try:
         yield _holders[token][1]
@@ -63,7 +63,14 @@ def _held(spread: bool) -> Iterator[int]:
         with _lock:
             del _holders[token]
             if not _holders:
-                _limit.close()
+                _set(_found)
+
+
+def _set(counts: list[int]) -> None:
+    for pool, count in zip(blas_pools().lib_controllers, counts, strict=True):
+        pool.set_num_threads(count)
+    with blas_pools().limit():  # threadpoolctl ignores other threads until this one has left such a block
+        pass
 
 
 def _unseen_threads() -> int:

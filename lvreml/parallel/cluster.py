@@ -24,10 +24,13 @@ def on_cluster(address: str) -> Iterator[Workers]:
     with connected(address) as client:
         import dask
 
+        def capacity() -> int:
+            if client.status != "running":
+                raise CancelledError
+            return 2 * max(sum(client.nthreads().values()), 1)
+
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            yield Workers(
-                client.get_executor(pure=False), lambda: 2 * max(sum(client.nthreads().values()), 1)
-            )
+            yield Workers(client.get_executor(pure=False), capacity)
 
 
 @contextmanager
@@ -71,17 +74,19 @@ def is_lost(client: "distributed.Client", error: Exception) -> bool:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """The client logs one for each failed try to reconnect. The error above says it better, and once."""
+    """Dask logs one for each broken connection. The error above says it better, and once."""
 
     def plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    log = logging.getLogger("distributed.client")
-    log.addFilter(plain)
+    handlers = [*logging.getLogger("distributed").handlers]
+    for handler in handlers:
+        handler.addFilter(plain)
     try:
         yield
     finally:
-        log.removeFilter(plain)
+        for handler in handlers:
+            handler.removeFilter(plain)
 
 
 def _require_workers(client: "distributed.Client", address: str) -> None:

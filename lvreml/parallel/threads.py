@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
@@ -14,6 +14,7 @@ from lvreml.parallel.blas import blas_threads, own_threads
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_PATIENCE = 2  # seconds
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Workers:
 
     executor: Executor
     capacity: Callable[[], int]
+    """Raises an error if the workers are lost."""
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """Like `executor.map`, but take the items only a little ahead of the results."""
@@ -34,9 +36,15 @@ class Workers:
             waiting.append(future)
             most = self.capacity()
             while len(waiting) > most or (waiting and waiting[0].done()):
-                yield waiting.popleft().result()
+                yield self._result(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield self._result(waiting.popleft())
+
+    def _result(self, future: Future[_Result]) -> _Result:
+        """Dask may never settle a future that was submitted just as its scheduler went, so keep asking."""
+        while not future.done() and not wait([future], _PATIENCE).done:
+            self.capacity()
+        return future.result()
 
 
 @contextmanager

@@ -5,21 +5,25 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_limits
 
 from lvreml.parallel.blas import blas_pools, blas_threads, own_threads, serial_blas
 
 
-@pytest.fixture(autouse=True)
-def every_blas_is_loaded():
-    blas_pools()
+@pytest.fixture
+def two_threads():
+    """Set from a thread that ends, or threadpoolctl would let no other thread change the count."""
+    with ThreadPoolExecutor(1) as passing:
+        limit = passing.submit(blas_pools().limit, limits=2).result()
+    yield
+    with limit:
+        pass
 
 
 @pytest.mark.parametrize("kinds", list(itertools.product([own_threads, serial_blas], repeat=2)))
 @pytest.mark.parametrize("first_to_leave", [0, 1])
-def test_two_threads_hold_blas_until_the_last_has_left(kinds, first_to_leave):
+def test_two_threads_hold_blas_until_the_last_has_left(two_threads, kinds, first_to_leave):
     holds = [kind() for kind in kinds]
-    with threadpool_limits(2), ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
         threads = one, other
         granted = [
             thread.submit(hold.__enter__).result() for thread, hold in zip(threads, holds, strict=True)
@@ -30,8 +34,8 @@ def test_two_threads_hold_blas_until_the_last_has_left(kinds, first_to_leave):
             assert blas_threads() == count
 
 
-def test_a_thread_keeps_its_share_in_nested_holds_unless_one_is_serial():
-    with threadpool_limits(2), own_threads():
+def test_a_thread_keeps_its_share_in_nested_holds_unless_one_is_serial(two_threads):
+    with own_threads():
         with own_threads() as nested:
             assert nested == 2
         with serial_blas(), own_threads() as nested:

@@ -46,7 +46,9 @@ def test_a_lost_scheduler_is_one_line_and_exit_code_2(command, cluster, tmp_path
 
     cluster.scheduler.add_plugin(Stop())
     words = *command, "--scheduler", cluster.scheduler_address, "--out", tmp_path / "out"
-    ended = subprocess.run([sys.executable, "-m", "lvreml", *map(str, words)], capture_output=True, text=True)
+    ended = subprocess.run(
+        [sys.executable, "-m", "lvreml", *map(str, words)], capture_output=True, text=True, timeout=100
+    )
     assert ended.returncode == 2 and "Check its scheduler" in ended.stderr and "Traceback" not in ended.stderr
     assert not (tmp_path / "out/report.html").exists()
 

@@ -1,3 +1,5 @@
+from concurrent.futures import Future
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -6,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import lvreml
 from lvreml.parallel.blas import blas_pools
-from lvreml.parallel.threads import ahead, in_threads
+from lvreml.parallel.threads import Workers, ahead, in_threads
 from tests.helpers import assert_same_fit, planted
 
 
@@ -54,3 +56,9 @@ def test_blocks_and_then_the_error_arrive_in_order_and_only_one_is_made_early():
     with pytest.raises(KeyError):
         used.extend(ahead(blocks()))
     assert used == [None, 0, 1, 2]
+
+
+def test_a_future_that_lost_workers_never_settle_is_not_awaited_for_ever():
+    answers = iter([5])
+    with pytest.raises(RuntimeError):  # the second question to the workers finds no answer
+        list(Workers(None, answers.__next__).in_order([Future()]))
