@@ -22,7 +22,7 @@ def fit(C: ArrayLike, Z: ArrayLike | None, p: int) -> tuple[Array, Array, Array,
     Z = np.empty((len(C), 0)) if Z is None else np.column_stack([Z]).astype(float)
     n, d = Z.shape
     norms = np.linalg.norm(Z, axis=0)
-    if not (0 <= p < n - d and norms.all() and np.linalg.matrix_rank(Z / norms) == d):
+    if not (0 <= p < n - d and norms.all() and (not d or np.linalg.matrix_rank(Z / norms) == d)):
         raise ValueError(f"Z needs independent columns, and p must lie between 0 and {n - d - 1}.")
 
     # Split the samples' space into the span of Z, U₁, and the rest, U₂ (S7). Z = U₁ΓVᵀ at unit norm.

@@ -6,6 +6,7 @@ import importlib
 import io
 import lzma
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -37,6 +38,7 @@ _FOREIGN = {
     rb"(?i)\s*<(!doctype|html|\?xml)": "is a web page or XML, not a table. Download the file itself.",
     rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull`.",
 }
+_NOT_ON_WINDOWS = ("cyvcf2", "pgenlib")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -65,9 +67,10 @@ def optional(module: str, path: Path) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f"Reading {path} needs {module}. Install lvreml-harness with its [formats] extra."
-        ) from None
+        remedy = "Install lvreml-harness with its [formats] extra."
+        if sys.platform == "win32" and module in _NOT_ON_WINDOWS:
+            remedy = "It has no wheel for Windows. Convert the file with `plink2 --make-bed`, or work in WSL."
+        raise InputError(f"Reading {path} needs {module}. {remedy}") from None
 
 
 def _open_zstd(path: Path) -> IO[bytes]:

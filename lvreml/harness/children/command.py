@@ -13,6 +13,8 @@ import math
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -80,19 +82,34 @@ class Command(Child):
         _await(process, lambda found: _scalar(found.get("ready")) is True)
 
 
+def joined_command(words: Sequence[str]) -> str:
+    """Return a command line to paste into this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def _split(line: str) -> list[str]:
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.escape = ""  # a backslash there parts folders
+    return list(lexer)
+
+
 def _program(command: str | Sequence[str], folder: Path) -> list[str]:
     try:
-        words = shlex.split(command) if isinstance(command, str) else list(command)
+        words = _split(command) if isinstance(command, str) else list(command)
     except ValueError as error:
         raise InputError(f"Cannot read the command {command!r}: {error}. Check its quotes.") from None
     if not words:
         raise InputError('The command is empty. Name a program, as in "Rscript solver.R".')
-    if not shutil.which(folder.absolute() / words[0] if "/" in words[0] else words[0]):
+    is_path = "/" in words[0] or (sys.platform == "win32" and "\\" in words[0])
+    program = str(folder.absolute() / words[0]) if is_path else words[0]
+    if not shutil.which(program):
         raise InputError(
             f"Cannot run {words[0]}: no such program, or it is not executable. Install it, or name its "
             'interpreter, as in "Rscript solver.R".'
         )
-    return words
+    return [program, *words[1:]]  # Windows would look for a relative path in our folder, not in the child's
 
 
 def _await(process: Process, wanted: Callable[[dict[str, Any]], bool]) -> tuple[dict[str, Any], float]:

@@ -1,11 +1,13 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from lvreml import InputError
-from lvreml.harness.children import Command, Died, Raised, TimedOut
+from lvreml.harness.children import Command, Died, Raised, TimedOut, command
+from lvreml.harness.children.process import Child
 
 ECHO = """
 import json, os, sys, time
@@ -79,3 +81,24 @@ def test_a_program_that_never_gets_ready_says_so():
 def test_a_command_that_cannot_run_is_bad_input(line, message):
     with pytest.raises(InputError, match=message):
         Command(line)
+
+
+@pytest.mark.parametrize(
+    ("platform", "line", "words"),
+    [
+        (
+            "win32",
+            r'Rscript C:\work\new\solver.R "\\host\my data\"',
+            [r"C:\work\new\solver.R", "\\\\host\\my data\\"],
+        ),
+        ("linux", r"Rscript my\ solver.R #1", ["my solver.R", "#1"]),
+    ],
+)
+def test_a_backslash_parts_folders_on_windows_and_escapes_elsewhere(monkeypatch, platform, line, words):
+    started = []
+    monkeypatch.setattr(command, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    monkeypatch.setattr(Child, "__init__", lambda self, program, *_: started.append(program))
+    Command(line)
+    Command(command.joined_command(["Rscript", words[0]]))
+    assert started == [["Rscript", *words], ["Rscript", words[0]]]
