@@ -94,11 +94,12 @@ MOVED: dict[str, tuple[str, ...]] = {
     "model.sources": ("data.back_ends",),
     "model.starts": ("model.exact.starts",),
     "pipeline.mapping_cluster": ("parallel.cluster",),
+    "pipeline.refusals": (),
 }
 
 # A module that kept its path answers to these through `__getattr__ = fallback(__name__)`.
 RENAMED: dict[str, dict[str, str]] = {
-    "eqtl.correlations": {"Block": "eqtl.strong_pairs:SplitVariants"},
+    "eqtl.correlations": {"Block": "eqtl.least_squares:SplitVariants"},
     "eqtl.hotspots": {"Blocks": "genome:GenotypePass"},
     "eqtl.mapping.windows": {"Block": "genome:DosageBlock", "Stream": "genome:GenotypePass"},
     "eqtl.mapping.workers": {"local_threads": "parallel.threads:local_threads"},

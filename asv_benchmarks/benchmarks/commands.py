@@ -59,10 +59,11 @@ def against_qtltools(ours: str, theirs: str) -> Rivals:
     command, *flags = ours.split()
     files = "few.bed" if QUICK else _BED, "--genotypes", _VCF, "--covariates", _COVARIATES
     peer = f"QTLtools cis --vcf {_VCF} --bed {_BED} --cov {_COVARIATES} --out peer.txt {theirs}"
-    return Rivals(
-        partial(lvreml, command, *files, *flags, *["--n-factors", 0] * (QUICK and command == "map")),
-        partial(run, *peer.split(), *["--chunk", 1, 300] * QUICK),
-    )
+    if QUICK:
+        peer += " --chunk 1 300"
+    if QUICK and command == "map":
+        flags += ["--n-factors", "0"]
+    return Rivals(partial(lvreml, command, *files, *flags), partial(run, *peer.split()))
 
 
 def with_residuals() -> Rivals:

@@ -3,9 +3,23 @@
 import inspect
 import warnings
 
+EXPRESSION_FILE = "<expression file>"
+"""In a command's wording of an error, the place where the command names its expression file."""
+
 
 class LvremlError(ValueError):
-    """The root of every refusal. Its message names the cause and the remedy."""
+    """The root of every refusal. Its message names the cause and the remedy.
+
+    Where that names an argument or an array, `command` says the same with flags and files.
+    """
+
+    def __init__(self, *message: object, command: str | None = None) -> None:
+        super().__init__(*message)
+        self.command = command
+
+    def for_command(self, expression: object = None) -> str:
+        """Return the message as the command line prints it."""
+        return (self.command or str(self)).replace(EXPRESSION_FILE, str(expression or "the expression"))
 
 
 class InputError(LvremlError):

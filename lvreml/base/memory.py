@@ -28,11 +28,12 @@ def fits_in_memory(n_values: float) -> bool:
     return 8 * n_values <= memory_limit()
 
 
-def require_memory(n_values: float, what: str, remedy: str) -> None:
+def require_memory(n_values: float, what: str, remedy: str, command_remedy: str | None = None) -> None:
     """Raise `TooLargeError`, with the size needed, unless this many float64 values could be held."""
     if not fits_in_memory(n_values):
         needed = 8 * n_values
-        raise TooLargeError(
+        cause = (
             f"{what} needs {needed / 2**30:,.1f} GiB ({needed / 1e9:,.0f} GB) of memory, and this machine "
-            f"has {memory_limit() / 2**30:,.1f} GiB. {remedy}"
+            f"has {memory_limit() / 2**30:,.1f} GiB."
         )
+        raise TooLargeError(f"{cause} {remedy}", command=f"{cause} {command_remedy or remedy}")

@@ -1,4 +1,4 @@
-"""What every command has in common: the layout of its help, and no option dropped silently."""
+"""What every command has in common: the layout of its help, its words for errors, and no option ignored."""
 
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from typer.core import TyperCommand, TyperOption
 
-from lvreml.base.errors import InputError
+from lvreml.base.errors import InputError, LvremlError
 from lvreml.cli.globs import one_flag_each
 
 _PLACEHOLDERS = {Path: "FILE", int: "N", float: "X", str: "TEXT"}
@@ -32,6 +32,12 @@ class Command(TyperCommand):
                 )
         return super().parse_args(ctx, args)
 
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except LvremlError as error:
+            raise InputError(error.for_command(ctx.params.get("expression"))) from error
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [one for one in self.params if not isinstance(one, TyperOption)]
         needed = [one for one in self.params if isinstance(one, TyperOption) and one.required]
@@ -50,7 +56,7 @@ class Command(TyperCommand):
                 text = f"{one.help} [default: {one.default}]" if shown else one.help
                 panels[one.rich_help_panel or "Options"].append((term, text))
             else:
-                panels["Arguments"].append((one.opts[0].upper(), getattr(one, "help", "")))
+                panels["Arguments"].append((one.opts[0].upper(), getattr(one, "help", None) or ""))
         for title in sorted(panels, key=lambda title: title == "Options"):
             with formatter.section(title):
                 formatter.write_dl(panels[title], col_max=26)

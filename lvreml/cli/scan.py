@@ -76,13 +76,13 @@ def scan(
     from lvreml.report.html import write_html
     from lvreml.report.scan_page import scan_findings, scan_page
 
-    if nearest + all_pairs + (window is not None) > 1:
+    if [nearest, all_pairs, window is not None].count(True) > 1:
         raise InputError("--window, --nearest and --all-pairs each choose the pairs to test. Pass only one.")
     max_p = (1.0 if nearest else 1e-5) if max_p is None else max_p
     if not 0 < max_p <= 1:
         raise InputError(f"--max-p must be above 0 and at most 1, not {max_p:g}.")
     settings = ScanSettings(model, max_p, min_maf, method="reml" if reml else "ml")
-    tables = ["associations", *["factor_associations", "canonical"] * factor_genetics]
+    tables = ["associations", "factor_associations", "canonical"] if factor_genetics else ["associations"]
     names = [*(f"{name}.{ending}" for name in tables), "results.json", "report.html"]
     with collected_warnings() as warned:
         if reml and model == "linear":

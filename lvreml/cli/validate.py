@@ -1,6 +1,5 @@
 """`lvreml validate`."""
 
-import shlex
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -61,6 +60,7 @@ def validate(
         _remove_results(out)  # before anything that could be refused, or take long enough to be killed
 
     from lvreml.harness import claims
+    from lvreml.harness.children.command import joined_command
     from lvreml.harness.validation import results as validation
     from lvreml.harness.validation.child_solvers import isolated_command, isolated_method
     from lvreml.harness.validation.own_solvers import OWN_SOLVERS
@@ -106,13 +106,15 @@ def validate(
     passed = all(record["verdict"] == "pass" for record in records + apart)
     settings = {"methods": methods, "commands": commands, "examples": examples, "exact": exact, "rho": rho}
     stamp = stamped("validate", settings | {"max_n": max_n, "time_limit": time_limit}, seed)
-    flags = ["--exact"] * exact + ["--rho"] * rho + ["--time-limit", f"{time_limit:g}"] * (time_limit != 60)
+    flags = [flag for flag, given in (("--exact", exact), ("--rho", rho)) if given]
+    if time_limit != 60:
+        flags += ["--time-limit", f"{time_limit:g}"]
     with staged(out) as scratch:
         for outcome, record in zip(outcomes, records, strict=True):
             if outcome.counterexample:
                 name, file = outcome.implementation, out / validation.save_case(scratch, outcome, stamp)
                 words = ["--command" if name in commands else "--method", name, *flags, "--replay", str(file)]
-                record["replay"] = shlex.join(["lvreml", "validate", *words])
+                record["replay"] = joined_command(["lvreml", "validate", *words])
         write_json(
             scratch / "results.json", stamp | {"passed": passed, "claims": records, "mathematics": apart}
         )

@@ -7,7 +7,7 @@ from lvreml.base.checks import as_numbers, require_choice, require_real
 from lvreml.base.errors import InputError
 from lvreml.base.types import Matrix
 from lvreml.data.blocks import Blocks
-from lvreml.data.centred import CENTRINGS, Data
+from lvreml.data.centred import CENTRINGS, Data, refusal_of_y
 from lvreml.data.sparse import SparseData
 from lvreml.data.streamed import StreamedData
 
@@ -30,5 +30,5 @@ def open_data(Y: Matrix, center: str, scale: bool) -> Data:
         Y = as_numbers(Y, "Y")
     require_real(Y, "Y")
     if Y.ndim != 2 or min(Y.shape) < 2:
-        raise InputError(f"Y must be samples × genes, with at least two of each, but its shape is {Y.shape}.")
+        raise refusal_of_y(f"must be samples × genes, with at least two of each, but its shape is {Y.shape}.")
     return kind(Y, center, scale)

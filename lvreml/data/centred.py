@@ -10,7 +10,7 @@ import numpy as np
 
 from lvreml.base.arrays import EPS, spans, total
 from lvreml.base.checks import not_finite
-from lvreml.base.errors import InputError, warn
+from lvreml.base.errors import EXPRESSION_FILE, InputError, warn
 from lvreml.base.memory import fits_in_memory, require_memory
 from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
@@ -23,7 +23,13 @@ _BAND_VALUES, _STRIP_VALUES = 2**21, 5 * 2**20
 _LEAST_STRIP = 256  # genes; fewer would be read from each row in pieces too short
 # Centring after a product, not before it, loses as many digits as the means exceed the spread.
 _MOST_ROUNDOFF = 100.0
+_MATRIX_FREE = "Use solver='matrix-free'.", "Use --solver matrix-free."
 _Result = TypeVar("_Result")
+
+
+def refusal_of_y(fault: str) -> InputError:
+    """Build an error about the expression, which is Y to a program and a file to a command."""
+    return InputError(f"Y {fault}", command=f"{EXPRESSION_FILE} {fault}")
 
 
 class Data:
@@ -99,21 +105,21 @@ class Data:
         return self.project(self.combine(W)) / self.m
 
     def dense(self) -> Array:
-        require_memory(2 * self.n**2, f"Forming C for {self.n:,} samples", "Use solver='matrix-free'.")
+        require_memory(2 * self.n**2, f"Forming C for {self.n:,} samples", *_MATRIX_FREE)
         gram = self._sample_gram()
         gram /= self.m
         return gram
 
     def gene_gram(self, U: Array) -> Array:
         """Return RᵀR/m, genes × genes, for R = Ỹ with the orthonormal columns U projected out."""
-        require_memory(
-            2 * self.width**2, f"The Gram matrix of {self.width:,} genes", "Use solver='matrix-free'."
-        )
+        require_memory(2 * self.width**2, f"The Gram matrix of {self.width:,} genes", *_MATRIX_FREE)
         return self._gene_gram(U, self.project(U).T) / self.m
 
     def prepared(self) -> Array:
         """Return all of Ỹ, without the genes that scaling left out."""
-        require_memory(2 * self.n * self.width, "A dense copy of Y", "Keep fewer genes or samples.")
+        require_memory(
+            2 * self.n * self.width, "A dense copy of the expression", "Keep fewer genes or samples."
+        )
         Y = self._whole().block(ALL, ALL)
         return Y if self.m == self.width else Y[:, self.used > 0]
 
@@ -139,7 +145,7 @@ class Data:
         spread = np.sqrt(self._sums()[0] / self.n)
         varies = spread > self.n * EPS * np.abs(means)
         if not varies.any():
-            raise InputError("Y has only constant genes, which cannot be scaled. Pass genes that vary.")
+            raise refusal_of_y("has only constant genes, which cannot be scaled. Pass genes that vary.")
         if not varies.all():
             warn(f"Left out {counted(int((~varies).sum()), 'constant gene')}, which cannot be scaled.")
         self.weight = np.divide(1, spread, out=np.zeros(self.width), where=varies)
@@ -150,14 +156,14 @@ class Data:
             self.sample_mean = sample_sums / mass
         centred = squares - mass * (self.sample_mean @ self.sample_mean)
         if not np.isfinite(centred):
-            raise InputError("Y has values whose squares overflow. Divide it by a constant.")
+            raise refusal_of_y("has values whose squares overflow. Divide it by a constant.")
         raw_total = squares + self.n * np.sum((self.offset * self.weight) ** 2)
         self.implicit = bool(raw_total < _MOST_ROUNDOFF**2 * centred)
         if centred < squares / _MOST_ROUNDOFF:  # the subtraction above cancelled
             self.implicit = False
             centred = self._sums()[0].sum()
         if centred <= (8 * EPS) ** 2 * raw_total:
-            raise InputError("Y has no variation left after centring. Pass genes that differ among samples.")
+            raise refusal_of_y("has no variation left after centring. Pass genes that differ among samples.")
         self.trace = float(centred / self.m)
         self.roundoff = float(np.sqrt(raw_total / centred)) if self.implicit else 1.0
 

@@ -124,7 +124,9 @@ def spectrum(covariance: Covariance, U: Array, k: int | None, solver: str = "aut
             raise InputError("solver='gram' works on the genes. Use lvreml.fit with Y, or another solver.")
         return GramSpectrum(covariance, U, k)
     copies, kind = (6, DenseSpectrum) if solver == "dense" else (3, PartialSpectrum)
-    require_memory(copies * n**2, f"solver={solver!r} with {n:,} samples", "Use solver='auto'.")
+    require_memory(
+        copies * n**2, f"The {solver} solver with {n:,} samples", "Use solver='auto'.", "Use --solver auto."
+    )
     return kind(covariance.dense(), U)
 
 

@@ -1,9 +1,7 @@
 """Test every gene against a stream of variants, with two matrix products a block.
 
-With P from the null fit, a variant g has β = gᵀPy / gᵀPg and the squared partial correlation
-r² = (gᵀPy)² / (gᵀPg · yᵀPy). Py is computed once. For the linear model gᵀPg is the same for all genes; for
-the mixed one it is ‖g outside the axes‖² + Σ aₖ²/(1 + λsₖ), a product as thin as the kernel. Both tests
-rise with r², so only the pairs above one threshold get a p-value.
+The linear and the mixed test both rise with the r² of `least_squares`, so only the pairs above one threshold
+get a p-value.
 """
 
 from collections import Counter, defaultdict
@@ -21,10 +19,10 @@ from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background, explained
+from lvreml.eqtl.least_squares import NullGenes, SplitVariants
 from lvreml.eqtl.p_values import log_beta_tail, log_chi2_tail, probability_columns
 from lvreml.eqtl.pairs import Selector
-from lvreml.eqtl.strong_pairs import Correlations, SplitVariants
-from lvreml.eqtl.variances import fit_null
+from lvreml.eqtl.strong_pairs import Correlations
 from lvreml.genome import DosageBlock
 from lvreml.model.genotype_pcs import mean_filled
 
@@ -91,14 +89,12 @@ class Scanner:
 
     def __init__(self, Y: Array, base: Background, settings: ScanSettings) -> None:
         self.base, self.settings = base, settings
-        null = fit_null(Y, base, settings.method)
-        self.testable = null.squares > 0
-        self.lengths = np.sqrt(np.where(self.testable, null.squares, 1))
-        self.genes = np.divide(null.residuals, self.lengths, out=null.residuals)
+        null = self.null = NullGenes(Y, base, settings.method)
+        self.testable = null.testable
         self.N = base.degrees_of_freedom - 1 if settings.model == "linear" else null.n_effective
         self._sample_edges = self._r2_for(10**-_QQ_EDGES)
         least = float(self._r2_for(np.array(settings.max_p))) * (1 - 1e-9)
-        self.correlations = Correlations(self.genes, null.weights, least)
+        self.correlations = Correlations(null.residuals, null.weights, least)
 
     def run(
         self,
@@ -144,16 +140,17 @@ class Scanner:
             bins = np.searchsorted(self._sample_edges, sample, "right")
             histogram += np.bincount(bins, minlength=len(histogram)) * len(r2_tested) / len(sample)
 
-        slope, r2 = products / lengths, products**2 / lengths
+        r2 = products**2 / lengths
         unexplained = np.maximum(1 - r2, EPS**2)
         if self.settings.model == "linear":
             for k in np.flatnonzero(unexplained < 1e-5):  # 1 − r² has cancelled, so take the residual itself
-                residual = self.genes[:, genes[j[k]]] - slope[k] * block.rest[:, i[k]]
+                residual = (
+                    self.null.residuals[:, genes[j[k]]] - products[k] / lengths[k] * block.rest[:, i[k]]
+                )
                 unexplained[k] = max(residual @ residual, EPS**2)
         left = unexplained if self.settings.model == "linear" or self.settings.refit_scale else 1.0
-        size = self.lengths[genes[j]]
-        pairs = {"gene": genes[j], "beta": slope * size, "se": size * np.sqrt(left / self.N / lengths)}
-        return i, pairs | self._significance(r2, unexplained)
+        beta, se = self.null.effects(genes[j], products, lengths, left, self.N)
+        return i, {"gene": genes[j], "beta": beta, "se": se} | self._significance(r2, unexplained)
 
     def _significance(self, r2: Array, unexplained: Array) -> dict[str, Array]:
         if self.settings.model == "linear":

@@ -5,54 +5,23 @@ lowered by a strict bound on its error. Those pairs are then computed again in d
 pair is lost and no result is rounded.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from lvreml.base.arrays import column_squares, spans
+from lvreml.base.arrays import spans
 from lvreml.base.types import Array
+from lvreml.eqtl.least_squares import SplitVariants, lengths_of
 
 _FEW = 1 / 400  # of a tile's pairs: beyond this, one product in double precision beats picking them out
 _SINGLE = float(np.finfo(np.float32).eps)
-
-
-@dataclass(frozen=True)
-class SplitVariants:
-    """Variants after the fixed effects: their coordinates on the kernel's axes, and the rest."""
-
-    along: Array
-    rest: Array
-    axes: Array
-
-    @cached_property
-    def whole(self) -> Array:
-        """Variants × samples."""
-        if not self.along.size:
-            return self.rest.T
-        whole = self.along.T @ self.axes.T
-        whole += self.rest.T
-        return whole
-
-    @cached_property
-    def squares(self) -> Array:
-        """Each variant's squared coordinates, then the sum of squares of its rest."""
-        return np.c_[self.along.T**2, column_squares(self.rest)]
-
-    @cached_property
-    def single(self) -> tuple[Array, Array]:
-        """`whole` and `squares` in single precision, for variants of unit length."""
-        total = self.squares.sum(axis=1, keepdims=True)
-        whole = np.multiply(self.whole, total**-0.5, out=np.empty_like(self.whole, np.float32))
-        return whole, (self.squares / total).astype(np.float32)
 
 
 class Correlations:
     """`genes` holds Py/√(yᵀPy), of length at most 1, and `weights` each gene's P on the kernel's axes."""
 
     def __init__(self, genes: Array, weights: Array, least: float) -> None:
-        self.genes, self.least = genes, least
-        self.weights = np.vstack([weights, np.ones(genes.shape[1])])
+        self.genes, self.weights, self.least = genes, weights, least
         self._few_pass = False
 
     def passing(
@@ -63,8 +32,7 @@ class Correlations:
         columns = slice(genes[0], genes[-1] + 1) if in_a_run else genes  # a slice makes no copy
         if self._few_pass and allowed is None and (found := self._screened(block, genes, columns)):
             return found
-        products = block.whole @ self.genes[:, columns]
-        lengths = _lengths(block.squares, self.weights[:, columns])
+        products, lengths = block.against(self.genes[:, columns], self.weights[:, columns])
         r2 = np.square(products)
         r2 /= lengths
         passes = r2 >= self.least
@@ -78,7 +46,9 @@ class Correlations:
 
     @cached_property
     def _by_gene(self) -> tuple[Array, Array]:
-        return np.ascontiguousarray(self.genes.T), np.ascontiguousarray(self.weights.T)
+        return np.ascontiguousarray(self.genes.T), np.c_[self.weights.T, np.ones(self.genes.shape[1])].copy(
+            order="C"
+        )
 
     def _screened(
         self, block: SplitVariants, genes: Array, columns: Array | slice
@@ -86,7 +56,7 @@ class Correlations:
         whole, squares = block.single
         r2 = whole @ self._single[0][:, columns]
         np.square(r2, out=r2)
-        r2 /= _lengths(squares, self._single[1][:, columns])
+        r2 /= lengths_of(squares, self._single[1][:, columns])
         # A product of unit vectors errs by less than `error`, and gᵀPg is at least the square of g's rest.
         error = (whole.shape[1] + 8) * _SINGLE
         least = np.maximum(np.sqrt(self.least) - error / np.sqrt(np.maximum(squares[:, -1:], 1e-30)), 0) ** 2
@@ -99,9 +69,3 @@ class Correlations:
             products[part] = np.vecdot(block.whole[rows], self._by_gene[0][chosen])
             lengths[part] = np.vecdot(block.squares[rows], self._by_gene[1][chosen])
         return i, j, products, lengths, r2.ravel()
-
-
-def _lengths(squares: Array, weights: Array) -> Array:
-    """Return gᵀPg, variants × genes. Without a kernel it is the same for every gene."""
-    shape = len(squares), weights.shape[1]
-    return squares @ weights if len(weights) > 1 else np.broadcast_to(squares, shape)

@@ -93,9 +93,8 @@ def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
         if turned is None:
             raise _unmatched(sheet, whole.matrix, table, guessed=table.samples_in is None)
         sheet, was_in = turned
-        named = f" The column {sheet.corner} names them." * bool(
-            was_in == "rows" and sheet.rows and sheet.corner
-        )
+        has_heading = was_in == "rows" and sheet.rows and sheet.corner
+        named = f" The column {sheet.corner} names them." if has_heading else ""
         notes.append(f"{sheet.path}: {len(sheet.cells):,} samples in {was_in}.{named}")
         require_distinct(sheet.rows or (), sheet.path, sheet.row_lines)
         joined.append((sheet, join.add(sheet.rows, len(sheet.cells), sheet.path)))

@@ -119,7 +119,7 @@ def write_like_input(path: Path, values: Array | Callable[[slice], Array], input
         header = (*(name or "id" for name in corner), *columns)
         blocks = (of_genes(part).T for part in spans(len(genes), max(_BLOCK_VALUES // len(samples), 256)))
         write_matrix(
-            path, header, labels, body() if in_rows else blocks, separator, gct * (table.kind == "gct")
+            path, header, labels, body() if in_rows else blocks, separator, gct if table.kind == "gct" else ""
         )
 
 

@@ -95,9 +95,13 @@ def prepare_covariates(Z: Array, centre: bool, names: Sequence[str] | None = Non
     names = tuple(names) if names is not None else tuple(f"column {j}" for j in range(d))
     kept = independent_subset(Z, centre)
     if len(kept) >= n - centre:
+        fault = (
+            f"has {counted(len(kept), 'independent covariate')} for {n} samples, which leaves nothing to "
+            f"estimate the noise from. Keep at most {n - centre - 1}"
+        )
         raise InputError(
-            f"Z has {counted(len(kept), 'independent covariate')} for {n} samples, which leaves nothing to "
-            f"estimate the noise from. Keep at most {n - centre - 1}; lvreml.screen ranks them."
+            f"Z {fault}; lvreml.screen ranks them.",
+            command=f"The table of covariates {fault}; --columns chooses them.",
         )
     if len(kept) < d:
         warn(

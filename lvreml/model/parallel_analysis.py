@@ -58,7 +58,12 @@ def permutation_count(problem: Problem, seed: int) -> int:
     """
     data = problem.data
     assert data is not None
-    require_memory(4 * data.n * data.m, "The permutation rule", "Use 'auto', which needs no copies of Y.")
+    require_memory(
+        4 * data.n * data.m,
+        "The permutation rule",
+        "Use 'auto', which needs no copies of Y.",
+        "Use --n-factors auto, which needs no copies.",
+    )
     U, R = problem.covariates.excluded, data.prepared()
     R -= U @ (U.T @ R)
     rng = np.random.default_rng(seed)

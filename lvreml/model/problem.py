@@ -38,11 +38,10 @@ class Problem:
 
         require_semidefinite(self.restricted_trace, self.trace)
         if self.restricted_trace <= self.zero:
-            raise InputError(
-                "Z explains all of the variation, so the noise variance would be 0. Use fewer covariates."
-                if self.trace > 0
-                else "C is zero. Pass the covariance of data that vary."
-            )
+            if self.trace <= 0:
+                raise InputError("C is zero. Pass the covariance of data that vary.")
+            fault = "explains all of the variation, so the noise variance would be 0. Use fewer covariates."
+            raise InputError(f"Z {fault}", command=f"The table of covariates {fault}")
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -70,7 +69,8 @@ class Problem:
         else:
             largest = len(self.noise_variances(min(p, self.most_factors))) - 1
         if p > largest:
+            fault = "leaves no variance for the noise (σ² = 0). The largest usable"
             raise InputError(
-                f"n_factors={p} leaves no variance for the noise (σ² = 0). "
-                f"The largest usable n_factors for these data is {largest}."
+                f"n_factors={p} {fault} n_factors for these data is {largest}.",
+                command=f"--n-factors {p} {fault} --n-factors for these data is {largest}.",
             )

@@ -18,10 +18,11 @@ def count_for_share(problem: Problem, rho: float) -> int:
     if p is None:
         noise = problem.noise_variances(problem.most_factors)
         reached = 1 - noise[-1] * problem.n_dimensions / problem.trace
-        raise InputError(
-            f"rho={rho} cannot be reached while σ² > 0: the most factors that these data allow, "
-            f"{len(noise) - 1}, explain {reached:.6g}. Lower rho."
+        fault = (
+            f"cannot be reached while σ² > 0: the most factors that these data allow, {len(noise) - 1}, "
+            f"explain {reached:.6g}."
         )
+        raise InputError(f"rho={rho} {fault} Lower rho.", command=f"--rho {rho} {fault} Lower --rho.")
     values, axes = eigh(problem.C11)
     if not values.size or problem.noise_variances(p)[p] < values[0]:
         return p

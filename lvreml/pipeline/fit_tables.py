@@ -39,15 +39,18 @@ class Outputs:
 
     def names(self, inputs: Inputs) -> list[str]:
         names = ["factors.tsv", "covariates.tsv", "summary.json", "model.npz", "report.html"]
-        names += [MAP_COPY] * self.sample_map
-        return names + ["covariance.tsv"] * self.covariance + _residual_files(inputs) * self.residuals
+        if self.sample_map:
+            names.append(MAP_COPY)
+        if self.covariance:
+            names.append("covariance.tsv")
+        return names + _residual_files(inputs) if self.residuals else names
 
     def require_room(self, inputs: Inputs) -> None:
         n, m = inputs.expression.values.shape
-        require_memory(self.covariance * n**2, f"A dense K for {n:,} samples", "Drop --covariance.")
-        require_memory(
-            self.residuals * 4 * n * m, "Computing the residuals", "Drop --residuals, or use --top-genes."
-        )
+        if self.covariance:
+            require_memory(n**2, f"A dense K for {n:,} samples", "Drop --covariance.")
+        if self.residuals:
+            require_memory(4 * n * m, "Computing the residuals", "Drop --residuals, or use --top-genes.")
 
 
 def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:

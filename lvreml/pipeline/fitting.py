@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from lvreml.base.checks import as_share
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, as_names
 from lvreml.data.back_ends import open_data
@@ -22,7 +23,6 @@ from lvreml.model.result import Fit
 from lvreml.model.screening import screen_against
 from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large, note_outliers
 from lvreml.pipeline.passes import for_workers
-from lvreml.pipeline.refusals import in_command_words
 
 _REMEMBERED_BYTES = 2**29
 
@@ -44,8 +44,9 @@ class FitSettings:
     protect_hotspots: bool = False
 
     def __post_init__(self) -> None:
-        with in_command_words():
-            as_target(self.n_factors, self.rho, "auto")
+        if self.rho is not None:
+            as_share(self.rho, "--rho")
+        as_target(self.n_factors, self.rho, "auto")
         if self.theta is not None and not 0 <= self.theta < 1:
             raise InputError(f"--theta is a share of the variance, from 0 to below 1, not {self.theta}.")
         if self.protect_hotspots and (self.exact or self.center != "both"):
@@ -106,17 +107,16 @@ def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None)
     target = as_target(settings.n_factors, settings.rho, "auto")
     # Below the large sizes, one full spectrum serves the fit and every rule on the page.
     k = target if isinstance(target, int) and is_large(inputs.expression.values.shape) else None
-    with in_command_words(inputs.table.path):
-        Y = inputs.expression
-        Y = replace(Y, values=for_workers(Y.values, passes)) if passes else Y
-        plain = decompose(Y, covariates, settings.center, settings.scales, settings.solver, k)
-        p = plain.count(target, settings.seed)
-        whole = plain.with_gene_noise(p, CLIP) if settings.noise == "gene" else plain
-        if settings.protect_hotspots:
-            assert inputs.genotypes is not None
-            model: Fit = protected_fit(whole, p, target, _remembered(inputs.genotypes))
-        else:
-            model = whole.solve(p, target, settings.exact)
+    Y = inputs.expression
+    Y = replace(Y, values=for_workers(Y.values, passes)) if passes else Y
+    plain = decompose(Y, covariates, settings.center, settings.scales, settings.solver, k)
+    p = plain.count(target, settings.seed)
+    whole = plain.with_gene_noise(p, CLIP) if settings.noise == "gene" else plain
+    if settings.protect_hotspots:
+        assert inputs.genotypes is not None
+        model: Fit = protected_fit(whole, p, target, _remembered(inputs.genotypes))
+    else:
+        model = whole.solve(p, target, settings.exact)
     note_outliers(whole, model)
     return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed, plain))
 

@@ -17,7 +17,7 @@ from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.parallel.threads import Workers
-from lvreml.pipeline.pairing import nothing_near, untested
+from lvreml.pipeline.pairing import lacking_positions, nothing_near, untested
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def run_map(
     `advance` is told of finished genes. `ranked` says that the genes are inverse-normal already.
     """
     genes, settings = inputs.gene_positions, replace(settings, ploidy=genotypes.ploidy)
-    lacking = ["--gene-positions"] * (genes is None) + ["--variant-positions"] * (not genotypes.has_positions)
+    lacking = lacking_positions(inputs, genotypes)
     if genes is None or lacking:
         raise InputError(f"A map needs positions that these files lack. Pass {' and '.join(lacking)}.")
     Y, names = densified(inputs.expression.values, "The map"), pd.Index(inputs.expression.columns or ())

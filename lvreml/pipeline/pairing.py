@@ -45,6 +45,15 @@ def placed_genotypes(inputs: Inputs, variant_positions: Path | None, min_maf: fl
     return _renamed(genotypes, names) if names else genotypes
 
 
+def lacking_positions(inputs: Inputs, genotypes: Genotypes) -> list[str]:
+    """Return the flags that would give the positions that these files lack."""
+    known = {
+        "--gene-positions": inputs.gene_positions is not None,
+        "--variant-positions": genotypes.has_positions,
+    }
+    return [flag for flag, is_known in known.items() if not is_known]
+
+
 def untested(
     inputs: Inputs, genotypes: Genotypes, n_tests: Array, explained: Array, cis: bool = True
 ) -> list[LeftOut]:

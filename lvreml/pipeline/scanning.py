@@ -29,7 +29,7 @@ from lvreml.io.text_output import write_frame
 from lvreml.model.result import Fit
 from lvreml.parallel.blas import own_threads
 from lvreml.parallel.threads import ahead
-from lvreml.pipeline.pairing import nothing_near, untested
+from lvreml.pipeline.pairing import lacking_positions, nothing_near, untested
 
 Progress = Callable[[int], None]
 _REPEATED = ("impute", "log_cpm", "inverse_normal")
@@ -120,7 +120,7 @@ def choose_window(
     inputs: Inputs, genotypes: Genotypes, asked: float | str | None, all_pairs: bool
 ) -> float | str | None:
     """Return the cis window: 1 Mb unless asked otherwise, or None for all pairs."""
-    lacking = _lacking(inputs, genotypes)
+    lacking = lacking_positions(inputs, genotypes)
     if asked is not None and lacking:
         raise InputError(f"A cis scan needs positions that these files lack. Pass {' and '.join(lacking)}.")
     return None if all_pairs or lacking else 1e6 if asked is None else asked
@@ -128,18 +128,10 @@ def choose_window(
 
 def why_not_cis(inputs: Inputs, genotypes: Genotypes) -> list[str]:
     """Return a note if positions go unused because only the genes or only the variants have them."""
-    if len(lacking := _lacking(inputs, genotypes)) != 1:
+    if len(lacking := lacking_positions(inputs, genotypes)) != 1:
         return []
     who = "variants" if inputs.gene_positions is None else "genes"
     return [f"Only the {who} have positions, so every pair is tested. Pass {lacking[0]} for a cis scan."]
-
-
-def _lacking(inputs: Inputs, genotypes: Genotypes) -> list[str]:
-    known = {
-        "--gene-positions": inputs.gene_positions is not None,
-        "--variant-positions": genotypes.has_positions,
-    }
-    return [flag for flag, is_known in known.items() if not is_known]
 
 
 def run_scan(

@@ -68,11 +68,13 @@ def opening(summaries: Sequence[Summary]) -> list[Section]:
     """Return what a reader needs first: what to choose on each data set, and the leaderboard behind that."""
     advised = {data: advice(summary, data) for summary in summaries for data in summary.cells}
     points = [
-        (f"{data}: " * (len(advised) > 1) + one.choice, " ".join(one.reasons))
+        (f"{data}: {one.choice}" if len(advised) > 1 else one.choice, " ".join(one.reasons))
         for data, one in advised.items()
     ]
-    table = leaderboard(summaries)
-    return [Section("What to choose", [Points(points)]), *[Section("Leaderboard", table)] * bool(table)]
+    sections = [Section("What to choose", [Points(points)])]
+    if table := leaderboard(summaries):
+        sections.append(Section("Leaderboard", table))
+    return sections
 
 
 def describe(data: Json) -> str:
@@ -150,7 +152,7 @@ def _data_blocks(summary: Summary, data: str) -> Iterator[Block]:
 def _without_interval(summary: Summary, data: str) -> str:
     halves = summary.differences[summary.differences["data"] == data].groupby("metric", sort=False)["half"]
     labels = [summary.record.metrics[name].label for name, count in halves.count().items() if not count]
-    return f" These have no interval here, and so no verdict: {'; '.join(labels)}." * bool(labels)
+    return f" These have no interval here, and so no verdict: {'; '.join(labels)}." if labels else ""
 
 
 def _differences_table(summary: Summary, data: str) -> Table:

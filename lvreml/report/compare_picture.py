@@ -42,7 +42,9 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
         labels = [short(summary.methods[i], 40) for i in sorted(lines)]
         figure.legend([lines[i] for i in sorted(lines)], labels, loc="outside upper center", ncols=across)
 
-    caption = "The arrow points the better way." + " Controls are dashed." * bool(summary.controls)
+    caption = "The arrow points the better way."
+    if summary.controls:
+        caption += " Controls are dashed."
     if over_seeds:
         caption += " Means over the seeds that all the methods finished, with 95% intervals."
     legend = 0.3 + 0.2 * -(-len(summary.methods) // across)
@@ -68,7 +70,7 @@ def _panel(
             low, high = mine["mean"] - mine["half"], mine["mean"] + mine["half"]
             low = np.maximum(low, mine["mean"] / 4) if metric.name == "seconds" else low
             axes.vlines(x, low, high, color=series_style(i)["color"], linewidth=1, alpha=0.6)
-    arrow = {"higher": " ↑", "lower": " ↓"}[metric.better] * metric.ranked
+    arrow = {"higher": " ↑", "lower": " ↓"}[metric.better] if metric.ranked else ""
     axes.set_title(short(metric.label, 34) + arrow)
     if one_p:
         labels = [short(name, 14) for name in summary.methods]

@@ -80,16 +80,15 @@ def _for_publishing(results: Json) -> Json:
 
 def _why_not_remade(path: Path, kept: bool) -> Iterator[Block]:
     if path.is_file():
-        yield (
-            f"Skipped. {path.read_text(encoding='utf-8')}" + " The results below are the earlier ones." * kept
-        )
+        reason = f"Skipped. {path.read_text(encoding='utf-8')}"
+        yield f"{reason} The results below are the earlier ones." if kept else reason
 
 
 def _blocks(name: str, results: Json) -> list[Block]:
     if name == "authors":
         return [_AUTHORS, claims_table(results["claims"])]
     if name == "paper":
-        note = [_ALBERT] * results["data"]["simulated"]
+        note = [_ALBERT] if results["data"]["simulated"] else []
         return [provenance(results), *note, paper_table(results), *paper_figures(results)]
     return list(_comparison(name, results))
 

@@ -106,17 +106,17 @@ def _rows(boards: list[tuple[Summary, Board]], own: bool) -> Iterator[list[str]]
             for (_, ranking), mark, some in zip(boards, marks, runs, strict=True)
         ]
         yield [
-            Marked(method, note="control" * (method in controls)),
+            Marked(method, note="control" if method in controls else ""),
             *cells,
             duration(pd.Series(seconds[method], dtype=float).median()),
-            Marked(f"{failed} of {len(tried)}", "bad" * bool(failed)) if tried else "–",
+            Marked(f"{failed} of {len(tried)}", "bad" if failed else "") if tried else "–",
         ]
 
 
 def _score(ranking: Board, standing: Standing, mark: str) -> str:
     if mark == "trails" and (gap := ranking.behind(standing))[1] == "worse":
         mark += f" by {size_of(gap[0], ranking.metric.tolerance is None)}"
-    note = ", ".join(filter(None, [at_p(standing), mark * (not standing.control)]))
+    note = ", ".join(filter(None, [at_p(standing), "" if standing.control else mark]))
     return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)
 
 

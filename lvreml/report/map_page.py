@@ -118,7 +118,7 @@ def _quantile_plot(axes: Axes, p: Array, significant: Array) -> None:
         axes.set_yticks([tick for tick in (0, 1, 2, 3, 4, 5, 10, 20, 50, 100, 300) if tick < observed.max()])
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(title="QQ plot", xlabel="expected −log₁₀ p", xlim=(0, None), ylim=(0, None))
-    axes.set_ylabel("observed −log₁₀ p" + " (logarithmic above 5)" * (axes.get_yscale() == "symlog"))
+    axes.set_ylabel("observed −log₁₀ p" + (" (logarithmic above 5)" if axes.get_yscale() == "symlog" else ""))
 
 
 def _histogram(axes: Axes, p: Array) -> None:

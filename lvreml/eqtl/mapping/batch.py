@@ -1,7 +1,6 @@
 """Test the genes of one batch against their windows: the unit of work.
 
-With λ = σc²/σe² from REML and P as in `variances`, a variant g has β = gᵀPy / gᵀPg and
-r² = (gᵀPy)² / (gᵀPg · yᵀPy). That is the generalised least-squares t test, on N − 1 degrees of freedom.
+The test is the t test of `least_squares`, with the variances from REML, on N − 1 degrees of freedom.
 """
 
 from dataclasses import dataclass
@@ -9,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lvreml.base.arrays import EPS, column_squares, spans
+from lvreml.base.arrays import EPS, spans
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background
+from lvreml.eqtl.least_squares import NullGenes, SplitVariants
 from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.kernel import distinct_rows
 from lvreml.eqtl.mapping.permutations import Permutations
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.p_values import SMALLEST, log_beta_tail
-from lvreml.eqtl.variances import NullFit, fit_null
 from lvreml.model.genotype_pcs import mean_filled
 
 _AT_ONCE = 1024  # variants in double precision
@@ -58,11 +57,11 @@ class Tested:
 def run_job(job: Job) -> Tested:
     """Test a batch in which every gene has a variant."""
     base, settings = job.base, job.settings
-    half = (base.degrees_of_freedom - 1) / 2
-    null = fit_null(np.asfortranarray(job.Y), base, "reml")
+    freedom = base.degrees_of_freedom - 1
+    half, null = freedom / 2, NullGenes(np.asfortranarray(job.Y), base, "reml")
     originals, copy_of = distinct_rows(job.dosages.T)  # in a dense panel, two variants of five repeat another
     single, products, lengths = _against(null, base, job.dosages, originals)
-    r2 = np.minimum(products**2 / lengths / null.squares, 1 - EPS)
+    r2 = np.minimum(products**2 / lengths, 1 - EPS)
     windows = [copy_of[first:last] for first, last in zip(job.first, job.last, strict=True)]
 
     least = LeastP.of_one_test(len(windows))
@@ -91,8 +90,7 @@ def run_job(job: Job) -> Tested:
     return Tested(
         gene,
         variant,
-        beta=products[pairs] / lengths[pairs],
-        se=np.sqrt((1 - r2[pairs]) * null.squares[gene] / lengths[pairs] / (2 * half)),
+        *null.effects(gene, products[pairs], lengths[pairs], 1 - r2[pairs], freedom),
         log_p=log_p,
         best=np.array(best),
         gene_p=least.gene_p_values(p),
@@ -102,13 +100,12 @@ def run_job(job: Job) -> Tested:
     )
 
 
-def _against(null: NullFit, base: Background, dosages: Array, chosen: Array) -> tuple[Array, Array, Array]:
+def _against(null: NullGenes, base: Background, dosages: Array, chosen: Array) -> tuple[Array, Array, Array]:
     """Return, with a row for each chosen variant: g outside the fixed effects, gᵀPy and gᵀPg."""
     single = np.empty((len(chosen), len(dosages)), np.float32)
-    products, lengths = np.empty((2, len(chosen), len(null.squares)))
+    products, lengths = np.empty((2, len(chosen), len(null.sizes)))
     for part in spans(len(chosen), _AT_ONCE):
-        along, rest = base.split(mean_filled(dosages[:, chosen[part]])[0])
-        single[part] = G = rest.T + along.T @ base.axes.T
-        products[part] = G @ null.residuals
-        lengths[part] = column_squares(rest)[:, None] + along.T**2 @ null.weights
+        variants = SplitVariants(*base.split(mean_filled(dosages[:, chosen[part]])[0]), base.axes)
+        single[part] = variants.whole
+        products[part], lengths[part] = variants.against(null.residuals, null.weights)
     return single, products, lengths

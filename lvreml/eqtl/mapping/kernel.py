@@ -68,9 +68,8 @@ class LeaveOutKernel:
         residuals, self.testable = _beyond(self.fixed, Y)
         N = self.fixed.degrees_of_freedom
         if n_factors is not None and n_factors > N - 2:
-            raise InputError(
-                f"n_factors={n_factors} leaves too few of {len(Y)} samples. Use at most {N - 2}."
-            )
+            fault = f"leaves too few of {len(Y)} samples. Use at most {N - 2}."
+            raise InputError(f"n_factors={n_factors} {fault}", command=f"--n-factors {n_factors} {fault}")
 
         # A repeated gene counts once, and is left out wherever one of its copies lies.
         originals, self._copy_of = distinct_rows(Y.T[self.testable])

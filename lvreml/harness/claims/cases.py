@@ -99,14 +99,14 @@ def eigenvalues(kind: str, n: int, k: int, rng: np.random.Generator) -> Array:
     elif kind == "sampled":
         values = np.linalg.svd(rng.standard_normal((n, n + 3)), compute_uv=False) ** 2 / n
     elif kind in ("ties", "tiny gaps"):
-        values = rng.choice([1.0, 3.0, 10.0], n)
-        values *= 1 + (kind == "tiny gaps") * 10 ** rng.uniform(-14, -4, n)
+        values, gaps = rng.choice([1.0, 3.0, 10.0], n), 10 ** rng.uniform(-14, -4, n)
+        values *= 1 + gaps if kind == "tiny gaps" else 1
     elif kind == "rank loss":
         values[rng.integers(k + 1, max(n, k + 2)) :] = 0
     elif kind == "steep":
         values = 1e6 ** rng.random(n)
     elif kind in ("nearly flat", "flat"):
-        values = 1 + (kind == "nearly flat") * rng.random(n) / 20
+        values = 1 + rng.random(n) / (20 if kind == "nearly flat" else np.inf)
     elif kind == "slow decay":
         values = np.arange(1.0, n + 1) ** -rng.uniform(0.5, 1) * rng.uniform(0.98, 1.02, n)
     elif kind in ("expression", "few genes", "not centred"):

@@ -74,6 +74,6 @@ class CohortDesign:
         liability = rng.normal(size=(v, 2, self.n_samples))
         for j in np.flatnonzero(chromosome[1:] == chromosome[:-1]) + 1:
             liability[j] = self.linkage * liability[j - 1] + np.sqrt(1 - self.linkage**2) * liability[j]
-        drift = rng.normal(0, 0.5 * (self.populations > 1), (v, self.populations)) @ population.T
+        drift = rng.normal(0, 0.5 if self.populations > 1 else 0, (v, self.populations)) @ population.T
         cut = special.ndtri(rng.uniform(*self.frequencies, v))[:, None] + drift
         return (liability < cut[:, None]).sum(axis=1).T.astype(float)

@@ -57,7 +57,7 @@ def _in_model_space(given: MatrixLike | Callable[[], MatrixLike], data: Prepared
     if len(K) != n:
         raise InputError(f"The method's K must be {n} × {n}, samples × samples, but is {K.shape}.")
     K = _with_noise_recounted(K, data) if data.center == "both" else K
-    _require_no_further_factors(K, p, data.Z.shape[1] + (data.center != "both"))
+    _require_no_further_factors(K, p, data.Z.shape[1] + (0 if data.center == "both" else 1))
     return K
 
 

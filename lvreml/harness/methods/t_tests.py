@@ -1,13 +1,12 @@
-"""The generalised least-squares t test of variants against genes. With no kernel it is the linear test."""
+"""The t tests by which the metrics judge a correction: with covariates alone, or with a kernel too."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from lvreml.base.arrays import column_squares
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background, background, explained
-from lvreml.eqtl.variances import NullFit, fit_null
+from lvreml.eqtl.least_squares import NullGenes, SplitVariants
 from lvreml.harness.methods.estimate import PairTest
 
 
@@ -19,10 +18,10 @@ def linear_test(Y: Array, design: Array) -> PairTest:
 def grouped_test(Y: Array, groups: Iterable[tuple[Array, Background]]) -> PairTest:
     """Test each group of genes against a background of its own. All have the same fixed effects."""
     group_of, place = np.full((2, Y.shape[1]), -1)
-    fits: list[tuple[Background, NullFit]] = []
+    fits: list[tuple[Background, NullGenes]] = []
     for members, base in groups:
         group_of[members], place[members] = len(fits), np.arange(len(members))
-        fits.append((base, fit_null(Y[:, members].astype(float, copy=False), base, "reml")))
+        fits.append((base, NullGenes(Y[:, members].astype(float, copy=False), base, "reml")))
     freedom = fits[0][0].degrees_of_freedom - 1
 
     def test(dosages: Array, genes: Array) -> tuple[Array, float]:
@@ -35,11 +34,9 @@ def grouped_test(Y: Array, groups: Iterable[tuple[Array, Background]]) -> PairTe
     return test
 
 
-def _correlations(G: Array, base: Background, null: NullFit, genes: Array) -> Array:
-    """Return gᵀPy / √(gᵀPg yᵀPy), variants × genes. It is NaN where the fixed effects explain g or y."""
-    along, rest = base.split(G)
-    outside = column_squares(rest)
-    outside[explained(G, outside + column_squares(along))] = np.nan
-    squares = np.where(null.squares[genes] > 0, null.squares[genes], np.nan)
-    spread = (outside[:, None] + along.T**2 @ null.weights[:, genes]) * squares
-    return G.T @ null.residuals[:, genes] / np.sqrt(spread)
+def _correlations(G: Array, base: Background, null: NullGenes, genes: Array) -> Array:
+    """Return r, variants × genes. It is NaN where the fixed effects explain the variant or the gene."""
+    variants = SplitVariants(*base.split(G), base.axes)
+    products, lengths = variants.against(null.residuals[:, genes], null.weights[:, genes])
+    testable = np.outer(~explained(G, variants.squares.sum(axis=1)), null.testable[genes])
+    return products / np.sqrt(np.where(testable, lengths, np.nan))

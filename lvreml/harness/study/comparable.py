@@ -25,13 +25,13 @@ def require_comparable(now: Record, record: Record, timed: bool = False) -> list
         )
     if _has_digests(record):
         return []
-    rescored = comparable_runs(record) != record.runs
-    return [
+    note = (
         "The record predates digests and the yardstick, so it cannot show that data files still hold the "
         "same values, and times count only beside other methods'. Make a new record to check both."
-        + f" Until then {_RESCORED} goes unchecked for your own methods."
-        * rescored
-    ]
+    )
+    if comparable_runs(record) != record.runs:
+        note += f" Until then {_RESCORED} goes unchecked for your own methods."
+    return [note]
 
 
 def comparable_runs(record: Record) -> list[Run]:
@@ -55,7 +55,7 @@ def _has_digests(record: Record) -> bool:
 
 def differences(now: Record, record: Record, timed: bool = False) -> Iterator[str]:
     ours, theirs = now.settings, record.settings
-    for name in ("center", "scale", *["threads"] * timed):
+    for name in ("center", "scale", "threads") if timed else ("center", "scale"):
         if getattr(theirs, name) is not None:
             yield from _changes({name: getattr(theirs, name)}, {name: getattr(ours, name)})
 
@@ -98,7 +98,9 @@ def _data_changes(old: DataInfo, new: DataInfo, old_recipe: Json, new_recipe: Js
         for info, recipe in ((old, old_recipe), (new, new_recipe))
     )
     causes = list(_changes(before, after, f"{old.name}: "))
-    return causes or [f"{old.name}: the data have other values (their digest differs)"] * bool(same)
+    if same and not causes:
+        return [f"{old.name}: the data have other values (their digest differs)"]
+    return causes
 
 
 def _recipe(record: Record, info: DataInfo) -> Json:

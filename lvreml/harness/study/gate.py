@@ -84,9 +84,9 @@ def unchecked(now: Record, record: Record) -> list[str]:
     """Say which finished runs the gate had no score to hold to, so that a pass claims no more than it is."""
     scored = {run.key for run in record.finished if _gated(run, record.metrics)}
     count = sum(run.key not in scored for run in now.finished)
-    return [f"The record has no score for {counted(count, 'run')}: only a crash could fail there."] * bool(
-        count
-    )
+    if not count:
+        return []
+    return [f"The record has no score for {counted(count, 'run')}: only a crash could fail there."]
 
 
 def require_timeable(record: Sequence[Run], limit: float) -> None:

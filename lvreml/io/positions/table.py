@@ -46,8 +46,11 @@ def read_position_table(path: Path, wanted: Collection[str]) -> tuple[pd.DataFra
     taken = "; ".join(
         f"{label} = {table.name(where[role])}" for role, label in labels.items() if role in where
     )
-    note = f"{path}: {taken}.{' Starts count from 0.' * roles.from_zero}"
-    note += " Check this: it rests on the values, not on known headings." * bool(roles.guessed)
+    note = f"{path}: {taken}."
+    if roles.from_zero:
+        note += " Starts count from 0."
+    if roles.guessed:
+        note += " Check this: it rests on the values, not on known headings."
     return _whole_genes(frame) if roles.of_transcripts else frame, note
 
 

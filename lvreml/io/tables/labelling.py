@@ -47,7 +47,7 @@ def labelled(table: Table, header: Sequence[str] | None, columns: Columns) -> Ta
     usual = ("FID", "#FID") if columns.plink else table.label_names[4:5] if "strand" in table.roles else ()
     if unusual := [name for name in table.annotation if name not in usual]:
         unplaced = table.places is None and {"chromosome", "start"} <= set(map(role_of, unusual))
-        hint = " To use them as positions, pass this file as --gene-positions too." * unplaced
+        hint = " To use them as positions, pass this file as --gene-positions too." if unplaced else ""
         warn(f"{table.path}: took the columns {listing(unusual)} for annotation, not data.{hint}")
     return table
 

@@ -71,7 +71,7 @@ def plan(study: Study) -> Plan:
     require_runnable(
         len(study.methods),
         sum(map(len, seeds.values())),
-        len(DEFAULT_FACTORS if study.n_factors is None else study.n_factors) + own_choice,
+        len(DEFAULT_FACTORS if study.n_factors is None else study.n_factors) + int(own_choice),
     )
     study = replace(study, folder=study.folder.resolve())
     keys = _method_keys(study)
@@ -81,7 +81,7 @@ def plan(study: Study) -> Plan:
         loaded = load(spec, study, seeds[spec.name])
         described.append(asdict(loaded.info))
         notes += loaded.notes
-        counts = [*_factor_counts(study, loaded.info), *[None] * own_choice]
+        counts = [*_factor_counts(study, loaded.info), *([None] if own_choice else [])]
         for seed, source in loaded.draws.items():
             data_key = source.digest(seed) if isinstance(source, Simulation) else source.digest()
             for p in counts:
@@ -117,7 +117,7 @@ def _method_keys(study: Study) -> dict[str, str]:
 
 
 def _factor_counts(study: Study, data: DataInfo) -> list[int]:
-    most = min(data.n_samples - (study.center == "both") - data.n_covariates, data.n_genes - 1) - 1
+    most = min(data.n_samples - int(study.center == "both") - data.n_covariates, data.n_genes - 1) - 1
     if study.n_factors is None:
         return [p for p in DEFAULT_FACTORS if p <= most // 2] or [min(max(most, 0), 1)]
     if min(study.n_factors, default=0) > most:

@@ -118,12 +118,16 @@ def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -
     if _better_on_its_own(own, chosen):
         [one] = mine
         return [f"By its own rule {one.method} takes {at_p(one)}, and improves to {figure(one.score.mean)}."]
-    edge = ", and the largest that was tried" * (chosen.counts[0] == max(tried, default=None))
-    return [f"The p of {chosen.method} is its best in hindsight{edge}."] * (len(tried) > 1) + [
-        f"By its own rule {one.method} takes {at_p(one)} and has "
-        f"{figure(one.score.mean)}{f' ({one.barred})' * bool(one.barred)}."
-        for one in mine
-    ]
+    sentences = []
+    if len(tried) > 1:
+        edge = ", and the largest that was tried" if chosen.counts[0] == max(tried) else ""
+        sentences.append(f"The p of {chosen.method} is its best in hindsight{edge}.")
+    for one in mine:
+        barred = f" ({one.barred})" if one.barred else ""
+        sentences.append(
+            f"By its own rule {one.method} takes {at_p(one)} and has {figure(one.score.mean)}{barred}."
+        )
+    return sentences
 
 
 def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
@@ -138,7 +142,9 @@ def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list
         boards = [board(summary, ranking.data, metric, own_choice) for metric in others]
         for method in (one.method for one in chosen):
             if losses := [_name(one) for one in boards if method in {lost.method for lost in one.trailing}]:
-                sentences.append(f"{'At its own p, ' * own_choice}{method} trails on {joined(losses)}.")
+                sentences.append(
+                    f"{'At its own p, ' if own_choice else ''}{method} trails on {joined(losses)}."
+                )
     return sentences
 
 
@@ -168,6 +174,6 @@ def _left_out(summary: Summary, ranking: Board) -> list[str]:
             sentences.append(f"{method} {verb} {failed} of {counted(tried, 'run')}.")
         elif not standing or standing.barred:
             sentences.append(
-                f"{method} is not ranked: it has no {_name(ranking)}{' on some seeds' * bool(standing)}."
+                f"{method} is not ranked: it has no {_name(ranking)}{' on some seeds' if standing else ''}."
             )
     return sentences

@@ -51,10 +51,10 @@ def _leader(summary: Summary, data: str, metric: Metric, own_choice: bool = Fals
     if not ranking.trailing:
         return ""
     top, behind = ranking.ranked[0], [one.method for one in ranking.trailing]
-    subject = metric.label + ", at each method's own p" * own_choice
+    subject = f"{metric.label}, at each method's own p" if own_choice else metric.label
     return (
         f"{subject}: best for {joined([one.method for one in ranking.leading])}, "
-        f"{figure(top.score.mean)} at {at_p(top)}; {joined(behind)} trail{'s' * (len(behind) == 1)}."
+        f"{figure(top.score.mean)} at {at_p(top)}; {joined(behind)} trail{'s' if len(behind) == 1 else ''}."
     )
 
 
