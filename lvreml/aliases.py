@@ -118,7 +118,9 @@ RENAMED: dict[str, dict[str, str]] = {
     "harness.validating": {"Record": "harness.validation.results:ClaimResult"},
     "io.cleaning": {"clean_expression": "legacy:clean_expression"},
     "io.positions.columns": {"Columns": "io.positions.text_columns:TextColumns"},
+    "io.positions.roles": {"heading_role": "io.tables.headings:likely_role_of"},
     "io.tables.delimited": {"Record": "io.tables.delimited:NumberedLine"},
+    "io.tables.layout": {"ID_WORD": "io.tables.headings:ID_WORD"},
     "io.tables.text": {"with_annotations": "legacy:with_annotations"},
     "report.claims": {"Record": "harness.validation.results:ClaimResult"},
 }

@@ -22,6 +22,11 @@ STRANDS = {"+": 1, "1": 1, "+1": 1, "1.0": 1, "plus": 1, "forward": 1}
 STRANDS |= {"-": -1, "−": -1, "-1": -1, "−1": -1, "-1.0": -1, "minus": -1, "reverse": -1}
 
 
+def strand_sign(cell: str) -> str:
+    """Spell a strand "+" or "-", and anything else as a dot."""
+    return {1: "+", -1: "-"}.get(STRANDS.get(cell.lower(), 0), ".")
+
+
 def chromosome_names(names: Iterable[object]) -> Array:
     """Spell chromosomes one way: chr1, Chr01, 1.0 and 1 are the same, as are M and MT, and PAR1 and X."""
     given = np.asarray(names if isinstance(names, pd.Series | np.ndarray) else list(names), dtype=object)

@@ -22,7 +22,7 @@ from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import MISSING_NUMBER
 from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import open_records
-from lvreml.io.tables.headings import role_of
+from lvreml.io.tables.headings import likely_role_of, role_of
 from lvreml.io.tables.layout import Layout, find_layout, with_decimal
 from lvreml.io.tables.numbers import batches, parsed
 from lvreml.io.tables.table import Table
@@ -91,7 +91,7 @@ class _Labels:
 
     def __init__(self, path: Path, names: Sequence[str], ids: int | None, by_bcftools: bool = False) -> None:
         self.path, self.names, self.by_bcftools = path, names, by_bcftools
-        roles = ["position" if name.lower() == "bp" else role_of(name) for name in names]
+        roles = [role_of(name) and likely_role_of(name) for name in names]
         self.placed = roles.count("chromosome") == roles.count("position") == 1
         self.columns = {role: roles.index(role) for role in ("chromosome", "position") if self.placed}
         if ids is not None and ids not in self.columns.values():

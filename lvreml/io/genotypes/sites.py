@@ -1,6 +1,5 @@
 """What the lists of variants and genes share: coordinates, places for messages, and a guard on size."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,21 +9,16 @@ from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array
 from lvreml.io.files import count_lines
+from lvreml.io.tables.cells import whole_number
 
 _LINE_SIZE, _CELL_SIZE = 20, 10  # of a row and of a short string, in float64 values
-_AS_R_WRITES = re.compile(r"[0-9](\.[0-9]{1,11})?[eE]\+?(0?[0-9]|1[01])|[0-9]{1,12}\.0+")
-_GROUPED = re.compile(r"[0-9]{1,3}([,'\s][0-9]{3}){1,3}")
 
 
 def position(text: str, path: Path, line: int | None) -> int:
     """Read a whole number, which R may have turned into 1e+05, or a spreadsheet into 100,000."""
-    if text.isascii() and len(text) < 16 and text.removeprefix("-").isdigit():
-        return int(text)
-    if _AS_R_WRITES.fullmatch(text) and float(text).is_integer():
-        return int(float(text))
-    if _GROUPED.fullmatch(text):
-        return int(re.sub(r"\D", "", text))
-    raise InputError(f"{place(path, line)}: {text[:40]!r} is no position. Write a whole number of bases.")
+    if (value := whole_number(text)) is None:
+        raise InputError(f"{place(path, line)}: {text[:40]!r} is no position. Write a whole number of bases.")
+    return int(value)
 
 
 def positions(cells: Sequence[str], path: Path, lines: Iterable[int | None]) -> Array:

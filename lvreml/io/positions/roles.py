@@ -3,37 +3,19 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
 from lvreml.genome import STRANDS, chromosome_names
-from lvreml.io.tables.cells import MISSING_TEXT, is_number, number
+from lvreml.io.positions.text_columns import TextColumns
+from lvreml.io.tables.cells import MISSING_TEXT, coordinate, is_number
+from lvreml.io.tables.headings import GENE, PART, TRANSCRIPT, counts_from_zero, extent_of, likely_role_of
 
-if TYPE_CHECKING:
-    from lvreml.io.positions.text_columns import TextColumns
-
-_OWNER = "gene|snp|variant|marker|probe|chr|chrom|chromosome"
-_PLACE = "(pos|position|coord|coordinate|loc|location)"
-_UNIT = rf"{_PLACE}?(bp|site|(b|hg|grch|mm)\d+)?"
-_SEQUENCE = "seqnames?|seqid|contig|scaffold"
-# Headings are matched in lower case with letters and digits alone, which undoes R's dots. The first fit wins.
-_HEADINGS = {
-    "other": r".*(cds|thick|exon|block|coding|utr|band|length|width|size|count|score|genetic|dist).*|.*cm",
-    "strand": r".*strand|strd|orientation",
-    "tss": r".*tss(pos(ition)?|bp)?|transcriptionstart(site|pos(ition)?)?",
-    "start": r".*(start|begin).*|left|from|s1",
-    "end": rf"(.*({_OWNER}|tx|transcript|seq|region|position|genomic))?(end|stop){_UNIT}|right|to|s2|tes",
-    "position": rf"(.*({_OWNER}|phys|physical|basepair|bp))?{_PLACE}{_UNIT}|bp|ps|basepair|mapinfo",
-    "chromosome": rf"(.*({_OWNER}))?chr(om(o?some?)?)?(scaffold)?(name|id|num|number)?|{_SEQUENCE}",
-    "id": r".*(id|name|names|symbol)(version|2)?|genes?|snps?|variants?|markers?|phenotype|probe|rs|index|",
-}
-_FROM_ZERO = re.compile(r".*(tx|chrom)start")  # UCSC's
-_OF_TRANSCRIPTS = re.compile(r".*(tx|transcript).*")
 _CHROMOSOME = re.compile(
     r"([1-3]?[0-9]|4[0-4])[A-Z]?|[IVX]+|[YZW]|MT|(N[CTW]_|GL|KI|SCAFFOLD|CONTIG|LG|UN).*"
 )
@@ -52,49 +34,29 @@ class Roles:
     """The roles that went by the values, for lack of a known heading."""
 
 
-def heading_role(heading: str) -> str | None:
-    plain = _plain(heading)
-    return next((role for role, words in _HEADINGS.items() if re.fullmatch(words, plain)), None)
-
-
-def is_header(row: list[str], below: list[str], commented: bool) -> bool:
-    """A header names a chromosome and a coordinate, or has words wherever the next row has numbers."""
-    roles = set(map(heading_role, row))
-    if "chromosome" in roles and roles & {"start", "position", "tss"}:
-        return True
-    above = [name for name, cell in list(zip(row, below, strict=False))[1:] if is_number(cell)]
-    words = [name for name in above if name.lower() not in MISSING_TEXT and not is_number(name)]
-    return not commented and bool(above) and len(words) == len(above)
-
-
-def find_roles(table: "TextColumns", wanted: Collection[str]) -> Roles:
+def find_roles(table: TextColumns, wanted: Collection[str]) -> Roles:
     """Give the columns their roles. `wanted` are IDs that the ID column is likely to have."""
     samples = [_sample(cells) for cells in table.cells]
-    headed = [heading_role(name) for name in table.header or ()] or [None] * len(samples)
-    found = _by_heading(table, headed, samples)
+    headed = [likely_role_of(name) for name in table.header or ()] or [None] * len(samples)
+    found = _by_heading(table, headed, samples, (GENE, TRANSCRIPT))
     free = [j for j, role in enumerate(headed) if role in (None, "id")]
     if free:
         found["id"] = _id_column(table, free, headed, samples, wanted)
     unknown = [j for j in free if headed[j] is None and j != found["id"]]
     found |= (guessed := _by_values(table, found, unknown, samples))
+    if "start" not in found:
+        found = _by_heading(table, headed, samples, (PART,)) | found
     for role, words in {"chromosome": "chromosomes", "start": "positions", "id": "IDs"}.items():
         if role not in found:
             raise InputError(
                 f"{table.path}: cannot tell which of {listing(map(table.name, range(len(samples))))} "
                 f"holds the {words}. Head the columns id, chromosome, start and, if any, end and strand."
             )
-    start = _plain(table.header[found["start"]]) if table.header else ""
+    start = table.header[found["start"]] if table.header else ""
     as_bed = [found.get(role) for role in ("chromosome", "start", "end")] == [0, 1, 2]
     marked = not table.header or table.header[0].startswith(("#", "X.")) or ".bed" in table.path.suffixes
-    from_zero = bool(_FROM_ZERO.fullmatch(start)) or (as_bed and marked)
-    return Roles(found, from_zero, bool(_OF_TRANSCRIPTS.fullmatch(start)), frozenset(guessed))
-
-
-def _plain(heading: str) -> str:
-    heading = re.sub(
-        r"^#?(X[._]|[a-z]+[A-Za-z]*\d+\.\w+\.(?=\w+$))", "", heading
-    )  # R's X., and hg38.refGene.
-    return re.sub(r"[^a-z0-9]", "", heading[:100].lower())
+    from_zero = counts_from_zero(start) or (as_bed and marked)
+    return Roles(found, from_zero, extent_of(start) != GENE, frozenset(guessed))
 
 
 def _sample(cells: Array) -> list[str]:
@@ -102,13 +64,15 @@ def _sample(cells: Array) -> list[str]:
     return [cell for cell in cells[:: len(cells) // _SAMPLED + 1] if cell.lower() not in MISSING_TEXT]
 
 
-def _by_heading(table: "TextColumns", headed: list[str | None], samples: list[list[str]]) -> dict[str, int]:
+def _by_heading(
+    table: TextColumns, headed: list[str | None], samples: list[list[str]], extents: tuple[int, ...]
+) -> dict[str, int]:
+    """Take each role from the first of these extents that has it."""
     found: dict[str, int] = {}
-    names = [_plain(name) for name in table.header or ()]
-    # A gene's own coordinates come before its transcripts'.
-    for j in sorted(range(len(names)), key=lambda j: bool(_OF_TRANSCRIPTS.fullmatch(names[j]))):
-        if (role := headed[j]) and role not in ("id", "other"):
-            found.setdefault(role, j)
+    for extent in extents:
+        for j, name in enumerate(table.header or ()):
+            if (role := headed[j]) and role not in ("id", "amount") and extent_of(name) == extent:
+                found.setdefault(role, j)
     for role in ("tss", "position"):
         if "start" not in found and role in found:
             found["start"] = found.pop(role)
@@ -124,7 +88,7 @@ def _by_heading(table: "TextColumns", headed: list[str | None], samples: list[li
 
 
 def _id_column(
-    table: "TextColumns",
+    table: TextColumns,
     free: list[int],
     headed: list[str | None],
     samples: list[list[str]],
@@ -157,7 +121,7 @@ def without_version(ids: "Array | pd.Index") -> pd.Index:
 
 
 def _by_values(
-    table: "TextColumns", found: dict[str, int], unknown: list[int], samples: list[list[str]]
+    table: TextColumns, found: dict[str, int], unknown: list[int], samples: list[list[str]]
 ) -> dict[str, int]:
     """Fill the roles that no heading gave. Order decides only where there is no header."""
     guessed = {}
@@ -184,7 +148,7 @@ def _by_values(
     return guessed
 
 
-def _start_and_end(numeric: list[int], table: "TextColumns") -> dict[str, int]:
+def _start_and_end(numeric: list[int], table: TextColumns) -> dict[str, int]:
     """One column of large numbers is a position, and two that lie close together are a gene's ends."""
     if len(numeric) != 2:
         return {"start": numeric[0]} if len(numeric) == 1 else {}
@@ -195,7 +159,7 @@ def _start_and_end(numeric: list[int], table: "TextColumns") -> dict[str, int]:
     return dict(zip(("start", "end"), numeric[::-1] if (lengths < 0).all() else numeric, strict=True))
 
 
-def _has_centimorgans(table: "TextColumns", samples: list[list[str]]) -> bool:
+def _has_centimorgans(table: TextColumns, samples: list[list[str]]) -> bool:
     """Tell PLINK's .bim and .map, whose third column is a genetic position, from a start and an end."""
     if len(samples) < 4:
         return False
@@ -217,5 +181,8 @@ def _is_chromosome(cells: list[str]) -> bool:
 
 
 def _is_coordinate(cells: list[str]) -> bool:
-    values = np.array([number(cell, grouped=True) for cell in cells], float)
+    values = np.array([coordinate(cell) for cell in cells], float)
     return 2 * (values >= 0).sum() > len(values) and np.nanmax(values) > 1
+
+
+__getattr__ = fallback(__name__)

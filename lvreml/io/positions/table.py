@@ -8,10 +8,10 @@ import pandas as pd
 
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
-from lvreml.genome import STRANDS
+from lvreml.genome import strand_sign
 from lvreml.io.positions.roles import find_roles
 from lvreml.io.positions.text_columns import TextColumns, read_columns
-from lvreml.io.tables.cells import MISSING_TEXT, number
+from lvreml.io.tables.cells import MISSING_TEXT, coordinate
 
 _LABELS = {
     "id": "ID",
@@ -66,9 +66,8 @@ def _coordinates(table: TextColumns, j: int) -> Array:
     odd = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     decimal = "," if any(cell.count(".") > 1 for cell in cells[odd]) else "."
     for i in range(len(cells)) if decimal == "," else odd.tolist():
-        value = number(cells[i], decimal, grouped=True)
-        value = number(cells[i], ",") if value is None else value
-        if value is None or value < 0 or np.isinf(value):
+        value = coordinate(cells[i], decimal)
+        if value is None or value < 0:
             raise InputError(
                 f"{table.place(i)}: {table.name(j)} is {cells[i][:40]!r}, which is no position. "
                 "Correct it, or write NA if it is unknown."
@@ -78,8 +77,7 @@ def _coordinates(table: TextColumns, j: int) -> Array:
 
 
 def _strands(table: TextColumns, j: int) -> Array:
-    signs = {1: "+", -1: "-"}
-    strands = _each_once(table.cells[j], lambda cell: signs.get(STRANDS.get(cell.lower(), 0), "."))
+    strands = _each_once(table.cells[j], strand_sign)
     for i in np.flatnonzero(strands == ".").tolist():
         if table.cells[j][i].lower() not in _NO_STRAND:
             raise InputError(

@@ -1,7 +1,6 @@
 """A table of positions as columns of text, whatever its container."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -13,14 +12,15 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes.sites import require_room
-from lvreml.io.positions.roles import heading_role, is_header
 from lvreml.io.tables import records_of
 from lvreml.io.tables.binary import has_ids, parquet_frame
 from lvreml.io.tables.delimited import Records
+from lvreml.io.tables.header import find_header
+from lvreml.io.tables.headings import likely_role_of
+from lvreml.io.tables.layout import Layout
 
 _WIDEST = 64  # columns; later ones are read only if their heading has a role
 _BATCH = 2**16
-_BROWSER_LINE = re.compile(r"(track|browser) \w+[ =]")
 _NUMBERED = re.compile(r"(?i)(V|X|col(umn)?[ _]?)\d+|")  # what R and others call unnamed columns
 
 
@@ -57,22 +57,21 @@ def _of_parquet(path: Path) -> TextColumns:
 
 
 def _of_records(records: Records) -> TextColumns:
-    first, header, width = _layout(records)
-    kept = [j for j in range(width) if j < _WIDEST or (header and heading_role(header[j]))]
+    top = find_header(records, of_places=True)
+    header, width = top.names, top.width
+    layout = Layout(records, top.first, header, width, top.margin, 0)
+    kept = [j for j in range(width) if j < _WIDEST or (header and likely_role_of(header[j]))]
     if records.source == "text":
         require_room(records.path, len(kept))
-    rows = (record for record in chain(records.head[first:], records.rest) if not record[1].startswith("#"))
+    rows = (
+        record for record in chain(records.head[top.first :], records.rest) if not record[1].startswith("#")
+    )
     blocks, lines = [np.empty((0, len(kept)), object)], [np.empty(0, int)]
     while batch := list(islice(rows, _BATCH * len(kept) // max(width, 1) or 1)):
         block = np.empty((len(batch), len(kept)), object)
         for i, record in enumerate(batch):
-            cells = records.split(record)
-            if len(cells) < width or any(cells[width:]):
-                raise InputError(
-                    f"{records.path}, line {record[0]}: {len(cells)} fields where the table has {width}. "
-                    "Complete or remove the line; write NA for a missing value."
-                )
-            block[i] = cells[:width] if len(kept) == width else [cells[j] for j in kept]
+            cells = layout.cells(record)
+            block[i] = cells if len(kept) == width else [cells[j] for j in kept]
         blocks.append(block)
         lines.append(np.array([number for number, _ in batch]))
     filled = [(j, cells) for j, cells in zip(kept, np.vstack(blocks).T, strict=True) if any(cells)]
@@ -82,24 +81,3 @@ def _of_records(records: Records) -> TextColumns:
         [cells for _, cells in filled],
         np.concatenate(lines),
     )
-
-
-def _layout(records: Records) -> tuple[int, list[str] | None, int]:
-    """Return where the data start among the first records, the header if there is one, and the width."""
-    rows = [records.split(record) for record in records.head]
-    plain = [
-        i
-        for i, (_, line) in enumerate(records.head)
-        if not line.startswith(("#", '"#')) and not _BROWSER_LINE.match(line)
-    ]
-    if not plain:
-        return len(rows), None, 0
-    width = Counter(len(rows[i]) for i in reversed(plain)).most_common(1)[0][0]
-    for i, (row, below) in enumerate(zip(rows, [*rows[1:], []], strict=True)):
-        row = row[1:] if row[0] == "#" else row
-        header = [""] * (len(row) == width - 1) + row  # R's is one field short
-        if len(header) == width and is_header(header, below, commented=i not in plain):
-            return i + 1, header, width
-        if i in plain and len(row) == width and any(re.match(r"\d", cell) for cell in row[1:]):
-            return i, None, width
-    return plain[0], None, width

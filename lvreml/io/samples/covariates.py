@@ -14,8 +14,7 @@ from lvreml.io.samples.levels import near_twins, one_spelling
 from lvreml.io.samples.matching import overlap
 from lvreml.io.samples.orientation import sheet_side
 from lvreml.io.tables.cells import is_number
-from lvreml.io.tables.headings import role_of
-from lvreml.io.tables.layout import ID_WORD
+from lvreml.io.tables.headings import ID_WORD, role_of
 from lvreml.io.tables.sheets import Sheet
 
 _MISSING_CODES = (-9, -99, -999, -9999)

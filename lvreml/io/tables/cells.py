@@ -82,12 +82,19 @@ def is_whole(cell: str) -> bool:
     return len(cell) < 300 and cell.isascii() and cell.removeprefix("-").isdigit()
 
 
-def whole_number(cell: str) -> float | None:
-    """Return the value of 100000 in any spelling, such as 1e+05, 100000.0 or 100,000, or else None."""
+def coordinate(cell: str, decimal: str = ".") -> float | None:
+    """Return a position in any spelling, such as 1e+05, 100000.0 or 100,000. As `number`, it may be NaN."""
     if cell.isascii() and cell.isdigit() and len(cell) < 16:
         return float(cell)
-    values = number(cell, ".", grouped=True), number(cell, ",")
-    return next((x for x in values if x is not None and x.is_integer() and abs(x) < 2**53), None)
+    value = number(cell, decimal, grouped=True)
+    value = number(cell, ",") if value is None else value
+    return None if value is None or abs(value) >= 2**53 else value
+
+
+def whole_number(cell: str) -> float | None:
+    """Return a `coordinate` that has no fraction, or else None."""
+    value = coordinate(cell)
+    return value if value is not None and value.is_integer() else None
 
 
 def decimal_marks(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:

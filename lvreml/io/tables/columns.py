@@ -7,8 +7,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from lvreml.genome import STRANDS
 from lvreml.io.tables.cells import is_number, is_whole, whole_number
-from lvreml.io.tables.headings import STRANDS, bare, bears_out, is_text, role_of
+from lvreml.io.tables.headings import bare, bears_out, extent_of, is_text, role_of
 
 Rows = Sequence[Sequence[str]]
 
@@ -112,7 +113,9 @@ def _bed(header: Sequence[str], rows: Rows, labels: dict[int, str]) -> Columns |
     numbered = first > 0 and role_of(header[0]) == "row number" and all(map(is_whole, _cells(rows, 0)))
     after = range(first + 1, min(first + 8, len(header) - 1))
     near = [*after, *(j for j in labels if j not in after and j != first and (j or not numbered))]
-    named = {role_of(header[j]): j for j in reversed(near)}
+    named: dict[str | None, int] = {}
+    for j in sorted(near, key=lambda j: extent_of(header[j])):
+        named.setdefault(role_of(header[j]), j)
     if "start" in named and "end" in named:
         start, end = named["start"], named["end"]
     elif labels.get(first + 3) and _spans(rows, first + 1):

@@ -9,9 +9,10 @@ import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.wording import counted, listing
+from lvreml.genome import strand_sign
 from lvreml.io.tables.cells import MISSING_NUMBER, PLINK_MISSING, whole_number
 from lvreml.io.tables.columns import Columns
-from lvreml.io.tables.headings import STRANDS, role_of
+from lvreml.io.tables.headings import role_of
 from lvreml.io.tables.table import Table
 
 _BED_ORDER = ("chromosome", "start", "end", "ID")
@@ -65,7 +66,7 @@ def _placed(table: Table, has_ids: bool, strand: int | None) -> Table:
     if table.label_names[0] == "seqnames":  # Bioconductor's ranges count from 1
         start -= 1
     places = pd.DataFrame({"chromosome": [row[0] for row in table.labels], "start": start, "end": end})
-    places["strand"] = "." if strand is None else [STRANDS.get(row[strand], ".") for row in table.labels]
+    places["strand"] = "." if strand is None else [strand_sign(row[strand]) for row in table.labels]
     labels = [
         [row[0], *("NA" if math.isnan(x) else f"{x:.0f}" for x in span), *row[3:]]
         for row, *span in zip(table.labels, start.tolist(), end.tolist(), strict=True)

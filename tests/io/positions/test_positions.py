@@ -1,5 +1,6 @@
 import gzip
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pytest
 from lvreml import InputError, LvremlWarning
 from lvreml.genome import tss
 from lvreml.io.genotypes.stream import in_memory
-from lvreml.io.positions import placed_genes, placed_variants, read_positions
+from lvreml.io.positions import bed_positions, placed_genes, placed_variants, read_positions
+from lvreml.io.tables import read_table
 from tests.io.genotypes.files import vcf_text, whole
 
 MART = (
@@ -130,3 +132,23 @@ def test_the_kth_repeat_of_a_variant_takes_its_kth_position_on_every_pass(saved,
             ["rs2", "1", 500],
         ]
     assert genotypes.chromosomes() == {"1": 2, "2": 1}
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"cdsStart": 1200, "cdsEnd": 1400, "txStart": 1000, "txEnd": 2000}, [1001, 2000]),
+        ({"txStart": 1000, "txEnd": 2000, "chromStart": 900, "chromEnd": 2100}, [901, 2100]),
+        ({"cdsStart": 1200, "cdsEnd": 1400}, [1201, 1400]),
+        ({"peak_start": "1,200", "peak_end": "1.4e+03"}, [1201, 1400]),
+    ],
+    ids=str,
+)
+def test_a_matrix_and_a_table_of_positions_place_a_gene_alike(tmp_path, columns, expected):
+    places = pd.DataFrame({"#chrom": "chr1", **columns, "gene_id": ["g1", "g2"], "strand": "minus"})
+    places.to_csv(tmp_path / "places.bed", sep="\t", index=False)
+    places.assign(a=0.5, b=1.5).to_csv(tmp_path / "matrix.bed", sep="\t", index=False)
+    with warnings.catch_warnings(action="ignore"):  # about the coordinates that play no part
+        of_matrix = bed_positions(read_table(tmp_path / "matrix.bed"))
+    for genes in (of_matrix, read_positions(tmp_path / "places.bed")):
+        assert genes.iloc[0].tolist() == ["chr1", *expected, "-"]
