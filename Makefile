@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+PYTEST_OPTIONS := --quiet --numprocesses 2 --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_OPTIONS)
+QUICK_CUT ?= tests/released/test_interface.py tests/released/test_format_1.py tests/test_reference.py \
+	tests/model/test_fitting.py tests/cli/test_command.py tests/cli/test_fit.py tests/io/tables tests/io/genotypes/test_vcf.py \
+	tests/io/genotypes/test_genotypes.py tests/harness/datasets/test_named.py tests/parallel/test_cluster.py \
+	tests/cli/test_reproduce.py::test_every_figure_is_drawn_from_a_user_s_files
 # An installed wheel has bytecode. Without it, every child process and every timed command compiles first.
 COMPILE := $(BIN)/python -m compileall -q lvreml baselines
 ASV := $(BIN)/asv
 ASV_CONFIG := --config asv_benchmarks/asv.conf.json
 export LVREML_AUTHORS ?= $(abspath .authors)
 
-.PHONY: report test thorough mutants lint gate record authors reports bench bench-quick bench-check targets machine
+.PHONY: report test test-oldest test-newest thorough mutants lint gate record authors reports bench bench-quick bench-check targets machine
 
 report: $(VENV)/core  ## Compare the methods on simulated data
 	$(BIN)/lvreml compare --out out
@@ -16,6 +21,9 @@ report: $(VENV)/core  ## Compare the methods on simulated data
 
 test: $(VENV)/dev
 	$(PYTEST)
+
+test-oldest test-newest: test-%: $(VENV)-%/test  ## Every command and a quick cut, with those dependencies. QUICK_CUT=tests runs all
+	OPENBLAS_NUM_THREADS=1 $(VENV)-$*/bin/pytest $(PYTEST_OPTIONS) $(QUICK_CUT)
 
 thorough: $(VENV)/dev  ## The tests, with twenty times the generated cases
 	$(PYTEST) --hypothesis-profile thorough
@@ -75,4 +83,15 @@ $(VENV)/core: pyproject.toml
 
 $(VENV)/dev: $(VENV)/core
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+$(VENV)-oldest/test: pyproject.toml scripts/lower-bounds
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) scripts/lower-bounds > $(@D)/bounds.txt
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --constraint $(@D)/bounds.txt --editable '.[test]'
+	touch $@
+
+$(VENV)-newest/test: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check 'pandas>=3' --editable '.[test]'
 	touch $@

@@ -99,6 +99,7 @@ MOVED: dict[str, tuple[str, ...]] = {
 
 # A module that kept its path answers to these through `__getattr__ = fallback(__name__)`.
 RENAMED: dict[str, dict[str, str]] = {
+    "aliases": {"submodules": "aliases:fallback"},
     "eqtl.correlations": {"Block": "eqtl.least_squares:SplitVariants"},
     "eqtl.hotspots": {"Blocks": "genome:GenotypePass"},
     "eqtl.mapping.windows": {"Block": "genome:DosageBlock", "Stream": "genome:GenotypePass"},
@@ -170,3 +171,6 @@ def fallback(module: str) -> Callable[[str], object]:
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return load
+
+
+__getattr__ = fallback(__name__)

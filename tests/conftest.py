@@ -21,7 +21,7 @@ _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(hyp
 hypothesis.settings.register_profile("quick", max_examples=50, derandomize=True, **_COMMON)
 hypothesis.settings.register_profile("thorough", max_examples=1000, derandomize=False, **_COMMON)
 hypothesis.settings.register_profile(
-    "mutants", max_examples=15, derandomize=True, phases=["generate"], **_COMMON
+    "mutants", max_examples=15, derandomize=True, phases=[hypothesis.Phase.generate], **_COMMON
 )
 hypothesis.settings.load_profile("quick")
 

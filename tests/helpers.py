@@ -1,6 +1,7 @@
 """Data and dense formulas that several test modules share."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
 
@@ -35,3 +36,8 @@ def assert_same_fit(found, expected):
     assert found.noise_variance == pytest.approx(expected.noise_variance, rel=1e-9)
     assert found.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-9)
     assert scipy.linalg.subspace_angles(found.factors, expected.factors).max() < 1e-6
+
+
+def plain_strings():
+    """A context or a decorator, in which an AnnData older than pandas 3 can write what pandas builds."""
+    return pd.option_context("future.infer_string", False)

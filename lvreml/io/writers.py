@@ -11,10 +11,10 @@ from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
-from lvreml.io.files import optional
 from lvreml.io.inputs import Inputs
 from lvreml.io.samples.covariates import distinct
 from lvreml.io.tables.cells import PLINK_MISSING, runs_as_formula
+from lvreml.io.tables.h5ad import write_h5ad
 from lvreml.io.text_output import write_frame as write_frame
 from lvreml.io.text_output import write_frames as write_frames
 from lvreml.io.text_output import write_matrix
@@ -107,8 +107,7 @@ def write_like_input(path: Path, values: Array | Callable[[slice], Array], input
     if table.kind == "npy":
         np.save(path, body())
     elif table.obs is not None:
-        obs, var = table.obs.rename(index=str).loc[list(samples)], pd.DataFrame(index=list(genes))
-        optional("anndata", path).AnnData(body(), obs=obs, var=var).write_h5ad(path)
+        write_h5ad(path, body(), table.obs.rename(index=str).loc[list(samples)], genes)
     elif table.kind == "parquet":
         text = pd.DataFrame(labels, columns=distinct([name or "id" for name in corner], taken=columns))
         _write_parquet(path, text, pd.DataFrame(body(), columns=columns), table.places is not None)

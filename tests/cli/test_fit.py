@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import lvreml
 from lvreml.io.tables import read_table
+from tests.helpers import plain_strings
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +81,10 @@ def test_residuals_keep_the_input_s_layout(lvreml_command, frames, tmp_path, nam
 
 def test_sparse_cells_with_obs_covariates(lvreml_command, frames, tmp_path):
     anndata = pytest.importorskip("anndata")
-    counts, obs = np.exp(frames[0]).round(), pd.DataFrame({"donor": ["a", "b", "c"] * 20}, frames[0].index)
-    anndata.AnnData(scipy.sparse.csr_matrix(counts), obs).write_h5ad(tmp_path / "cells.h5ad")
+    counts = np.exp(frames[0]).round()
+    with plain_strings():
+        obs = pd.DataFrame({"donor": ["a", "b", "c"] * 20}, list(counts.index))
+        anndata.AnnData(scipy.sparse.csr_matrix(counts), obs).write_h5ad(tmp_path / "cells.h5ad")
     model = lvreml.load(
         lvreml_command("fit", tmp_path / "cells.h5ad", "--obs", "donor", "--log-cpm", "--residuals").folder
     )

@@ -16,11 +16,13 @@ import lvreml
 from lvreml.data.blocks import Blocks, Passes
 from lvreml.io.tables import h5ad_stream
 from lvreml.pipeline import passes
+from tests.helpers import plain_strings
 
 anndata = pytest.importorskip("anndata")
 STORAGE = {"csr": scipy.sparse.csr_matrix, "csc": scipy.sparse.csc_matrix, "dense": np.asarray}
 
 
+@plain_strings()
 def cells(folder, storage="csr", change=lambda counts: None):
     rng = np.random.default_rng(0)
     rates = np.exp(rng.normal(-1, 1, (4, 40)))

@@ -1,5 +1,6 @@
 """Correct solvers that are built in other ways than the reference, and so round in other ways."""
 
+import inspect
 import json
 from functools import partial
 
@@ -44,7 +45,8 @@ def assembled(Z, X, alpha2, B, D, sigma2):
 
 def arpack(M, p, tol=0):
     start = np.random.default_rng(0).standard_normal(len(M))
-    return eigsh(M / np.trace(M), p, which="LA", tol=tol, v0=start, rng=0)[1]
+    seeded = {"rng": 0} if "rng" in inspect.signature(eigsh).parameters else {}  # since SciPy 1.17
+    return eigsh(M / np.trace(M), p, which="LA", tol=tol, v0=start, **seeded)[1]
 
 
 def nudged(M, p, by):

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from lvreml.base.errors import InputError
 from lvreml.base.labels import as_names
-from lvreml.base.types import Array, Matrix
+from lvreml.base.types import Array, Matrix, Names
 from lvreml.base.wording import listing
 from lvreml.data.blocks import Passes
 from lvreml.io import limits
@@ -44,6 +44,19 @@ def read_h5ad(path: Path, passes: Passes | None = None) -> Table:
             )
         values = blocks_of(X, kind, shape, path, passes) if passes else _loaded(X)
     return Table(path, "h5ad", values, as_names(obs.index), as_names(var.index), "rows", obs=obs)
+
+
+def write_h5ad(path: Path, X: Array, obs: pd.DataFrame, genes: Names) -> None:
+    """Text is written as Python's strings, as the AnnData of Python 3.11 cannot write those of pandas 3."""
+
+    def plain(column: pd.Series) -> pd.Series:
+        if column.dtype == "category" and column.cat.categories.dtype == "string":
+            return column.cat.rename_categories(column.cat.categories.astype(object))
+        return column.astype(object) if column.dtype == "string" else column
+
+    with pd.option_context("future.infer_string", False):
+        cells = obs.assign(**{name: plain(obs[name]) for name in obs}).set_axis(obs.index.astype(object))
+        optional("anndata", path).AnnData(X, obs=cells, var=pd.DataFrame(index=list(genes))).write_h5ad(path)
 
 
 def stored_matrix(file: "h5py.File", path: Path) -> "h5py.Dataset | h5py.Group":

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from lvreml import InputError
 from lvreml.io.tables import read_table
+from tests.helpers import plain_strings
 
 anndata, h5py = pytest.importorskip("anndata"), pytest.importorskip("h5py")
 
@@ -49,6 +50,7 @@ def version_0_7(path, storage):
         file["obs/kind"].attrs["categories"] = file["obs/__categories/kind"].ref
 
 
+@plain_strings()
 def current(path, storage):
     obs = pd.DataFrame({"kind": pd.Categorical.from_codes(CODES, LEVELS), "depth": range(12)}, CELLS)
     anndata.AnnData(STORAGE[storage](X), obs, pd.DataFrame(index=GENES)).write_h5ad(path, compression="gzip")

@@ -20,6 +20,7 @@ from lvreml import InputError, LvremlWarning, TooLargeError
 from lvreml.io import limits
 from lvreml.io.tables import read_table
 from lvreml.io.writers import one_each, write_matrix
+from tests.helpers import plain_strings
 
 CLEAN = "id,01005,s2,s3\ng1,1.5,-2.25,3e-2\ng2,4.5,5.5,6.5\ng3,7.5,8.5,9.5\n"
 VALUES = np.array([[1.5, -2.25, 0.03], [4.5, 5.5, 6.5], [7.5, 8.5, 9.5]])
@@ -91,7 +92,8 @@ def test_binary_tables_are_recognised_by_content(tmp_path, write):
 
 def test_h5ad_stays_sparse(tmp_path):
     anndata = pytest.importorskip("anndata")
-    anndata.AnnData(scipy.sparse.csc_matrix(VALUES)).write_h5ad(tmp_path / "cells.h5ad")
+    with plain_strings():
+        anndata.AnnData(scipy.sparse.csc_matrix(VALUES)).write_h5ad(tmp_path / "cells.h5ad")
     table = read_table(tmp_path / "cells.h5ad")
     assert table.samples_in == "rows"
     assert_array_equal(table.values.toarray(), VALUES)
