@@ -169,13 +169,16 @@ class Data:
 
     def _totals(self) -> tuple[float, Array]:
         """Return Ỹ's sum of squares and its samples' emphasised sums, with no pass if the means are small."""
-        if (raw := self._raw_sums) and (self.weight == 1).all() and (self.emphasis == 1).all():
+        if (raw := self._raw_sums) and self._unweighted():
             with np.errstate(over="ignore"):
                 means = self.n * float(self.offset @ self.offset)
             if means < raw.squares / 2 < np.inf:
                 return raw.squares - means, raw.samples - self.offset.sum()
         squares, sample_sums = self._sums()
         return squares.sum(), sample_sums
+
+    def _unweighted(self) -> bool:
+        return bool((self.weight == 1).all() and (self.emphasis == 1).all())
 
     def _one_product(self) -> bool:
         return isinstance(self.Y, np.ndarray) and self.implicit and self._whole().in_place
@@ -191,7 +194,14 @@ class Data:
         return squares, np.concatenate(sample_sums)
 
     def _sample_gram(self) -> Array:
-        return self._whole().sample_gram()
+        """Where the means are small, centring the product spares a copy of Y, and a tenth of a fit's time."""
+        if not (self._one_product() and self._unweighted() and self.roundoff < 2):
+            return self._whole().sample_gram()
+        shift = self.Y @ self.offset - self.offset @ self.offset / 2
+        ones, r = np.ones(self.n), np.sqrt(self.m) * self.sample_mean
+        gram = self.Y @ self.Y.T
+        gram -= np.c_[shift, ones, r] @ np.c_[ones, shift, r].T
+        return gram
 
     def _gene_gram(self, U: Array, effects: Array) -> Array:
         return self._whole().gene_gram(U, effects)

@@ -11,7 +11,7 @@ import numpy as np
 
 from lvreml.base.arrays import rows_times, spans
 from lvreml.base.types import Array
-from lvreml.parallel.blas import blas_pools, own_threads
+from lvreml.parallel.blas import blas_pools, has_spare_threads, own_threads
 from lvreml.parallel.threads import in_threads
 
 _UNPACKED = 10**6
@@ -28,7 +28,7 @@ def thin_product(A: Array, V: Array) -> Array:
     if A.size * width <= _UNPACKED // 2:
         return A @ V
     small = A.size * max(width, 16) < _WORTH_THREADS
-    if small and width <= 2:
+    if small and width <= 2 and has_spare_threads():
         return _whole(V, A)
     by_rows, unpacked = A.strides[1] == A.itemsize, 1 < width <= _WIDEST and _has_unpacked_kernels()
     work, band = partial(_whole, V), _BAND if by_rows else len(A)

@@ -5,6 +5,7 @@ products. Vectors are rows here, which keeps the growing basis contiguous. Only 
 wheel has a second BLAS thread pool, and alternating between the two is several times slower.
 """
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ from lvreml.parallel.threads import in_threads
 _ANGLE = 1e-8  # a residual of this share of the gap bounds the angle to the true eigenvector
 _RESIDUAL = 2e-10  # of the largest eigenvalue, however wide the gap
 _TIED = 1e-6  # eigenvalues this close, relatively, might hide further copies
+CACHED = 2**21  # multiply-adds of a product with a matrix that stays in the cache
 _VECTORS_A_DIGIT = 4  # that a residual gains, when convergence is quick
 
 
@@ -147,7 +149,8 @@ class Lanczos:
         A block of w random vectors finds at most w copies of a repeated eigenvalue. So when w of them
         turn up tied, the search starts again with a wider block.
         """
-        with own_threads():
+        # BLAS's threads start sooner than ours. On such small products they take up to a fifth off a fit.
+        with nullcontext() if self.covariance.cost <= CACHED and self.width <= 2 else own_threads():
             while (found := self._converge(k, budget)) is not None:
                 if self.space.size == self.space.dimensions or _longest_tie(found[0]) < self.width:
                     return found

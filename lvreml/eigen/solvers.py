@@ -14,8 +14,9 @@ from lvreml.data.centred import Data, GeneCovariance
 from lvreml.data.covariance import Covariance, Downdated, Stored, require_semidefinite
 from lvreml.data.sparse import SparseData
 from lvreml.eigen.direct import DenseSpectrum, PartialSpectrum
-from lvreml.eigen.krylov import Lanczos
+from lvreml.eigen.krylov import CACHED, Lanczos
 from lvreml.eigen.refinement import RefinedLanczos
+from lvreml.parallel.blas import has_spare_threads
 
 SOLVERS = ("auto", "dense", "partial", "matrix-free", "gram")
 _TINY = 32  # up to this n, the dense solver has the least overhead
@@ -24,7 +25,6 @@ _MODERATE = 2000  # up to this n, a direct solver wins when the number of factor
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
 _TALL = 4  # with this many samples to a gene, iteration is on the genes' side
 _MOST_PRODUCTS = 20_000
-_CACHED = 2**21  # multiply-adds of a product with a matrix that stays in the cache
 _COSTLY = 2**25  # a product with Y of this many multiply-adds outweighs all else that a step does
 
 
@@ -210,8 +210,8 @@ def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
 
 def _block_width(covariance: Covariance, k: int) -> int:
     """Narrow blocks need fewer products; wide ones make each cheaper once C is out of the cache."""
-    if covariance.cost <= _CACHED:
-        return 2 if k <= 32 else 4
+    if covariance.cost <= CACHED:
+        return 2 if k <= 32 or (k <= 100 and has_spare_threads()) else 4
     source = covariance.whole if isinstance(covariance, Downdated) else covariance
     if isinstance(source.data if isinstance(source, GeneCovariance) else source, SparseData):
         return 4  # a wider block hardly makes a sparse product cheaper

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -64,11 +64,10 @@ def write_frames(path: Path, frames: Iterable[pd.DataFrame]) -> None:
         _write_parquet(path, first, frames)
         return
     separator = "," if path.name.removesuffix(".gz").endswith(".csv") else "\t"
-    ends = separator * (first.shape[1] - 1) + "\n"
     with _writing(path) as write, local_threads(2) as threads:  # formatting takes longer than the disk does
         write(f"{_line(map(str, first.columns), separator)}\n".encode())
         for frame in filter(len, chain([first], frames)):
-            columns = [_cells(one, separator, end) for (_, one), end in zip(frame.items(), ends, strict=True)]
+            columns = list(_column_groups(frame, separator))
             for block in threads.map(partial(_lines, columns), spans(len(frame), _FRAME_ROWS)):
                 write(block)
 
@@ -110,6 +109,21 @@ def _number_rows(block: Array, separator: str) -> Sequence[bytes | memoryview]:
     return rows
 
 
+def _column_groups(frame: pd.DataFrame, separator: str) -> Iterator[Callable[[slice], pa.Array]]:
+    """Yield `_cells` of each column. Neighbouring floats go as one, which takes a tenth off a full scan."""
+    columns = zip((one for _, one in frame.items()), separator * (frame.shape[1] - 1) + "\n", strict=True)
+    for plain, group in groupby(columns, lambda pair: pair[0].dtype == float and np.isfinite(pair[0]).all()):
+        if plain:
+            values, ends = zip(*((one.to_numpy(), end) for one, end in group), strict=True)
+            yield partial(_side_by_side, values, "".join(ends))
+        else:
+            yield from (_cells(one, separator, end) for one, end in group)
+
+
+def _side_by_side(columns: Sequence[Array], ends: str, rows: slice) -> pa.Array:
+    return _numbers(np.column_stack([one[rows] for one in columns]).ravel(), ends)
+
+
 def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.Array]:
     """Return a function from rows to a column's cells as text, each with the character that follows it."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "iuf":
@@ -130,12 +144,12 @@ def _cells(column: pd.Series, separator: str, end: str) -> Callable[[slice], pa.
     return cells
 
 
-def _numbers(values: Array, end: str) -> pa.Array:
-    """Return each value's text, followed by `end`."""
+def _numbers(values: Array, ends: str) -> pa.Array:
+    """Return one text for as many values as there are `ends`, each followed by its own."""
     codes = np.frombuffer(_digits(values), np.uint8)[1:].copy()
-    stops = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1)
-    codes[stops] = ord(end)
-    offsets = np.append(0, stops + 1).astype(np.int64)
+    stops = np.append(np.flatnonzero(codes == _COMMA), len(codes) - 1).reshape(-1, len(ends))
+    codes[stops] = list(ends.encode())
+    offsets = np.append(0, stops[:, -1] + 1).astype(np.int64)
     return pa.LargeStringArray.from_buffers(len(stops), pa.py_buffer(offsets), pa.py_buffer(codes))
 
 

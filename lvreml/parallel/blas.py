@@ -31,6 +31,11 @@ def blas_threads() -> int:
     return max(counts) if counts else _unseen_threads()
 
 
+def has_spare_threads() -> bool:
+    """Say whether BLAS would spread a call over threads now. This is quick enough to ask before each."""
+    return all(pool.get_num_threads() > 1 for pool in blas_pools().lib_controllers)
+
+
 def own_threads() -> AbstractContextManager[int]:
     """Hold BLAS to one thread, and yield how many it had, which `threads.in_threads` then uses.
 
