@@ -13,10 +13,10 @@ ASV := $(BIN)/asv
 ASV_CONFIG := --config asv_benchmarks/asv.conf.json
 export LVREML_AUTHORS ?= $(abspath .authors)
 
-.PHONY: report test test-oldest test-newest thorough mutants lint gate record authors reports bench bench-quick bench-check targets machine
+.PHONY: report test test-oldest test-newest thorough mutants lint gate record calibrate authors reports bench bench-quick bench-check bench-history targets machine
 
 report: $(VENV)/core  ## Compare the methods on simulated data
-	$(BIN)/lvreml compare --out out
+	$(BIN)/lvreml compare examples/overview.toml --jobs 2 --out out
 	@echo "Open out/report.html"
 
 test: $(VENV)/dev
@@ -40,12 +40,15 @@ lint: $(VENV)/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-gate: $(VENV)/core  ## Fail if any method got worse than the committed record
-	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --against .ci/record.json --out out/gate
+gate: $(VENV)/core  ## Fail if any method got worse than the committed record, or twice as slow
+	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --against .ci/record.json --max-slowdown 2 --out out/gate
 
 record: $(VENV)/core  ## Accept today's results as the record
 	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --out out/gate
 	cp out/gate/results.json .ci/record.json
+
+calibrate: $(VENV)/core  ## Measure how often the leaderboard is wrong. STUDIES=200 is quicker
+	$(BIN)/python -m lvreml.harness.study.calibration $(STUDIES)
 
 reports: $(VENV)/dev  ## Remake reports/. PARTS="yeast cross" picks some
 	-$(MAKE) authors
@@ -70,6 +73,13 @@ BASE ?= HEAD~1
 NEW ?= HEAD
 bench-check: machine  ## Fail if NEW is 1.5 times slower or larger than BASE
 	$(ASV) continuous $(ASV_CONFIG) --factor 1.5 --show-stderr --bench '$(or $(ONLY),^scaling\.Solvers|^scaling\.Scans)' $(BASE) $(NEW)
+
+RANGE ?= 91ae00c~1..HEAD
+STEPS ?= 6
+bench-history: machine  ## The speed-up over PANAMA at STEPS commits of RANGE, added to asv's site
+	$(ASV) run $(ASV_CONFIG) --show-stderr --skip-existing-successful --steps $(STEPS) --bench '^speed_ups' $(RANGE)
+	$(ASV) publish $(ASV_CONFIG)
+	@echo "To see it: $(ASV) preview $(ASV_CONFIG)"
 
 targets: $(VENV)/dev authors  ## Measure the table in docs/performance.md
 	$(COMPILE)

@@ -13,6 +13,8 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: .ci/run  # which includes `make test-oldest test-newest`
+      - if: always() && hashFiles('out/gate/summary.md') != ''
+        run: cat out/gate/summary.md >> "$GITHUB_STEP_SUMMARY"
   newest-python:
     runs-on: ubuntu-latest
     timeout-minutes: 15

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import lvreml
-from baselines import panama
 from lvreml.eqtl import scan
 from lvreml.harness import authors
 from lvreml.io.tables import read_table
@@ -112,15 +111,6 @@ def exact() -> Rivals:
     C, Z = covariance(size(1012), size(5720), count(10))
     closed = partial(lvreml.fit_covariance, C, Z, n_factors=count(85))
     return Rivals(partial(closed, exact=True), closed)
-
-
-def against_panama(n: int, d: int) -> Rivals:
-    C, Z = covariance(size(n), size(5720), count(d))
-    ours, theirs = (
-        partial(lvreml.fit_covariance, C, Z, n_factors=count(85)),
-        partial(panama.fit, C, Z, count(85)),
-    )
-    return Rivals(ours, theirs, lambda: ours().log_likelihood - theirs().log_likelihood)
 
 
 def scan_inputs() -> tuple[Array, NDArray[np.int8], lvreml.Fit]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .common import QUICK, Array, skipped
 
-_FEWEST_PAIRS, _MOST_PAIRS, _SECONDS = 3, 41, 40.0
+_FEWEST_PAIRS, _MOST_PAIRS = 3, 41
 _WARM = 1.0  # a pair quicker than this many seconds is first run untimed
 
 
@@ -37,11 +37,11 @@ class Timings:
         return float(np.median(self.speed_ups))
 
 
-def race(rivals: Rivals) -> Timings:
+def race(rivals: Rivals, seconds: float = 40.0) -> Timings:
     pairs = [_pair(rivals, 0)]
     if not QUICK and sum(pairs[0]) < _WARM:
         pairs.clear()
-    while not QUICK and len(pairs) < _MOST_PAIRS and (len(pairs) < _FEWEST_PAIRS or np.sum(pairs) < _SECONDS):
+    while not QUICK and len(pairs) < _MOST_PAIRS and (len(pairs) < _FEWEST_PAIRS or np.sum(pairs) < seconds):
         pairs.append(_pair(rivals, len(pairs) % 2))
     return Timings(np.array(pairs) / [1, rivals.share])
 

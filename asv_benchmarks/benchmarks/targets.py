@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
-from . import commands, contests
+from . import commands, contests, speed_ups
 from .footprints import FOOTPRINTS
 from .racing import Rivals, race
 
@@ -43,9 +43,9 @@ CONTESTS: dict[str, tuple[Callable[[], Rivals], float | None]] = {
     "pandas: 1000 x 20000": (partial(contests.against_pandas, 1000, 20_000), 1),
     "pandas: 20000 x 1000": (partial(contests.against_pandas, 20_000, 1000), 1),
     **{
-        f"panama: n={n}, d={d}": (partial(contests.against_panama, n, d), None)
-        for n in (200, 400, 600, 1012)
-        for d in (0, 10)
+        f"panama: n={n}, d={d}": (partial(speed_ups.against_panama, n, d), None)
+        for n in speed_ups.SAMPLES
+        for d in speed_ups.COVARIATES
     },
 }
 

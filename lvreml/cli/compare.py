@@ -13,7 +13,9 @@ from lvreml.cli.terminal import collected_warnings, complain, progress, say, sho
 
 if TYPE_CHECKING:
     from lvreml.harness.study.design.definition import Study
-    from lvreml.harness.study.record import Json
+    from lvreml.harness.study.execution.tasks import Plan
+    from lvreml.harness.study.gate import Judgement
+    from lvreml.harness.study.record import Json, Record, Run
 
 _study_option = o.panel("Study", show_default=False)
 _running = o.panel("Running")
@@ -25,6 +27,7 @@ _PRINTED = (
     "max_abs_cosine",
     "cis_power",
     "trans_power",
+    "pair_auprc",
     "cis_genes",
     "eqtl_genes",
     "seconds",
@@ -89,44 +92,62 @@ def compare(
         _study_option("model, cross, brem, smith-glucose or smith-ethanol: a,b.", metavar="NAMES"),
     ] = None,
     metrics: Annotated[list[str] | None, _study_option("The metrics to score: a,b.", metavar="NAMES")] = None,
+    preparations: Annotated[
+        list[str] | None,
+        _study_option("Run each method on these genes: given, scaled or inverse-normal.", metavar="NAMES"),
+    ] = None,
+    tests: Annotated[
+        list[str] | None,
+        _study_option("Test each method's factors so: covariates,leave-out.", metavar="NAMES"),
+    ] = None,
+    spiked: Annotated[
+        bool, _study_option("Plant known eQTL in the real data, afresh for each seed.", "--spiked")
+    ] = False,
 ) -> None:
     """Run methods side by side, on simulated data, your files or a study."""
     given = dict(locals())
     from lvreml.harness.study import gate
     from lvreml.harness.study.execution.cache import Cache
-    from lvreml.harness.study.execution.scheduling import run_all
+    from lvreml.harness.study.execution.scheduling import run_plan
     from lvreml.harness.study.execution.tasks import plan
     from lvreml.harness.study.record import Record
     from lvreml.harness.study.results import stored_results
     from lvreml.harness.validation.results import brief_check
     from lvreml.io.stored.atomic import check_destination
+    from lvreml.report.ci_files import CI_FILES, write_ci_files
     from lvreml.report.comparison import FILES, Comparison
 
     if max_slowdown is not None and not against:
         raise InputError("--max-slowdown compares with a record. Pass --against too.")
+    if against:  # or a CI service would show an earlier pass, should this run stop short
+        for stale in (out / name for name in CI_FILES if (out / name).is_file()):
+            stale.unlink()
     with collected_warnings() as warned:
         design = _study(given)
-        check_destination(out, FILES, [*design.paths, study, against])
+        check_destination(out, FILES + CI_FILES, [*design.paths, study, against])
         record = gate.load_record(against) if against else None
+        design = _as_recorded(design, record) if record else design
         planned = plan(design)
         if record:
             gate.require_gateable(Record.from_results(stored_results(design, planned)), record, max_slowdown)
         say(*planned.notes)
         cache = Cache(out / "cache", fresh or record is not None)
         with progress("Runs", len(planned.tasks)) as advance:
-            runs, reused = run_all(planned.tasks, cache, jobs, scheduler, advance)
+            runs, reused = run_plan(planned, cache, jobs, scheduler, advance)
+        judged = None
+        if record:
+            runs, judged = _gated(design, planned, runs, record, max_slowdown)
     results = stored_results(design, planned, runs)
     results.update(claims=brief_check() if claims else [], warnings=warned)
-    if record:
-        results["regressions"], results["unchecked"] = gate.judge(
-            Record.from_results(results), record, max_slowdown
-        )
+    if judged:
+        results.update(regressions=judged.problems, unchecked=judged.unchecked, blind=judged.blind)
     Comparison(results).save(out)
+    write_ci_files(out, results, judged)
 
     _print_results(results)
     if reused:
         say(f"{counted(reused, 'run')} came from the cache; --fresh runs them again.")
-    wrote(out, FILES)
+    wrote(out, FILES + CI_FILES)
     say(*results["unchecked"])
     problems = [
         f"{one['name']}: {one['explanation']}" for one in results["claims"] if one["verdict"] != "pass"
@@ -136,10 +157,39 @@ def compare(
         problems.append("no run succeeded.")
     for problem in problems:
         complain(f"Failed: {problem}", "red")
+    if record and not problems:
+        say(f"None of the {counted(len(record.finished), 'run')} in {against} got worse.")
+    if judged and judged.blind:
+        complain(f"WARNING: {gate.blindness(judged.blind)}", "bold red")
     if problems:
         raise Exit(1)
-    if record:
-        say(f"None of the {counted(len(record.finished), 'run')} in {against} got worse.")
+
+
+def _as_recorded(study: "Study", record: "Record") -> "Study":
+    from lvreml.harness.study.comparable import pair_scores
+
+    if record.settings.tested_on != "raw" or study.tested_on == "raw" or not pair_scores(record):
+        return study
+    say("eQTL are tested on the raw Y, as in the record. A new record would use the Y that was fitted.")
+    return replace(study, tested_on="raw")
+
+
+def _gated(
+    study: "Study", plan: "Plan", runs: list["Run"], record: "Record", slowdown: float | None
+) -> tuple[list["Run"], "Judgement"]:
+    """Judge the runs. A busy machine can make one look slow, so a slowdown has to repeat."""
+    from lvreml.harness.study.execution.scheduling import timed_again
+    from lvreml.harness.study.gate import judgement
+    from lvreml.harness.study.record import Record
+    from lvreml.harness.study.results import stored_results
+
+    for tries_left in (2, 1, 0):
+        judged = judgement(Record.from_results(stored_results(study, plan, runs)), record, slowdown)
+        if not tries_left or not judged.faults or not all(fault.slow for fault in judged.faults):
+            break
+        say(f"Timing again: {listing(dict.fromkeys(fault.method for fault in judged.faults))}.")
+        runs = timed_again(plan, runs, {(fault.data, fault.method) for fault in judged.faults})
+    return runs, judged
 
 
 def _study(given: dict[str, Any]) -> "Study":
@@ -147,6 +197,7 @@ def _study(given: dict[str, Any]) -> "Study":
     from lvreml.harness.methods.programs import Program
     from lvreml.harness.study.design.definition import OWN_CHOICE, MethodSpec, factor_settings
     from lvreml.harness.study.design.study_file import named_method, named_metric
+    from lvreml.harness.study.design.terms import crossed
 
     study = _base_study(given)
     methods = {spec.name: spec for spec in study.methods}
@@ -157,7 +208,7 @@ def _study(given: dict[str, Any]) -> "Study":
         methods[line] = MethodSpec(line, Program(line))
     metrics = {one.name: one for one in study.own_metrics}
     changes = {
-        "methods": tuple(methods.values()),
+        "methods": crossed(methods.values(), o.words(given["preparations"]), o.words(given["tests"])),
         "metrics": tuple(metrics.get(name) or named_metric(name) for name in o.words(given["metrics"])),
         "seeds": o.counts(given["seed"], "--seed"),
         **{name: given[name] for name in ("time_limit", "center", "scale")},
@@ -169,6 +220,7 @@ def _study(given: dict[str, Any]) -> "Study":
 
 
 def _base_study(given: dict[str, Any]) -> "Study":
+    from lvreml.harness.datasets.spiked import Spikes
     from lvreml.harness.study.design.definition import (
         DEFAULT_METHODS,
         DataSpec,
@@ -182,19 +234,27 @@ def _base_study(given: dict[str, Any]) -> "Study":
     if given["study"]:
         if given["expression"] or given["data"]:
             raise InputError("A study names its own data. Pass either a study, or --expression or --data.")
+        if given["spiked"]:
+            raise InputError("A study names its own data. Add spiked = true to its [[data]] table.")
         study = read_study(find_study(given["study"]))
         return study if given["study"].is_file() else replace(study, folder=Path())
     data = [named_data(name) for name in dict.fromkeys(o.words(given["data"]))]
     if given["expression"]:
         files = Files(o.request_from(given), given["variant_positions"])
         data.append(DataSpec(given["expression"].name, files))
+    if given["spiked"]:
+        if not data or any(spec.simulated for spec in data):
+            raise InputError(
+                "--spiked plants effects in real data. Pass --expression, or a public --data set."
+            )
+        data = [DataSpec(f"spiked {spec.name}", spec.source, Spikes()) for spec in data]
     title = "Methods compared on " + (listing(spec.name for spec in data) or "the paper's model")
     specs = tuple(data) or (named_data("model"),)
     return Study(title, tuple(map(named_method, DEFAULT_METHODS)), specs, metrics=default_metrics(specs))
 
 
 def _print_results(results: "Json") -> None:
-    from lvreml.harness.study.summary import advice, findings, summarise
+    from lvreml.harness.study.summary import advice, findings, speed_up, summarise
     from lvreml.report.blocks import Table
     from lvreml.report.compare_page import describe, means_table
 
@@ -206,6 +266,7 @@ def _print_results(results: "Json") -> None:
         say("", describe(data))
         if table.rows:
             show(Table([short.get(name, name) for name in table.header], table.rows))
-        say("", *findings(summary, data["name"]), str(advice(summary, data["name"])))
+        found = [*findings(summary, data["name"]), speed_up(summary, data["name"])]
+        say("", *filter(None, found), str(advice(summary, data["name"])))
     for reason in summary.reasons:
         complain(reason)

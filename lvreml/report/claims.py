@@ -1,18 +1,15 @@
 """The claims' outcomes as a table, as sentences and as JUnit XML."""
 
-import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from xml.etree import ElementTree
 
 from lvreml.aliases import fallback
 from lvreml.base.wording import listing
 from lvreml.harness.validation.results import ClaimResult
 from lvreml.report.blocks import Table, number
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from lvreml.report.junit import Check, write_checks
 
 
 def claims_table(records: Sequence[ClaimResult], statements: bool = False) -> Table:
@@ -57,23 +54,15 @@ def conclusion(records: Sequence[ClaimResult], mathematics: Sequence[ClaimResult
 
 
 def write_junit(path: Path, records: Sequence[ClaimResult]) -> None:
-    failed = [record for record in records if record["verdict"] != "pass"]
-    counts = {"tests": str(len(records)), "failures": str(len(failed)), "errors": "0", "skipped": "0"}
-    root = ElementTree.Element("testsuites", counts)
-    suite = ElementTree.SubElement(root, "testsuite", {"name": "lvreml validate", **counts})
-    for record in records:
-        case = ElementTree.SubElement(
-            suite, "testcase", classname=_NOT_XML.sub("?", record["implementation"]), name=record["name"]
-        )
-        if record in failed:
-            failure = ElementTree.SubElement(
-                case, "failure", message=_NOT_XML.sub("?", record["explanation"])
-            )
-            about = f"{record['statement']} ({record['source']})"
-            lines = about, record.get("traceback"), record.get("replay")
-            failure.text = _NOT_XML.sub("?", "\n".join(filter(None, lines)))
-    ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+    write_checks(path, "lvreml validate", [as_check(record) for record in records])
+
+
+def as_check(record: ClaimResult) -> Check:
+    if record["verdict"] == "pass":
+        return Check(record["implementation"], record["name"])
+    lines = f"{record['statement']} ({record['source']})", record.get("traceback"), record.get("replay")
+    details = "\n".join(filter(None, lines))
+    return Check(record["implementation"], record["name"], "failure", record["explanation"], details)
 
 
 def _row(name: str, group: Sequence[ClaimResult]) -> dict[str, str]:

@@ -8,9 +8,11 @@ import numpy as np
 from lvreml.base.wording import counted, listing
 from lvreml.harness.methods import OWN_RULES
 from lvreml.harness.metrics import Metric
+from lvreml.harness.study.gate import blindness
 from lvreml.harness.study.record import Json
-from lvreml.harness.study.summary import Summary, advice, findings, summarise, wins_and_losses
+from lvreml.harness.study.summary import Summary, advice, findings, speed_up, summarise, wins_and_losses
 from lvreml.harness.study.summary.wording import figure
+from lvreml.report import behind_the_ranks
 from lvreml.report.blocks import (
     Block,
     Bullets,
@@ -36,18 +38,22 @@ _STYLES = {
     "max_abs_cosine": ".4f",
 }
 _VERDICTS = (
-    "A win or a loss is a paired difference beyond the metric's tolerance whose 95% interval excludes zero. "
-    "For time and memory the whole interval must lie beyond 25%."
+    "A win or a loss is a paired difference beyond the metric's tolerance whose interval excludes zero. "
+    "The intervals are widened for that, so that 5% is the risk of any wrong verdict on a metric. For time "
+    "and memory the whole interval must lie beyond 25%."
 )
 
 
 def compare_page(results: Json) -> Page:
     summary, settings = summarise(results), results["settings"]
     sections = [
-        *_gate(results),
+        *gate_sections(results),
         *opening([summary]),
-        Section("What was found", list(_found(summary, results))),
     ]
+    if speeds := {data: line for data in summary.cells if (line := speed_up(summary, data))}:
+        lines = [f"{data}: {line}" if len(summary.cells) > 1 else line for data, line in speeds.items()]
+        sections.append(Section("Speed-up over PANAMA", lines))
+    sections.append(Section("What was found", list(_found(summary, results))))
     sections += [Section(data["name"], list(_data_blocks(summary, data["name"]))) for data in results["data"]]
     if len(summary.unfinished):
         sections.append(Section("Runs without a result", [_unfinished_table(summary)]))
@@ -61,6 +67,8 @@ def compare_page(results: Json) -> Page:
         f"{counted(len(summary.runs), 'run')}; p is the number of factors. Every method gets the same "
         f"prepared data and {counted(settings['threads'], 'thread')}, and one function scores them."
     )
+    if any(one.family for one in summary.record.settings.methods):
+        lead += " Square brackets name a further preparation of the genes, or another test."
     return Page(settings["title"], lead, sections + notices(results), footer(results))
 
 
@@ -74,12 +82,26 @@ def opening(summaries: Sequence[Summary]) -> list[Section]:
     sections = [Section("What to choose", [Points(points)])]
     if table := leaderboard(summaries):
         sections.append(Section("Leaderboard", table))
-    return sections
+    return [*sections, *behind_the_ranks.sections(list(summaries))]
+
+
+def gate_sections(results: Json) -> list[Section]:
+    """Return the gate's verdict, which comes before any advice, or nothing if there was no record."""
+    if results["regressions"] is None:
+        return []
+    blind, unchecked = results.get("blind"), results.get("unchecked", [])
+    sections = [Section("Warning: quality was not gated", [blindness(blind)])] if blind else []
+    notes = [note for note in unchecked if not (blind and note == blindness(blind))]
+    if results["regressions"]:
+        return [Section("Worse than the record", [Bullets(results["regressions"]), *notes]), *sections]
+    return [*sections, Section("The gate", [" ".join(["No run is worse than in the record.", *notes])])]
 
 
 def describe(data: Json) -> str:
-    samples = counted(data["n_samples"], "simulated sample" if data["simulated"] else "sample")
+    spiked = data.get("spiked")
+    samples = counted(data["n_samples"], "simulated sample" if data["simulated"] and not spiked else "sample")
     sizes = f"{samples}, {data['n_genes']:,} genes, {counted(data['n_covariates'], 'covariate')}"
+    sizes += ", with effects planted for each seed" if spiked else ""
     return f"{data['name']}: {sizes}." + (f" Data: {data['credit']}." if data.get("credit") else "")
 
 
@@ -112,15 +134,6 @@ def verdicts_table(summary: Summary, data: str) -> Table:
     return Table(["Method", f"Beats {summary.reference} on", f"Trails {summary.reference} on"], rows)
 
 
-def _gate(results: Json) -> list[Section]:
-    """A failed gate comes before any advice."""
-    if not results["regressions"]:
-        return []
-    return [
-        Section("Worse than the record", [Bullets(results["regressions"]), *results.get("unchecked", [])])
-    ]
-
-
 def _found(summary: Summary, results: Json) -> Iterator[Block]:
     for data in results["data"]:
         yield describe(data)
@@ -131,8 +144,6 @@ def _found(summary: Summary, results: Json) -> Iterator[Block]:
         total = len({one["name"] for one in results["claims"]})
         held = f"All {total} claims about LVREML held."
         yield f"Claims about LVREML that failed: {listing(broken)}." if broken else held
-    if results["regressions"] == []:
-        yield " ".join(["No run is worse than in the record.", *results.get("unchecked", [])])
 
 
 def _data_blocks(summary: Summary, data: str) -> Iterator[Block]:

@@ -1,7 +1,9 @@
 """`lvreml.compare`: a study from Python, and its results."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,14 +15,16 @@ from lvreml.base.checks import as_count, require_choice
 from lvreml.base.errors import InputError
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study import gate
+from lvreml.harness.study.comparable import differences
 from lvreml.harness.study.design import arguments
 from lvreml.harness.study.design.arguments import DataLike, Entries, MethodLike
 from lvreml.harness.study.design.definition import Study, default_metrics, factor_settings
-from lvreml.harness.study.execution.scheduling import run_all
+from lvreml.harness.study.design.terms import crossed
+from lvreml.harness.study.execution.scheduling import run_plan
 from lvreml.harness.study.execution.tasks import plan
 from lvreml.harness.study.record import Json, Record
 from lvreml.harness.study.results import stored_results
-from lvreml.harness.study.summary import Summary, advice, findings, summarise
+from lvreml.harness.study.summary import Summary, advice, findings, speed_up, summarise
 from lvreml.io.stored.atomic import check_destination, read_json, staged, write_json
 from lvreml.io.writers import write_frame
 from lvreml.report.compare_page import compare_page, describe, opening
@@ -33,9 +37,20 @@ from lvreml.report.markdown import as_markdown
 FILES = ("report.html", "results.json", "runs.csv")
 PathLike = str | os.PathLike[str]
 
+_SELF_MADE = (
+    "This process wrote {} itself, so the next run will find no earlier record there. Save the record in a "
+    "step of its own, or use the pytest fixture lvreml_gate."
+)
+_replaced: dict[Path, "Comparison | None"] = {}
+"""Each results.json that this process has saved, and what it held before."""
+
 
 class RegressionError(AssertionError):
     """A run crashed or got worse. It is an AssertionError, so that a test reports it as a failure."""
+
+
+class GateWarning(UserWarning):
+    """The gate passed, but could not have failed."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +84,9 @@ class Comparison:
         """Say what to choose on each data set, why, and what else was found."""
         lines = []
         for data in self.results["data"]:
-            found = findings(self._summary, data["name"])
+            found = filter(
+                None, [*findings(self._summary, data["name"]), speed_up(self._summary, data["name"])]
+            )
             lines += [
                 describe(data),
                 str(advice(self._summary, data["name"])),
@@ -94,6 +111,10 @@ class Comparison:
     def save(self, folder: PathLike) -> Path:
         """Write report.html, results.json and runs.csv into a folder, and return the page's path."""
         check_destination(folder := Path(folder), FILES)
+        if (path := _results_file(folder / "results.json")) not in _replaced:
+            _replaced[path] = None
+            with suppress(InputError):
+                _replaced[path] = Comparison.load(path)
         with staged(folder) as scratch:
             write_json(scratch / "results.json", self.results)
             write_frame(scratch / "runs.csv", self.runs.drop(columns="traceback"))
@@ -115,6 +136,9 @@ class Comparison:
     def gate(self, record: "PathLike | Comparison", max_slowdown: float | None = None) -> list[str]:
         """Hold these results to an earlier comparison, as ``--against`` does. Return what it could not check.
 
+        If this process has saved over the record, the results are held to what it replaced. In tests, use
+        the fixture `lvreml_gate`, which keeps the record for you.
+
         Raises
         ------
         RegressionError
@@ -123,12 +147,26 @@ class Comparison:
             If the data or the settings are not those of the record.
         """
         __tracebackhide__ = True  # pytest shows the caller's line
-        earlier = (record if isinstance(record, Comparison) else Comparison.load(record))._summary.record
-        gate.require_usable(earlier, "That comparison" if isinstance(record, Comparison) else str(record))
-        problems, unchecked = gate.judge(self._summary.record, earlier, max_slowdown)
-        if problems:
-            raise RegressionError("\n".join(["Worse than the record:", *problems]))
-        return unchecked
+        name, heading = "That comparison", "Worse than the record:"
+        if not isinstance(record, Comparison):
+            name, path, record = str(record), _results_file(record), Comparison.load(record)
+            if (lost := _replaced.get(path)) and lost._can_judge(self):
+                record, heading = lost, f"Worse than what {name} held, until this process saved over it:"
+            if path in _replaced:
+                warnings.warn(_SELF_MADE.format(name), GateWarning, stacklevel=2)
+        gate.require_usable(record._summary.record, name)
+        judged = gate.judgement(self._summary.record, record._summary.record, max_slowdown)
+        if judged.faults:
+            raise RegressionError("\n".join([heading, *judged.problems]))
+        if judged.blind:
+            warnings.warn(gate.blindness(judged.blind), GateWarning, stacklevel=2)
+        return judged.unchecked
+
+    def _can_judge(self, later: "Comparison") -> bool:
+        """Say whether these are results of the same study, with no run that the later ones lack."""
+        mine, theirs = self._summary.record, later._summary.record
+        same = {run.key for run in mine.runs} <= {run.key for run in theirs.runs}
+        return same and bool(mine.finished) and not any(differences(theirs, mine))
 
     def __repr__(self) -> str:
         return self.summary()
@@ -139,6 +177,14 @@ class Comparison:
     @cached_property
     def _summary(self) -> Summary:
         return summarise(self.results)
+
+
+def saved_by_this_process(record: PathLike) -> bool:
+    return _results_file(record) in _replaced
+
+
+def _results_file(record: PathLike) -> Path:
+    return (Path(record, "results.json") if Path(record).is_dir() else Path(record)).resolve()
 
 
 def compare(
@@ -156,6 +202,9 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     title: str = "Methods compared",
+    preparations: str | Iterable[str] | None = None,
+    tests: str | Iterable[str] | None = None,
+    tested_on: str = "fitted",
 ) -> Comparison:
     """Run methods side by side, each fit in a child process and always afresh.
 
@@ -164,12 +213,12 @@ def compare(
     methods : list, or dict by label
         Built-in names, functions ``f(Y, Z, p)``, `Program` objects, or pairs of one of these and its options.
     data : list, or dict by label
-        Names ("model", "cross", or a public data set), `Dataset` and `Simulation` objects, and functions
-        ``f(seed)`` that return a `Dataset`.
+        Names ("model", "cross", or a public data set), `Dataset`, `Simulation` and `Spiked` objects, and
+        functions ``f(seed)`` that return a `Dataset`.
     n_factors : int or list, optional
         "auto" in the list asks each method for its own choice. The default is a range, and "auto".
     seeds : int or list of int
-        Each simulator draws once for each seed. Fixed data run once, unless a method takes `seed`.
+        Each simulator draws once for each seed. Fixed data run once, unless a method is random.
     metrics : list of names and `Metric` objects, optional
     rank_by : str, optional
         The leaderboard's metric. The default is your own, or else the built-in one that suits the data.
@@ -181,6 +230,12 @@ def compare(
         BLAS threads for each run, and runs at a time.
     scheduler : str, optional
         The address of a Dask scheduler to run on.
+    preparations : list of {"given", "scaled", "inverse-normal"}, optional
+        Run each method on each of these forms of the genes.
+    tests : list of {"covariates", "leave-out"}, optional
+        Test each method's factors in each of these ways.
+    tested_on : {"fitted", "raw"}
+        The Y on which eQTL are tested. Records of version 0.1.0 used the raw one.
 
     Returns
     -------
@@ -200,7 +255,11 @@ def compare(
     counts = {} if n_factors is None else factor_settings(arguments.whole_numbers(n_factors, "n_factors"))
     study = Study(
         str(title),
-        arguments.method_specs(methods),
+        crossed(
+            arguments.method_specs(methods),
+            arguments.terms(preparations, "preparations"),
+            arguments.terms(tests, "tests"),
+        ),
         specs,
         seeds=tuple(map(int, arguments.whole_numbers(seeds, "seeds"))),
         metrics=default_metrics(specs) if metrics is None else arguments.metric_specs(metrics),
@@ -209,10 +268,11 @@ def compare(
         time_limit=time_limit,
         threads=as_count(threads, "threads"),
         rank_by=rank_by,
+        tested_on=tested_on,
         **counts,
     )
     if as_count(jobs, "jobs") < 1:
         raise InputError("jobs must be at least 1.")
     planned = plan(study)
-    runs, _ = run_all(planned.tasks, None, jobs, scheduler)
+    runs, _ = run_plan(planned, None, jobs, scheduler)
     return Comparison(stored_results(study, planned, runs))

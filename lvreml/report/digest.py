@@ -8,6 +8,7 @@ from pathlib import Path
 from lvreml.harness.study.record import Json
 from lvreml.harness.study.summary import advice, findings, summarise
 from lvreml.io.stored.atomic import read_json, staged, write_json
+from lvreml.report import behind_the_ranks
 from lvreml.report.blocks import Block, Bullets, Folded, Page, Section, footer
 from lvreml.report.claims import claims_table
 from lvreml.report.compare_page import describe, means_table, opening, verdicts_table
@@ -16,11 +17,15 @@ from lvreml.report.markdown import write_markdown
 from lvreml.report.paper_figures import paper_figures
 from lvreml.report.reproduce_page import provenance
 from lvreml.report.reproduce_page import verdicts_table as paper_table
+from lvreml.report.speed_ups import speed_up_blocks
 
 PARTS = {
     "yeast": "eQTL genes in yeast",
+    "terms": "The same terms for every method",
+    "spiked": "Planted effects in yeast",
     "cross": "A simulated cross: power and false discoveries",
     "brem": "Likelihood on yeast data",
+    "speed": "Speed-up over PANAMA",
     "sva": "R's own sva",
     "authors": "The authors' package",
     "paper": "The paper, reproduced",
@@ -28,9 +33,10 @@ PARTS = {
 SKIPPED = "skipped.txt"
 """In a part's folder of runs, this file says why there are no results."""
 
-_LEADERBOARD = ("yeast", "cross")
+_LEADERBOARD = ("yeast", "spiked", "cross")
 _DRAWN = {
-    "yeast": ("eqtl_genes", "replicated_genes", "null_rate", "seconds"),
+    "yeast": ("eqtl_genes", "replicated_genes", "null_rate", "false_gene_share"),
+    "spiked": ("cis_power", "trans_power", "false_discovery_rate", "pair_auprc"),
     "cross": ("cis_power", "trans_power", "false_discovery_rate", "seconds"),
     "brem": ("log_likelihood", "likelihood_gap", "max_abs_cosine", "seconds"),
 }
@@ -87,10 +93,20 @@ def _why_not_remade(path: Path, kept: bool) -> Iterator[Block]:
 def _blocks(name: str, results: Json) -> list[Block]:
     if name == "authors":
         return [_AUTHORS, claims_table(results["claims"])]
+    if name == "terms":
+        return _terms(results)
+    if name == "speed":
+        return speed_up_blocks(results)
     if name == "paper":
         note = [_ALBERT] if results["data"]["simulated"] else []
         return [provenance(results), *note, paper_table(results), *paper_figures(results)]
     return list(_comparison(name, results))
+
+
+def _terms(results: Json) -> list[Block]:
+    summary = summarise(results)
+    behind = [block for section in behind_the_ranks.sections([summary]) for block in section.blocks]
+    return [*behind, *(Folded("The numbers", means_table(summary, data)) for data in summary.cells)]
 
 
 def _comparison(name: str, results: Json) -> Iterator[Block]:

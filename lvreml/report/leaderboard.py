@@ -9,17 +9,20 @@ import pandas as pd
 from lvreml.base.wording import counted
 from lvreml.harness.study.record import Run
 from lvreml.harness.study.summary import Board, Standing, Summary, board, headline
+from lvreml.harness.study.summary.boards import INFLATED, LIBERAL, UNRELIABLE
 from lvreml.harness.study.summary.wording import at_p, duration, joined, size_of, with_interval
 from lvreml.report.blocks import Block, Marked, Table
 
-_TONES = {"best": "good", "joint best": "good", "liberal": "bad", "failed runs": "bad"}
+_TONES = dict.fromkeys(("best", "joint best"), "good") | dict.fromkeys((LIBERAL, INFLATED, UNRELIABLE), "bad")
 _LEGEND = (
     "Each score has its 95% interval, over the seeds that all the methods finished, or on a single data set "
     "over parts of its genes. Verdicts rest on paired differences, which are more precise than those "
-    "intervals. A method trails if another is shown to beat it. The rest are best, if any trails. A control "
-    "cannot win, nor a method that failed runs or is liberal (finds too much by chance). Time is the median "
-    "for one fit."
+    "intervals, and allow for the number of methods and for hindsight. A method trails if another is shown "
+    "to beat it. The rest are best, if any trails. A control cannot win, nor a method that failed runs, is "
+    "liberal (finds too much by chance) or inflated (finds too much far from the genes). Time is the median "
+    "for one fit at the p shown."
 )
+_CAVEATS = " A p with a remark in brackets is not known to be that method's best."
 
 
 def leaderboard(summaries: Sequence[Summary]) -> list[Block]:
@@ -45,7 +48,8 @@ def leaderboard(summaries: Sequence[Summary]) -> list[Block]:
         _heading(given if given.seeds else own) for (_, given), (_, own) in zip(*groups.values(), strict=True)
     ]
     without = f" With no rule for p: {joined(ruleless)}." if ruleless else ""
-    return [Table(["Method", *header, "Time", "Failures"], rows), _LEGEND + without]
+    remarks = _CAVEATS if any(one.caveat for _, ranking in groups[False] for one in ranking.standings) else ""
+    return [Table(["Method", *header, "Time", "Failures"], rows), _LEGEND + remarks + without]
 
 
 def standings_frame(summary: Summary) -> pd.DataFrame:
@@ -59,8 +63,10 @@ def standings_frame(summary: Summary) -> pd.DataFrame:
                 about = ranking.data, one.method, "own" if own else "hindsight", median_low(one.counts)
                 score = ranking.metric.name, one.score.mean, one.score.half, ranking.seeds
                 verdict = "control" if one.control else marks[one.method]
-                rows.append((*about, *score, verdict, one.seconds, sum(run.crashed for run in runs)))
-    names = "data method choice n_factors metric mean half seeds verdict seconds failures"
+                rows.append(
+                    (*about, *score, verdict, one.seconds, sum(run.crashed for run in runs), one.caveat)
+                )
+    names = "data method choice n_factors metric mean half seeds verdict seconds failures caveat"
     return pd.DataFrame(rows, columns=names.split())
 
 
@@ -116,7 +122,8 @@ def _rows(boards: list[tuple[Summary, Board]], own: bool) -> Iterator[list[str]]
 def _score(ranking: Board, standing: Standing, mark: str) -> str:
     if mark == "trails" and (gap := ranking.behind(standing))[1] == "worse":
         mark += f" by {size_of(gap[0], ranking.metric.tolerance is None)}"
-    note = ", ".join(filter(None, [at_p(standing), "" if standing.control else mark]))
+    p = at_p(standing) + (f" ({standing.caveat})" if standing.caveat else "")
+    note = ", ".join(filter(None, [p, "" if standing.control else mark]))
     return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)
 
 

@@ -93,7 +93,9 @@ def test_the_nominal_count_is_the_scans_with_gaps_and_constant_columns(cross, rn
     Y, G = cross.Y.copy(), np.where(rng.random(cross.G.shape) < 0.05, np.nan, cross.G)
     Y[:, :100], G[:, -40:] = 1, 0
     where = {"gene_positions": cross.genes, "variant_positions": cross.variants, "window": "nearest"}
-    table = lvreml.eqtl.scan(Y, G, cross.Z, max_p=1, **where)
+    fitted = Y - Y.mean(axis=1, keepdims=True)
+    fitted[:, :100] = 1
+    table = lvreml.eqtl.scan(fitted, G, cross.Z, max_p=1, **where)
     found = scored(replace(cross, Y=Y, G=G, truth=None), "known-only", metrics=["cis_genes"])
     assert found.values["cis_genes"] == np.sum(table["q_value"] <= 0.05) > 10
 
@@ -133,13 +135,15 @@ def glucose(shared):
 
 
 def test_the_counts_on_real_data_are_those_of_an_independent_trial(glucose):
-    """The trial was in plain NumPy. Its PCA scaled the genes without centring the samples first."""
-    data, scaled = prepare(glucose, "both", False), (glucose.Y - glucose.Y.mean(0)) / glucose.Y.std(0)
+    """The trial was in plain NumPy. Neither its PCA nor its test centred the samples."""
+    data = prepare(glucose, "both", False, tested_on="raw")
+    scaled = (glucose.Y - glucose.Y.mean(0)) / glucose.Y.std(0)
     components = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1]
     for p, count in ((20, 2306), (100, 119)):
         found = evaluate(data, Estimate(components[:, :p]), [METRICS["cis_genes"]], None)
         assert found.values["cis_genes"] == count
-    plain = scored(glucose, "lvreml", None, ["cis_genes", "eqtl_genes"]).values
+    counts = [METRICS["cis_genes"], METRICS["eqtl_genes"]]
+    plain = evaluate(data, Estimate(lvreml.fit(glucose.Y).factors), counts, None).values
     assert plain["cis_genes"] == 2112 == pytest.approx(plain["eqtl_genes"], rel=0.01)
     assert scored(glucose, "lvreml-leave-out", None, ["eqtl_genes"]).values["eqtl_genes"] >= 2400
 
@@ -151,3 +155,16 @@ def test_a_liberal_method_does_not_win_on_real_data(glucose):
     assert liberal["cis_genes"] > 2600 and liberal["null_rate"] > 0.15
     for name in ("eqtl_genes", "replicated_genes"):
         assert liberal[name] == honest[name] < 2200
+
+
+def test_linked_markers_are_not_taken_for_far_ones():
+    data = Simulation("cross", samples=150, genes=1600, markers=320, cis_share=0.8, hotspots=0).draw(0)
+    names = data.genes["chromosome"].unique()
+
+    def on(count):
+        kept = data.genes["chromosome"].isin(names[:count]).to_numpy()
+        some = replace(data, Y=data.Y[:, kept], genes=data.genes[kept].reset_index(drop=True), truth=None)
+        return scored(replace(some, window="nearest"), "lvreml", 10, ["false_gene_share"])
+
+    assert on(2).values["false_gene_share"] < 0.15
+    assert "close together" in on(1).skipped["false_gene_share"]

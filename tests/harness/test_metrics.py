@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import lvreml
+from lvreml.harness import Estimate
 from lvreml.harness.datasets import Dataset, Truth, prepare
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import Skip, resolve
@@ -74,9 +75,32 @@ def test_a_hit_is_false_only_off_the_causal_chromosome():
     assert rates == {"cis_power": 0.5, "trans_power": 1, "false_discovery_rate": 0.25}
 
 
+def test_the_precision_recall_area_is_scikit_learn_s(cross):
+    average_precision = pytest.importorskip("sklearn.metrics").average_precision_score
+    source, effects = cross.source, cross.source.truth.effects
+    table = lvreml.eqtl.scan(cross.Y, source.G, source.Z, max_p=1)
+    pairs = table[["gene", "variant"]].to_numpy()
+    chromosomes = source.variants["chromosome"].to_numpy()
+    causal = {*zip(effects["gene"], effects["variant"], strict=True)}
+    linked = {(gene, chromosomes[variant]) for gene, variant in causal}
+    true = np.array([(gene, variant) in causal for gene, variant in pairs])
+    judged = true | [(gene, chromosomes[variant]) not in linked for gene, variant in pairs]
+    expected = average_precision(true[judged], table["neg_log10_p"][judged])
+    assert scores(cross, "known-only", 0)["pair_auprc"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("true", "surplus", "expected"), [(3, 0, 1), (3, 3, 2 / 3), (2, 0, 0.8), (0, 2, 0)])
+def test_missing_and_surplus_factors_both_lower_the_net_recovery(true, surplus, expected, rng):
+    Q = np.linalg.qr(np.c_[np.ones(12), rng.normal(size=(12, 7))])[0]
+    data = prepare(Dataset(rng.normal(size=(12, 30)), Q[:, 1], truth=Truth(factors=Q[:, 2:5])), "both", False)
+    X = np.c_[Q[:, 2 : 2 + true], Q[:, 5 : 5 + surplus]] + Q[:, 1:2]
+    found = evaluate(data, Estimate(X), [METRICS["net_span_recovery"]], None)
+    assert found.values["net_span_recovery"] == pytest.approx(expected)
+
+
 def test_power_agrees_with_the_scan(cross):
     source, fit = cross.source, lvreml.fit(cross.source.Y, cross.source.Z, n_factors=3)
-    table = lvreml.eqtl.scan(source.Y, source.G, fit, max_p=1)
+    table = lvreml.eqtl.scan(source.Y - source.Y.mean(axis=1, keepdims=True), source.G, fit, max_p=1)
     chromosomes = source.variants["chromosome"].to_numpy()
     expected = discovery_rates(table[table["q_value"] <= 0.05], source.truth.effects, chromosomes)
     assert expected.items() <= scores(cross, "lvreml", 3).items()
@@ -111,8 +135,8 @@ def test_a_crash_on_a_fold_is_a_failure_unless_the_genes_ran_out(cross):
 def test_every_metric_has_a_value_or_a_reason(cross):
     bare = prepare(Dataset(cross.Y), "both", False)
     found = evaluated(bare, *METRICS.values(), method="pca")
-    assert not found.values
-    assert set(found.skipped) == {name for name, metric in METRICS.items() if metric.compute}
+    assert list(found.values) == ["factor_r_squared"]
+    assert {*found.values, *found.skipped} == {name for name, metric in METRICS.items() if metric.compute}
     assert found.skipped["span_recovery"] == "the true factors are not known"
 
 

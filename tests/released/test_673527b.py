@@ -74,6 +74,7 @@ def test_a_map_gives_the_same_genes(lvreml_command):
         pd.testing.assert_frame_equal(found.table(name)[expected.columns], expected, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:This process wrote")
 def test_a_saved_comparison_loads_whole():
     saved, expected = lvreml.Comparison.load("comparison"), pd.read_csv("comparison/runs.csv")
     numbers = expected.select_dtypes("number").columns.drop(["reason", "skipped"], errors="ignore")

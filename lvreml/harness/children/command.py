@@ -61,6 +61,8 @@ class Command(Child):
     ) -> None:
         super().__init__(_program(command, folder or Path()), folder, environment or {})
         self._calls = 0
+        self.greeting: dict[str, Any] = {}
+        """The message with which the program said that it is ready."""
 
     def call(self, request: Mapping[str, object], time_limit: float | None = None) -> Reply:
         """Send a request, whose values may be arrays, or raise a `ChildError`. Start-up is not timed."""
@@ -79,7 +81,7 @@ class Command(Child):
         return Reply(fields, seconds if timed else arrival - start)
 
     def _await_ready(self, process: Process) -> None:
-        _await(process, lambda found: _scalar(found.get("ready")) is True)
+        self.greeting = _await(process, lambda found: _scalar(found.get("ready")) is True)[0]
 
 
 def joined_command(words: Sequence[str]) -> str:

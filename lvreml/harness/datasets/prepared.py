@@ -1,4 +1,4 @@
-"""The one preparation that every method gets."""
+"""The data as a method gets them, and as its test sees them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,13 @@ import pandas as pd
 from lvreml.base.types import Array
 from lvreml.data.back_ends import open_data
 from lvreml.harness.datasets.dataset import Dataset
+from lvreml.io.expression.cleaning import inverse_normal
 from lvreml.model.covariates import prepare_covariates
+
+PREPARATIONS = ("given", "scaled", "inverse-normal")
+"""Of each gene: as the study has it, at unit variance, or ranked onto a normal curve."""
+TESTED_ON = ("fitted", "raw")
+"""The Y that eQTL are tested on. Version 0.1.0 used the raw one, whose samples are not centred."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +29,23 @@ class Prepared:
     scale: bool
     gene_subset: Array | None = None
     """Which of the source's genes Y holds, if not all."""
+    preparation: str = "given"
+    tested_on: str = "fitted"
+
+    @cached_property
+    def uncentred(self) -> Array:
+        """All the source's genes before centring and scaling, for a method that does its own."""
+        return _transformed(self.source.Y, self.preparation)
+
+    @property
+    def tested(self) -> Array:
+        """The Y for a test, with a column for each of the source's genes. A constant gene stays constant."""
+        if self.tested_on == "raw":
+            return self.uncentred
+        Y = np.zeros(self.source.Y.shape)
+        Y[:, slice(None) if self.gene_subset is None else self.gene_subset] = self.Y
+        Y[:, np.ptp(self.source.Y, axis=0) == 0] = 0
+        return Y
 
     @property
     def gene_positions(self) -> pd.DataFrame | None:
@@ -52,6 +75,11 @@ class Prepared:
         held = np.arange(self.Y.shape[1]) if self.gene_subset is None else self.gene_subset
         return replace(self, Y=self.Y[:, genes], gene_subset=held[genes])
 
+    def with_samples(self, order: Array) -> "Prepared":
+        """Put the samples of the expression and the covariates in another order, but not the genotypes'."""
+        source = replace(self.source, Y=self.source.Y[order], Z=self.source.Z[order])
+        return replace(self, source=source, Y=self.Y[order], Z=self.Z[order])
+
     def recentred(self) -> "Prepared":
         """Centre the samples again, as they no longer are once some genes are left out."""
         means = self.Y.mean(axis=1, keepdims=True)
@@ -63,8 +91,18 @@ class Prepared:
         return V - np.outer(v, v @ V / v[0])
 
 
-def prepare(dataset: Dataset, center: str, scale: bool) -> Prepared:
-    Y = open_data(dataset.Y, center, scale).prepared()
+def prepare(
+    dataset: Dataset, center: str, scale: bool, preparation: str = "given", tested_on: str = "fitted"
+) -> Prepared:
+    scale = scale or preparation == "scaled"
+    data = open_data(_transformed(dataset.Y, preparation), center, scale)
     known = prepare_covariates(dataset.Z, center == "both", dataset.covariate_names)
     Z = known.Z[:, known.kept]
-    return Prepared(dataset, Y, Z / np.linalg.norm(Z, axis=0), center, scale)
+    kept = None if data.m == data.width else np.flatnonzero(data.used)  # scaling drops constant genes
+    return Prepared(
+        dataset, data.prepared(), Z / np.linalg.norm(Z, axis=0), center, scale, kept, preparation, tested_on
+    )
+
+
+def _transformed(Y: Array, preparation: str) -> Array:
+    return inverse_normal(Y.astype(float)) if preparation == "inverse-normal" else Y.astype(float, copy=False)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import lvreml
-from baselines import hcp, panama, peer, ppca, sva
+from baselines import hcp, lfmm, panama, peer, ppca, sva
 from lvreml.base.checks import require_choice
 from lvreml.base.types import Array
 from lvreml.eqtl.hotspots import protect_hotspots
@@ -38,7 +38,7 @@ def leave_out(data: Prepared, p: int | None, *, noise: str = "gene") -> Estimate
     require_choice(noise, ("gene", "shared"), "noise")
     if data.source.genes is None:
         raise Skip("the method needs gene positions")
-    Y = data.source.Y.astype(float, copy=False)
+    Y = data.uncentred
     kernel = LeaveOutKernel(Y, data.Z, data.source.genes, p, noise)
     groups = [
         (np.flatnonzero(kernel.regions == region), kernel.background(region))
@@ -105,6 +105,11 @@ def run_hcp(
     return Estimate(fit.factors, converged=fit.converged, details={"iterations": fit.sweeps})
 
 
+def run_lfmm(data: Prepared, p: int, *, penalty: float = 1e-5) -> Estimate:
+    """The penalty suits covariates of unit variance, as for PEER."""
+    return Estimate(lfmm.fit(data.Y, data.Z * np.sqrt(len(data.Z)), p, penalty=penalty).factors)
+
+
 def pca(data: Prepared, p: int | None) -> Estimate:
     """PCA as practised: components of the scaled genes, with the covariates added only downstream."""
     Y = data.Y - data.Y.mean(axis=0)
@@ -148,12 +153,14 @@ METHODS: dict[str, Callable[..., Estimate]] = {
     "peer": run_peer,
     "sva": run_sva,
     "hcp": run_hcp,
+    "lfmm": run_lfmm,
     "pca": pca,
     "known-only": known_only,
     "random": random_factors,
     "truth": true_factors,
 }
 CONTROLS = ("known-only", "truth", "random")
+OWN_TESTS = ("lvreml-leave-out",)
 IGNORE_P = ("known-only", "truth")
 OWN_RULES = {
     "lvreml": "deterministic parallel analysis",

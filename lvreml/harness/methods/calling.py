@@ -15,6 +15,8 @@ from lvreml.harness.methods.estimate import Estimate, Skip
 from lvreml.harness.methods.returned import as_estimate
 from lvreml.harness.plugins import load_function
 
+NO_RULE = "the method has no rule of its own for the number of factors"
+
 
 @dataclass(frozen=True)
 class Method:
@@ -39,7 +41,7 @@ class Method:
     def ready(self, data: Prepared, p: int | None) -> Callable[[], object]:
         """Return one call of the method. A user's gets copies, which it may change."""
         if p is None and not self.chooses_p:
-            raise Skip("the method has no rule of its own for the number of factors")
+            raise Skip(NO_RULE)
         keywords = {**self._offered(data), **self.options}
         if self.built_in:
             return partial(self.function, data, p, **keywords)
@@ -52,12 +54,14 @@ class Method:
             estimate = returned
         else:
             estimate = as_estimate(returned, data.recentred(), p)
-            estimate = replace(estimate, uses_genotypes=self.takes("genotypes"))
+            estimate = replace(estimate, uses_genotypes=self.takes("genotypes"), opaque=True)
         if p is not None and estimate.n_factors > p and self.built_in not in IGNORE_P:
             raise InputError(
                 f"The method returned {counted(estimate.n_factors, 'factor')}, more than the {p} asked for. "
                 "Return at most p, without the covariates."
             )
+        if data.preparation != "given":  # a likelihood of other numbers compares with no other method's
+            return replace(estimate, covariance=None, noise_variance=None)
         return estimate
 
     def _offered(self, data: Prepared) -> dict[str, object]:

@@ -27,6 +27,8 @@ class Estimate:
     """For a correction that is no matrix of covariates. It replaces the linear test with Z and X."""
     uses_genotypes: bool = False
     """If so, the method is run again on shuffled genotypes, and not only its test."""
+    opaque: bool = False
+    """The code is a user's, which may have read the genotypes without asking for them."""
 
     @property
     def n_factors(self) -> int:

@@ -4,11 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.harness.children import Command, Reply
 from lvreml.harness.methods import Skip
+from lvreml.harness.methods.calling import NO_RULE
+
+_OFFERED = ("genotypes", "gene_positions", "variant_positions")
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,12 @@ class Program:
         """Return the method, once the program is ready. One process serves all of this worker's runs."""
         child = _child(self.command, folder)
         child.start()
-        return partial(_ask_or_choose if self.chooses_p else _ask, child)
+        needs = child.greeting.get("needs") or []
+        needs = needs if isinstance(needs, list) else [needs]
+        for need in needs:
+            require_choice(need, _OFFERED, "What the program needs")
+        unasked: dict[str, Any] = dict.fromkeys(name for name in _OFFERED if name not in needs)
+        return partial(_ask, child, self.chooses_p, **unasked)
 
 
 @dataclass(frozen=True)
@@ -47,10 +59,28 @@ _child = cache(Command)
 
 
 def _ask(
-    child: Command, Y: Array, Z: Array, p: int | None, seed: int, center: str, **options: object
+    child: Command,
+    chooses_p: bool,
+    Y: Array,
+    Z: Array,
+    p: int | None = None,
+    *,
+    seed: int,
+    center: str,
+    genotypes: Array | None,
+    gene_positions: pd.DataFrame | None,
+    variant_positions: pd.DataFrame | None,
+    **options: object,
 ) -> Answer:
+    if p is None and not chooses_p:
+        raise Skip(NO_RULE)
     (n, m), d = Y.shape, Z.shape[1]
     request = {"n": n, "m": m, "d": d, "Y": Y, "Z": Z, "p": p, "seed": seed, "center": center}
+    if genotypes is not None:
+        request |= {"v": genotypes.shape[1], "genotypes": genotypes}
+    for name, table in (("gene_positions", gene_positions), ("variant_positions", variant_positions)):
+        if table is not None:
+            request[name] = table.astype(object).where(table.notna(), None).to_dict("list")
     reply = child.call(request | {"options": options})
     if reason := reply.fields.get("skip"):
         raise Skip(" ".join(map(str, reason)) if isinstance(reason, list) else str(reason))
@@ -62,12 +92,6 @@ def _ask(
         converged is None or bool(converged.item()),
         reply.seconds,
     )
-
-
-def _ask_or_choose(
-    child: Command, Y: Array, Z: Array, p: int | None = None, *, seed: int, center: str, **options: object
-) -> Answer:
-    return _ask(child, Y, Z, p, seed, center, **options)
 
 
 def _optional(reply: Reply, name: str) -> Array | None:

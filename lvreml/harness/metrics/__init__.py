@@ -1,7 +1,7 @@
 """One function scores every method, and each metric declares which way is better (docs/methods.md)."""
 
 from lvreml.aliases import fallback
-from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, FIELD_METRICS, METRICS
+from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, FIELD_METRICS, METRICS, PAIR_METRICS
 from lvreml.harness.metrics.discoveries import discovery_rates
 from lvreml.harness.metrics.metric import Metric
 from lvreml.harness.metrics.recovery import cosines, span_recovery
@@ -11,6 +11,7 @@ __all__ = [
     "DEFAULT_METRICS",
     "FIELD_METRICS",
     "METRICS",
+    "PAIR_METRICS",
     "Metric",
     "Scores",
     "cosines",

@@ -5,30 +5,66 @@ import pandas as pd
 
 from lvreml.base.types import Array
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
-from lvreml.harness.methods import Skip
+from lvreml.harness.methods import PairTest, Skip
 from lvreml.harness.metrics import pair_blocks
 from lvreml.harness.metrics.metric import Evaluation
 
 
 def rate(name: str, evaluation: Evaluation) -> float:
-    """Return one of `discovery_rates`."""
+    """Return one of `discovery_rates`, or the area under the precision-recall curve."""
     rates = evaluation.shared(_rates)
     if name not in rates:
-        raise Skip(f"the data have no true {name.removesuffix('_power')} effects")
+        kind = name.removesuffix("_power") + " " if name.endswith("_power") else ""
+        raise Skip(f"the data have no true {kind}effects")
     return rates[name]
 
 
 def _rates(evaluation: Evaluation) -> dict[str, float]:
     """Variants without positions may all be linked, so they count as one chromosome."""
     evaluation.require("truth.effects")
-    source = evaluation.data.source
-    assert source.truth is not None and source.G is not None
-    blocks = pair_blocks.all_pairs(source.Y.shape[1], source.G.shape[1])
-    # A q-value is never below its p-value, so the nominal pairs hold every discovery.
-    nominal, n_tests = pair_blocks.nominal_pairs(evaluation.shared(pair_blocks.main_test), source.G, blocks)
-    found = nominal[q_values(nominal["p_value"].to_numpy(), n_tests) <= FALSE_DISCOVERY_RATE]
-    chromosomes = np.zeros(source.G.shape[1]) if source.variants is None else source.variants["chromosome"]
-    return discovery_rates(found, source.truth.effects, np.asarray(chromosomes))
+    source, test = evaluation.data.source, evaluation.shared(pair_blocks.main_test)
+    assert source.truth is not None and source.truth.effects is not None and source.G is not None
+    effects, m, v = source.truth.effects, source.Y.shape[1], source.G.shape[1]
+    chromosomes = np.zeros(v, int)
+    if source.variants is not None:
+        chromosomes = pd.factorize(source.variants["chromosome"], use_na_sentinel=False)[0]
+    linked = np.zeros((chromosomes.max() + 1, m), bool)
+    linked[chromosomes[effects["variant"].to_numpy(int)], effects["gene"].to_numpy(int)] = True
+
+    causal = _causal_statistics(test, source.G, effects)
+    nulls, nominal, n_tests = np.zeros(len(causal) + 1, int), [], 0
+    for block, t, freedom in pair_blocks.tested(test, source.G, pair_blocks.all_pairs(m, v)):
+        size = np.abs(t)
+        n_tests += int(np.sum(~np.isnan(t)))
+        null = np.sort(np.nan_to_num(size[~linked[chromosomes[block.variants]]]))
+        nulls += np.diff(np.r_[0, np.searchsorted(null, causal), len(null)])
+        # A q-value is never below its p-value, so the nominal pairs hold every discovery.
+        rows, genes = np.nonzero(size > pair_blocks.critical(freedom))
+        p = pair_blocks.two_sided(t[rows, genes], freedom)
+        nominal.append(pd.DataFrame({"gene": genes, "variant": block.variants[rows], "p_value": p}))
+    pairs = pd.concat(nominal, ignore_index=True)
+    found = pairs[q_values(pairs["p_value"].to_numpy(), n_tests) <= FALSE_DISCOVERY_RATE]
+    rates = discovery_rates(found, effects, chromosomes)
+    if len(causal):
+        rates["pair_auprc"] = average_precision(causal, np.cumsum(nulls[::-1])[::-1][1:])
+    return rates
+
+
+def _causal_statistics(test: PairTest, G: Array, effects: pd.DataFrame) -> Array:
+    """Return each causal pair's |t|, rising. One that cannot be tested has 0."""
+    genes, variants = effects[["gene", "variant"]].drop_duplicates().to_numpy(int).T
+    blocks = pair_blocks.tested(test, G, pair_blocks.listed_pairs(genes, variants))
+    return np.sort(np.concatenate([[], *(np.nan_to_num(np.abs(t[block.wanted])) for block, t, _ in blocks)]))
+
+
+def average_precision(causal: Array, nulls_as_high: Array) -> float:
+    """Return the area under the precision-recall curve, from the causal pairs' rising statistics.
+
+    >>> average_precision(np.array([1.0, 5.0]), nulls_as_high=np.array([2, 0]))
+    0.75
+    """
+    causal_as_high = len(causal) - np.searchsorted(causal, causal)
+    return float(np.mean(causal_as_high / (causal_as_high + nulls_as_high)))
 
 
 def discovery_rates(found: pd.DataFrame, effects: pd.DataFrame, chromosomes: Array) -> dict[str, float]:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from lvreml.base.arrays import spans
@@ -43,9 +42,9 @@ class Leads:
 
 
 def main_test(evaluation: Evaluation) -> PairTest:
-    """Return the method's own test, or the linear one on the expression as given, with Z and its factors."""
+    """Return the method's own test, or the linear one with Z and its factors, on the Y that it fitted."""
     data, estimate = evaluation.data, evaluation.estimate
-    return estimate.test or linear_test(data.source.Y, np.hstack([data.Z, estimate.factors]))
+    return estimate.test or linear_test(data.tested, np.hstack([data.Z, estimate.factors]))
 
 
 def all_pairs(n_genes: int, n_variants: int) -> Iterator[PairBlock]:
@@ -66,7 +65,7 @@ def cis_pairs(data: Dataset, window: float | str) -> list[PairBlock]:
 
 
 def listed_pairs(genes: Array, variants: Array) -> list[PairBlock]:
-    """Return blocks for one variant a gene."""
+    """Return blocks that hold just these pairs."""
     order, blocks = np.argsort(variants), []
     for part in spans(len(order), _WIDTH):
         some = variants[order[part]]
@@ -78,33 +77,20 @@ def listed_pairs(genes: Array, variants: Array) -> list[PairBlock]:
 def leads(test: PairTest, G: Array, blocks: Iterable[PairBlock], n_genes: int) -> Leads:
     variants, n_tests = np.zeros((2, n_genes), int)
     statistics, p_values, nominal = np.zeros(n_genes), np.ones(n_genes), 0
-    for block, t, freedom in _tested(test, G, blocks):
+    for block, t, freedom in tested(test, G, blocks):
         n_tests[block.genes] += np.sum(~np.isnan(t), axis=0)
-        nominal += int(np.sum(np.abs(t) > _critical(freedom)))
+        nominal += int(np.sum(np.abs(t) > critical(freedom)))
         t = np.where(np.isnan(t), 0, t)
         rows = np.argmax(np.abs(t), axis=0)
         best = t[rows, np.arange(len(rows))]
         better = np.abs(best) > np.abs(statistics[block.genes])
         genes = block.genes[better]
         variants[genes], statistics[genes] = block.variants[rows[better]], best[better]
-        p_values[genes] = _two_sided(best[better], freedom)
+        p_values[genes] = two_sided(best[better], freedom)
     return Leads(variants, statistics, p_values, n_tests, nominal / max(n_tests.sum(), 1))
 
 
-def nominal_pairs(test: PairTest, G: Array, blocks: Iterable[PairBlock]) -> tuple[pd.DataFrame, int]:
-    """Return the pairs with p < 0.05, and the number of tests."""
-    found, n_tests = [], 0
-    for block, t, freedom in _tested(test, G, blocks):
-        n_tests += int(np.sum(~np.isnan(t)))
-        rows, columns = np.nonzero(np.abs(t) > _critical(freedom))
-        pairs = {"gene": block.genes[columns], "variant": block.variants[rows]}
-        found.append(pd.DataFrame(pairs | {"p_value": _two_sided(t[rows, columns], freedom)}))
-    return pd.concat(found, ignore_index=True), n_tests
-
-
-def _tested(
-    test: PairTest, G: Array, blocks: Iterable[PairBlock]
-) -> Iterator[tuple[PairBlock, Array, float]]:
+def tested(test: PairTest, G: Array, blocks: Iterable[PairBlock]) -> Iterator[tuple[PairBlock, Array, float]]:
     """Yield each block's t statistics, NaN for a pair that is not wanted or cannot be tested."""
     for block in blocks:
         returned, freedom = test(mean_filled(G[:, block.variants])[0], block.genes.copy())
@@ -119,9 +105,9 @@ def _tested(
         yield block, np.where(block.wanted, t, np.nan), freedom
 
 
-def _critical(freedom: float) -> float:
+def critical(freedom: float) -> float:
     return special.stdtrit(freedom, 1 - NOMINAL / 2)
 
 
-def _two_sided(t: Array, freedom: float) -> Array:
+def two_sided(t: Array, freedom: float) -> Array:
     return 2 * special.stdtr(freedom, -np.abs(t))

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from lvreml.base.arrays import column_squares
 from lvreml.base.types import Array
 from lvreml.harness.datasets import Truth
 from lvreml.harness.methods import Skip
@@ -21,11 +22,29 @@ def covariance_error(evaluation: Evaluation) -> float:
 
 
 def span_recovered(evaluation: Evaluation) -> float:
-    evaluation.require("truth.factors")
-    data, truth = evaluation.data, evaluation.data.source.truth or Truth()
-    if truth.factors is None or not truth.factors.size:
-        raise Skip("the data have no hidden factors")
-    return span_recovery(*map(data.reduce, (evaluation.estimate.factors, truth.factors, data.Z)))
+    return span_recovery(*_spans(evaluation))
+
+
+def net_span_recovered(evaluation: Evaluation) -> float:
+    """Return the harmonic mean of the share of the true span that is found and of the found that is true."""
+    X, true_X, Z = _spans(evaluation)
+    found, wanted = _beyond(X, Z), _beyond(true_X, Z)
+    dimensions = found.shape[1] + wanted.shape[1]
+    return float(2 * np.sum((found.T @ wanted) ** 2) / dimensions) if dimensions else 1.0
+
+
+def factor_r_squared(evaluation: Evaluation) -> float:
+    """Return the mean over the genes of the variance beyond the covariates that the factors explain."""
+    data = evaluation.data
+    design = np.c_[np.ones(len(data.Y)), data.Z]
+    known = _basis(_unit(design))
+    rest = data.Y - known @ (known.T @ data.Y)
+    squares = column_squares(rest)
+    varies = squares > 1e-14 * column_squares(data.Y)
+    if not varies.any():
+        raise Skip("the covariates explain every gene")
+    explained = column_squares(_beyond(evaluation.estimate.factors, known).T @ rest)
+    return float(np.mean(explained[varies] / squares[varies]))
 
 
 def overlap(evaluation: Evaluation) -> float:
@@ -41,9 +60,23 @@ def cosines(A: Array, B: Array) -> Array:
 
 
 def span_recovery(X: Array, true_X: Array, Z: Array) -> float:
-    known = np.linalg.qr(Z)[0]
-    found, wanted = (_basis(_unit(V) - known @ (known.T @ _unit(V))) for V in (X, true_X))
+    found, wanted = _beyond(X, Z), _beyond(true_X, Z)
     return float(np.sum((found.T @ wanted) ** 2) / wanted.shape[1]) if wanted.size else 1.0
+
+
+def _spans(evaluation: Evaluation) -> list[Array]:
+    """Return the method's factors, the true ones and the covariates, in the model's space."""
+    evaluation.require("truth.factors")
+    data, truth = evaluation.data, evaluation.data.source.truth or Truth()
+    if truth.factors is None or not truth.factors.size:
+        raise Skip("the data have no hidden factors")
+    return [data.reduce(V) for V in (evaluation.estimate.factors, truth.factors, data.Z)]
+
+
+def _beyond(V: Array, Z: Array) -> Array:
+    """Return an orthonormal basis of what V adds to the span of Z."""
+    known = np.linalg.qr(Z)[0]
+    return _basis(_unit(V) - known @ (known.T @ _unit(V)))
 
 
 def _unit(V: Array) -> Array:

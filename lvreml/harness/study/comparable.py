@@ -6,6 +6,7 @@ from dataclasses import replace
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.harness.methods import METHODS
+from lvreml.harness.metrics import PAIR_METRICS
 from lvreml.harness.study.record import DataInfo, Json, Record, Run
 
 _RESCORED = "held_out_likelihood"
@@ -23,30 +24,47 @@ def require_comparable(now: Record, record: Record, timed: bool = False) -> list
             f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
             "record."
         )
+    notes = []
+    if untested := _tested_otherwise(record, now):
+        notes.append(
+            f"The record tested eQTL on the {record.settings.tested_on} Y, and this study on the "
+            f"{now.settings.tested_on} one, so these cannot be compared: {listing(untested)}. Make a new "
+            f'record, or pass tested_on="{record.settings.tested_on}".'
+        )
     if _has_digests(record):
-        return []
+        return notes
     note = (
         "The record predates digests and the yardstick, so it cannot show that data files still hold the "
         "same values, and times count only beside other methods'. Make a new record to check both."
     )
     if comparable_runs(record) != record.runs:
         note += f" Until then {_RESCORED} goes unchecked for your own methods."
-    return [note]
+    return [note, *notes]
 
 
-def comparable_runs(record: Record) -> list[Run]:
-    """Return the record's runs, less a score that has changed in meaning since.
+def comparable_runs(record: Record, now: Record | None = None) -> list[Run]:
+    """Return the record's runs, less the scores that have changed in meaning since.
 
     Version 0.1.0 gave a user's method its fold uncentred, and scored its σ² in one dimension too many. That
     moved the held-out likelihood either way, by more than the tolerance.
     """
     theirs = {method.name for method in record.settings.methods if method.function not in METHODS}
-    return [
-        replace(run, scores={name: score for name, score in run.scores.items() if name != _RESCORED})
-        if run.method in theirs and not _has_digests(record)
-        else run
-        for run in record.runs
-    ]
+    untested = _tested_otherwise(record, now or record)
+
+    def kept(run: Run) -> dict[str, float]:
+        changed = [*untested, *([_RESCORED] if run.method in theirs and not _has_digests(record) else [])]
+        return {name: score for name, score in run.scores.items() if name not in changed}
+
+    return [replace(run, scores=kept(run)) for run in record.runs]
+
+
+def pair_scores(record: Record) -> list[str]:
+    """Return the recorded scores that rest on a test of genes against variants."""
+    return [name for name in PAIR_METRICS if any(name in run.scores for run in record.runs)]
+
+
+def _tested_otherwise(record: Record, now: Record) -> list[str]:
+    return [] if record.settings.tested_on == now.settings.tested_on else pair_scores(record)
 
 
 def _has_digests(record: Record) -> bool:

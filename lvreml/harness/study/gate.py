@@ -3,12 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
 from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
-from lvreml.base.wording import counted
+from lvreml.base.wording import counted, listing
+from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import comparable_runs, require_comparable
 from lvreml.harness.study.record import Json, Record, Run
@@ -16,6 +18,30 @@ from lvreml.io.stored.atomic import read_json
 
 Row = Json
 _RESOLUTION = 1e-3  # seconds; shorter times are mostly noise, and count as this long
+_NOT_QUALITY = ("max_abs_cosine", "false_discovery_rate", "null_rate", "unlinked_rate", "false_gene_share")
+"""Factors of pure noise do well on these."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    data: str
+    method: str
+    text: str
+    slow: bool = False
+    """Whether it rests on a time, which noise can fake."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    faults: list[Fault]
+    unchecked: list[str]
+    """What the gate could not hold the runs to."""
+    blind: list[str]
+    """The methods whose factors could be anything, and still pass."""
+
+    @property
+    def problems(self) -> list[str]:
+        return [fault.text for fault in self.faults]
 
 
 def load_record(path: Path) -> Record:
@@ -44,9 +70,25 @@ def require_gateable(now: Record, record: Record, slowdown: float | None = None)
 
 def judge(now: Record, record: Record, slowdown: float | None = None) -> tuple[list[str], list[str]]:
     """Return the regressions, and what could not be checked."""
-    blind = require_gateable(now, record, slowdown)
-    problems = regressions(now.runs, comparable_runs(record), slowdown, metrics=record.metrics | now.metrics)
-    return problems, blind + unchecked(now, record)
+    judged = judgement(now, record, slowdown)
+    return judged.problems, judged.unchecked
+
+
+def judgement(now: Record, record: Record, slowdown: float | None = None) -> Judgement:
+    notes = require_gateable(now, record, slowdown)
+    record = replace(record, runs=comparable_runs(record, now))
+    faults = _faults(now.runs, record.runs, slowdown, record.metrics | now.metrics)
+    notes += unchecked(now, record) + ([] if slowdown is None else _too_quick(record, slowdown))
+    blind = _blind(now, record)
+    partly = any(_gated(run, record.metrics) for run in record.finished if run.method in blind)
+    return Judgement(faults, notes + ([blindness(blind)] if partly else []), blind)
+
+
+def blindness(methods: Sequence[str]) -> str:
+    return (
+        f"No measure of quality was gated for {listing(methods)}: factors of pure noise would pass. Make a "
+        "new record with factor_r_squared among the metrics, which needs no truth."
+    )
 
 
 def regressions(
@@ -61,23 +103,7 @@ def regressions(
     With `slowdown`, also name each method whose time grew by that factor, measured in yardsticks. Seconds
     themselves are never compared, since the two runs may come from different machines.
     """
-    current = {run.key: run for run in _typed(runs, metrics)}
-    recorded = {run.key: run for run in _typed(record, metrics) if run.status == "ok"}
-    problems, pairs = [], []
-    for key, old in recorded.items():
-        new = current.get(key)
-        if new is None:
-            problems.append(f"{old}: missing")
-        elif new.status != "ok":
-            problems.append(f"{old}: missing ({new.status}: {new.reason})")
-        else:
-            pairs.append((old, new))
-            problems += [f"{old}: {fault}" for fault in _worse(old, new, metrics)]
-    for key, new in current.items():
-        if new.crashed and key not in recorded:
-            problems.append(f"{new}: {new.status}: {new.reason}")
-        problems += [f"{new}: {fault}" for fault in _not_finite(new)]
-    return problems + ([] if slowdown is None else _slowdowns(pairs, slowdown))
+    return [one.text for one in _faults(_typed(runs, metrics), _typed(record, metrics), slowdown, metrics)]
 
 
 def unchecked(now: Record, record: Record) -> list[str]:
@@ -101,6 +127,41 @@ def require_timeable(record: Sequence[Run], limit: float) -> None:
         )
 
 
+def _faults(
+    runs: Sequence[Run], record: Sequence[Run], slowdown: float | None, metrics: Mapping[str, Metric]
+) -> list[Fault]:
+    current = {run.key: run for run in runs}
+    recorded = {run.key: run for run in record if run.status == "ok"}
+    found, pairs = [], []
+    for key, old in recorded.items():
+        new = current.get(key)
+        if new is None:
+            found.append((old, "missing"))
+        elif new.status != "ok":
+            found.append((old, f"missing ({new.status}: {new.reason})"))
+        else:
+            pairs.append((old, new))
+            found += [(old, fault) for fault in _worse(old, new, metrics)]
+    for key, new in current.items():
+        if new.crashed and key not in recorded:
+            found.append((new, f"{new.status}: {new.reason}"))
+        found += [(new, fault) for fault in _not_finite(new)]
+    faults = [Fault(run.data, run.method, f"{run}: {text}") for run, text in found]
+    return faults + ([] if slowdown is None else _slowdowns(pairs, slowdown))
+
+
+def _blind(now: Record, record: Record) -> list[str]:
+    """A control is not expected to find anything."""
+    controls = {one.name for one in now.settings.methods if one.function in CONTROLS}
+    held = {
+        (run.data, run.method)
+        for run in record.finished
+        if any(metric.name not in _NOT_QUALITY for metric in _gated(run, record.metrics))
+    }
+    found = (run.method for run in now.finished if (run.data, run.method) not in held)
+    return [method for method in dict.fromkeys(found) if method not in controls]
+
+
 def _typed(runs: Iterable[Run | Row], metrics: Mapping[str, Metric]) -> list[Run]:
     return [run if isinstance(run, Run) else Run.from_row(run, metrics) for run in runs]
 
@@ -122,18 +183,20 @@ def _worse(old: Run, new: Run, metrics: Mapping[str, Metric]) -> Iterator[str]:
             yield f"{metric.name} is missing ({new.skipped.get(metric.name, 'not measured')})"
         elif not math.isfinite(before) or metric.sign * (before - now) > tolerance:
             yield f"{metric.name} went from {before:.8g} to {now:.8g} (tolerance {tolerance:g})"
+    if old.converged and new.converged is False:
+        yield "it no longer converges"
+    if old.n_factors is not None and (new.factors_returned or 0) < (old.factors_returned or 0):
+        yield f"the number of its factors went from {old.factors_returned} to {new.factors_returned}"
 
 
-def _slowdowns(pairs: list[tuple[Run, Run]], limit: float) -> list[str]:
+def _slowdowns(pairs: list[tuple[Run, Run]], limit: float) -> list[Fault]:
     """Judge each method on each data set, so that the others cannot dilute a slowdown on one."""
-    if untimed := [
-        f"{run}: seconds is missing" for pair in pairs for run in pair if "seconds" not in run.scores
-    ]:
-        return untimed
+    if untimed := [run for pair in pairs for run in pair if "seconds" not in run.scores]:
+        return [Fault(run.data, run.method, f"{run}: seconds is missing") for run in untimed]
     groups = defaultdict(list)
     for old, new in pairs:
         groups[old.method, old.data].append((old, new))
-    problems = []
+    faults = []
     for (method, data), mine in groups.items():
         yardsticks = [
             new.yardstick_seconds / old.yardstick_seconds
@@ -142,17 +205,30 @@ def _slowdowns(pairs: list[tuple[Run, Run]], limit: float) -> list[str]:
         ]
         others = [_change(old, new) for old, new in pairs if old.method != method]
         if not yardsticks and not others:
-            problems.append(f"{method}: nothing to time it against on {data}")
+            faults.append(Fault(data, method, f"{method}: nothing to time it against on {data}"))
             continue
-        change = geometric_mean(_change(old, new) for old, new in mine) / geometric_mean(yardsticks or others)
-        if change > limit:
+        pace = geometric_mean(yardsticks or others)
+        if (change := geometric_mean(_change(old, new, pace) for old, new in mine)) > limit:
             beside = "the yardstick" if yardsticks else "the other methods"
-            problems.append(f"{method}: {change:.2f}× slower than recorded on {data}, relative to {beside}")
-    return problems
+            text = f"{method}: {change:.2f}× slower than recorded on {data}, relative to {beside}"
+            faults.append(Fault(data, method, text, slow=True))
+    return faults
 
 
-def _change(old: Run, new: Run) -> float:
-    return max(new.scores["seconds"], _RESOLUTION) / max(old.scores["seconds"], _RESOLUTION)
+def _change(old: Run, new: Run, pace: float = 1.0) -> float:
+    """`pace` is how much longer this machine takes than the record's, for the same work."""
+    return max(new.scores["seconds"] / pace, _RESOLUTION) / max(old.scores["seconds"], _RESOLUTION)
+
+
+def _too_quick(record: Record, limit: float) -> list[str]:
+    controls = {one.name for one in record.settings.methods if one.function in CONTROLS}
+    timed = {(run.data, run.method) for run in record.finished if run.scores["seconds"] >= _RESOLUTION}
+    quick = {run.method: None for run in record.finished if (run.data, run.method) not in timed}
+    if not (names := [name for name in quick if name not in controls]):
+        return []
+    return [
+        f"Too quick to time on some data, so held only to {limit:g} ms: {listing(names)}. Use larger data."
+    ]
 
 
 __getattr__ = fallback(__name__)

@@ -41,6 +41,9 @@ class Run:
     """Why each metric without a score does not apply."""
     traceback: str = ""
     details: dict[str, object] = field(default_factory=dict)
+    has_own_test: bool | None = None
+    depends_on_seed: bool | None = None
+    """Whether another seed gave other factors on the same data, where that was tried."""
 
     @property
     def key(self) -> tuple[str, int, str, int | None]:
@@ -76,6 +79,9 @@ class RecordedMethod:
     name: str
     function: str
     options: Json = field(default_factory=dict)
+    preparation: str = "given"
+    test: str = "covariates"
+    family: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,8 @@ class Settings:
     scale: bool | None = None
     threads: int | None = None
     rank_by: str | None = None
+    tested_on: str = "raw"
+    """Version 0.1.0 does not say."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +118,7 @@ class DataInfo:
     digests: dict[int, str] = field(default_factory=dict)
     """Of the data under each seed. Records of version 0.1.0 have none."""
     credit: str = ""
+    spiked: bool = False
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def prepared_expression(
         Y = Y.kept(f"Keeping {len(genes):,} genes")
         Y = Y if Y.size > Y.passes.held else Y.in_memory()
     if transforms.inverse_normal:
-        Y = _inverse_normal(Y)
+        Y = inverse_normal(Y)
     return replace(matrix, values=Y, columns=matrix.columns and tuple(names[genes])), genes, left_out
 
 
@@ -162,7 +162,7 @@ def _log_cpm(Y: Matrix, totals: Array) -> Matrix:
     return np.log2(densified(Y, "log-CPM") * (1e6 / totals[:, None]) + 1)
 
 
-def _inverse_normal(Y: Matrix | Blocks) -> Array:
+def inverse_normal(Y: Matrix | Blocks) -> Array:
     """Replace each gene by Φ⁻¹(rank / (n + 1)), with ties at their mean rank, as GTEx does."""
     from scipy.special import ndtri
     from scipy.stats import rankdata

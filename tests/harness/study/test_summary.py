@@ -5,7 +5,16 @@ import pytest
 import scipy.stats
 
 from lvreml.harness.study.gate import regressions
-from lvreml.harness.study.summary import advice, board, findings, headline, summarise, wins_and_losses
+from lvreml.harness.study.summary import (
+    advice,
+    board,
+    findings,
+    headline,
+    speed_up,
+    summarise,
+    wins_and_losses,
+)
+from lvreml.report.leaderboard import leaderboard
 
 L, CV = "log_likelihood", "cv_likelihood"
 LEVELS = [10.0, 20, 60, 30, 45, 5]
@@ -210,3 +219,61 @@ def test_timings_gate_only_as_ratios_and_only_on_request():
     uneven = [run("a", 0, 5.0, 3), run("b", 0, 5.0, 1)]
     assert regressions(uneven, record) == []
     assert regressions(uneven, record, slowdown=2)[0].startswith("a: 3.00× slower")
+
+
+def grid(method, means):
+    """Runs at each p, which None leaves to the method."""
+    return [
+        one for p, by in means.items() for one in series(method, shifted(by), p=p, factors_returned=p or 7)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("means", "caveat"),
+    [
+        ({2: 0, 4: 2, 8: 1}, ""),
+        ({2: 0, 4: 1, 8: 2}, "end of the grid"),
+        ({2: 2, 4: 1, 8: 0}, "end of the grid"),
+        ({1: 2, 4: 1, 8: 0}, ""),
+        ({2: 0, 4: 2, 8: 1, None: 2}, ""),
+        ({2: 0, 4: 2, 8: 1, None: 3}, "its own p does better"),
+        ({4: 1}, ""),
+    ],
+)
+def test_a_p_that_may_not_be_the_best_is_not_called_so(means, caveat):
+    summary = summary_of(grid("a", means), grid("b", dict.fromkeys(means, -5)))
+    assert ranking(summary).of("a").caveat == caveat
+    assert (f"({caveat})" in leaderboard([summary])[0].rows[1][1].note) == bool(caveat)
+
+
+def test_a_lucky_p_beats_nobody():
+    gaps = np.array([1.9, 0.2, 1.5, 0.4, 1.3, 0.7])
+    rival = [one for p in range(2, 12) for one in series("b", LEVELS, p=p)]
+    lucky = [
+        one
+        for p in range(2, 12)
+        for one in series("a", shifted(gaps if p == 5 else 2 * (-1) ** np.arange(p, p + 6)), p=p)
+    ]
+    assert ranking(summary_of(lucky[18:24], rival)).marks() == {"a": "best", "b": "trails"}
+    assert ranking(summary_of(lucky, rival)).marks() == {"a": "", "b": ""}
+
+
+def test_on_fixed_data_the_spread_over_seeds_counts():
+    def folds(method, offsets):
+        return [
+            run(method, seed, 30 + by, metric=CV, parts={CV: [level + by for level in (10, 20, 60)]})
+            for seed, by in enumerate(offsets)
+        ]
+
+    offsets = [3, -2, 4, -1, 2]
+    summary = summary_of(folds("a", [0] * 5), folds("b", offsets), simulated=False)
+    interval = scipy.stats.ttest_1samp(offsets, 0).confidence_interval()
+    [row] = summary.differences.query("metric == @CV").itertuples()
+    assert row.verdict == "tie" and row.half == pytest.approx((interval.high - interval.low) / 2)
+
+
+def test_the_speed_up_over_panama_is_the_median_of_pairs():
+    panama = [run("panama", seed, 1 + (seed == 0), seconds) for seed, seconds in enumerate([10, 400, 30])]
+    text = speed_up(summary_of(series("lvreml", [1, 1, 1], seconds=0.5), panama), "d")
+    assert "lvreml is 60× as fast as panama" in text and "20× to 800×" in text and "lower one in 1 of" in text
+    assert speed_up(summary_of(panama), "d") == ""

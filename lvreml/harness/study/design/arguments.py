@@ -11,6 +11,7 @@ from typing import TypeAlias, TypeVar
 from lvreml.base.errors import InputError, TooLargeError
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.datasets.spiked import Spiked
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study.design.definition import (
@@ -18,6 +19,7 @@ from lvreml.harness.study.design.definition import (
     OWN_CHOICE,
     DataSpec,
     MethodSpec,
+    Named,
     Simulator,
 )
 from lvreml.harness.study.design.study_file import named_data, named_method, named_metric, require_options
@@ -25,7 +27,7 @@ from lvreml.harness.study.design.study_file import named_data, named_method, nam
 T = TypeVar("T")
 Function: TypeAlias = str | Program | Callable[..., object]
 MethodLike: TypeAlias = Function | tuple[Function, Mapping[str, object]]
-DataLike: TypeAlias = str | Dataset | Simulation | Callable[[int], Dataset]
+DataLike: TypeAlias = str | Dataset | Simulation | Spiked | Callable[[int], Dataset]
 Entries: TypeAlias = T | Iterable[T] | Mapping[str, T]
 """One entry, several in a list, or several in a dict by label."""
 
@@ -52,6 +54,9 @@ def data_specs(given: Entries[DataLike]) -> tuple[DataSpec, ...]:
     for label, entry in _labelled(given, "data"):
         if isinstance(entry, str):
             specs.append(DataSpec(label, named_data(entry).source))
+        elif isinstance(entry, Spiked):
+            real = entry.dataset
+            specs.append(DataSpec(label, Named(real) if isinstance(real, str) else real, entry.spikes))
         elif isinstance(entry, Dataset | Simulation):
             specs.append(DataSpec(label, entry))
         elif callable(entry):
@@ -72,6 +77,11 @@ def metric_specs(given: str | Metric | Iterable[str | Metric]) -> tuple[str | Me
             'Metric.from_function(f, name="…", better="higher").'
         )
     return tuple(named_metric(one) if isinstance(one, str) else one for one in entries)
+
+
+def terms(given: str | Iterable[str] | None, name: str) -> list[str]:
+    """Return preparations or tests."""
+    return [] if given is None else _listed(given, name)
 
 
 def whole_numbers(given: int | str | Iterable[int | str], name: str) -> list[int | str]:
@@ -123,6 +133,8 @@ def _name(entry: object) -> str:
             return kind
         case Dataset():
             return "data"
+        case Spiked():
+            return f"spiked {_name(entry.dataset)}"
         case partial():
             return _name((entry.func, entry.keywords))
         case (function, Mapping() as options):

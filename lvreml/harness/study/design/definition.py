@@ -14,7 +14,9 @@ from lvreml.base.errors import InputError, TooLargeError
 from lvreml.base.wording import counted, listing
 from lvreml.data.centred import CENTRINGS
 from lvreml.harness.datasets import Dataset
+from lvreml.harness.datasets.prepared import TESTED_ON
 from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.methods import METHODS
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import DEFAULT_METRICS, FIELD_METRICS, METRICS, Metric
@@ -40,6 +42,10 @@ class MethodSpec:
     function: str | Program | Callable[..., object]
     """A built-in method, module:function, a program, or the function itself."""
     options: Mapping[str, object] = field(default_factory=dict)
+    preparation: str = "given"
+    test: str = "covariates"
+    family: str | None = None
+    """The name without the preparation and the test, if these are not the defaults."""
 
     @property
     def built_in(self) -> bool:
@@ -80,10 +86,12 @@ class Simulator:
 class DataSpec:
     name: str
     source: Simulation | Simulator | Files | Named | Dataset
+    spikes: Spikes | None = None
+    """Effects to plant in real data, afresh for each seed."""
 
     @property
     def simulated(self) -> bool:
-        return isinstance(self.source, Simulation | Simulator)
+        return isinstance(self.source, Simulation | Simulator) or self.spikes is not None
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,7 @@ class Study:
     """Whether each method also chooses its own number of factors, beside those given."""
     rank_by: str | None = None
     """The leaderboard's metric. None takes the one that suits each data set."""
+    tested_on: str = "fitted"
 
     @property
     def paths(self) -> list[Path | None]:
@@ -119,12 +128,17 @@ class Study:
     def scored(self) -> dict[str, Metric]:
         """The metrics asked for, and those that calibrate them, by name."""
         asked = [METRICS[one] if isinstance(one, str) else one for one in self.metrics]
-        added = [METRICS[CALIBRATIONS[one.name]] for one in asked if CALIBRATIONS.get(one.name) in METRICS]
-        return {one.name: one for one in (*asked, *added)}
+        added = [CALIBRATIONS[one.name] for one in asked if one.name in CALIBRATIONS]
+        if "null_rate" in added:
+            added += ["unlinked_rate", "false_gene_share"]
+        if METRICS["span_recovery"] in asked and (self.own_choice or len(self.n_factors or ()) != 1):
+            added.append("net_span_recovery")  # the other only rises with p
+        return {one.name: one for one in asked} | {name: METRICS[name] for name in added}
 
     def check(self) -> None:
         """Refuse what no run could make sense of, however the study was put together."""
         require_choice(self.center, CENTRINGS, "center")
+        require_choice(self.tested_on, TESTED_ON, "tested_on")
         for name in ("time_limit", "threads"):
             if not 0 < getattr(self, name) < 1e9:
                 raise InputError(f"{name} must be above 0, and finite.")
@@ -144,7 +158,9 @@ class Study:
         """Return the study as JSON holds it."""
         settings = {name: value for name, value in vars(self).items() if name != "folder"} | {
             "methods": [vars(spec) | {"function": _reference(spec.function)} for spec in self.methods],
-            "data": [{"name": spec.name, "source": _recipe(spec.source)} for spec in self.data],
+            "data": [
+                {"name": spec.name, "source": _recipe(spec.source) | _spikes(spec)} for spec in self.data
+            ],
             "metrics": list(self.scored),
         }
         return json.loads(json.dumps(settings, default=_plain), parse_constant=str)
@@ -152,7 +168,7 @@ class Study:
 
 def default_metrics(data: Iterable[DataSpec]) -> tuple[str, ...]:
     """Return the usual metrics, and the field's too unless every true effect is known."""
-    simulated = all(isinstance(spec.source, Simulation) for spec in data)
+    simulated = all(isinstance(spec.source, Simulation) or spec.spikes for spec in data)
     return DEFAULT_METRICS if simulated else DEFAULT_METRICS + FIELD_METRICS
 
 
@@ -188,6 +204,10 @@ def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> Json:
         case Dataset():
             return {}
     return asdict(source)
+
+
+def _spikes(spec: DataSpec) -> Json:
+    return {} if spec.spikes is None else {"spiked": asdict(spec.spikes)}
 
 
 def _plain(value: object) -> object:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from lvreml.base.errors import InputError
 from lvreml.base.wording import did_you_mean, listing
 from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.datasets.spiked import Spikes
 
 T = TypeVar("T")
 M = TypeVar("M", bound="Entry")
@@ -32,7 +33,12 @@ class Entry(BaseModel):
         return self.model_dump(exclude_unset=True)
 
 
-class StudyEntry(Entry):
+class _Terms(Entry):
+    preparations: Several[str] = []
+    tests: Several[str] = []
+
+
+class StudyEntry(_Terms):
     """A key that is left out takes the default of `Study`. Each table in a list has a model of its own."""
 
     title: str | None = None
@@ -46,15 +52,16 @@ class StudyEntry(Entry):
     scale: bool | None = None
     time_limit: float | None = None
     threads: int | None = None
+    tested_on: Literal["fitted", "raw"] | None = None
 
 
-class MethodEntry(Entry):
+class MethodEntry(_Terms):
     name: str | None = None
     function: str | None = None
     options: Toml = {}
 
 
-class ProgramEntry(Entry):
+class ProgramEntry(_Terms):
     name: str | None = None
     command: str
     chooses_p: bool = False
@@ -81,6 +88,7 @@ class NamedEntry(Entry):
     name: str | None = None
     dataset: str
     folder: str | None = None
+    spiked: Toml | bool = False
 
 
 class FilesEntry(Entry):
@@ -100,6 +108,7 @@ class FilesEntry(Entry):
     log_cpm: bool = False
     inverse_normal: bool = False
     top_genes: int | None = None
+    spiked: Toml | bool = False
 
 
 def grid_entry(defaults: Mapping[str, object], base: type[Entry] = Entry) -> type[Entry]:
@@ -115,6 +124,7 @@ class _SimulationName(Entry):
 
 
 KNOBS: Toml = {one.name: one.default for one in fields(Simulation) if one.name != "kind"}
+SpikesEntry = grid_entry(vars(Spikes()))
 SimulationEntry = grid_entry(KNOBS, _SimulationName)
 
 _TYPES = {

@@ -13,6 +13,7 @@ from lvreml.base.errors import InputError, LvremlError
 from lvreml.base.wording import listing
 from lvreml.harness.datasets import NAMED, Dataset
 from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.methods import METHODS, Estimate, options_of
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import METRICS, Metric
@@ -33,6 +34,7 @@ from lvreml.harness.study.design.definition import (
     require_runnable,
 )
 from lvreml.harness.study.design.schema import Toml, checked, require_known
+from lvreml.harness.study.design.terms import crossed
 from lvreml.io.expression.cleaning import Transforms
 from lvreml.io.files import lines_of
 from lvreml.io.inputs import Request
@@ -125,10 +127,15 @@ def _study(entry: schema.StudyEntry, path: Path) -> Study:
     require_runnable(sum(grid.size for grid in methods), draws, len(set(entry.n_factors or [0])))
 
     specs = tuple(itertools.chain(*data))
-    settings: Toml = {"title": path.stem, **entry.given}
+    settings: Toml = {
+        "title": path.stem,
+        **entry.model_dump(exclude_unset=True, exclude={"preparations", "tests"}),
+    }
     settings |= factor_settings(entry.n_factors) if entry.n_factors else {}
     settings |= {
-        "methods": tuple(itertools.chain(*methods)),
+        "methods": crossed(
+            (one for grid in methods for some in grid for one in some), entry.preparations, entry.tests
+        ),
         "data": specs,
         "seeds": seeds,
         "metrics": tuple(_metric(one, folder) for one in entry.metrics or default_metrics(specs)),
@@ -138,7 +145,7 @@ def _study(entry: schema.StudyEntry, path: Path) -> Study:
     return study
 
 
-def _methods(given: str | Toml, folder: Path) -> _Grid[MethodSpec]:
+def _methods(given: str | Toml, folder: Path) -> _Grid[tuple[MethodSpec, ...]]:
     table = {"function": given} if isinstance(given, str) else given
     function: str | Program
     entry: schema.ProgramEntry | schema.MethodEntry
@@ -152,7 +159,11 @@ def _methods(given: str | Toml, folder: Path) -> _Grid[MethodSpec]:
             raise InputError("each method needs a function or a command.")
         function = name = named_method(reference, folder).name
         require_options(name, entry.options)
-    return _Grid(entry.name or name, entry.options, lambda label, chosen: MethodSpec(label, function, chosen))
+    return _Grid(
+        entry.name or name,
+        entry.options,
+        lambda label, chosen: crossed([MethodSpec(label, function, chosen)], entry.preparations, entry.tests),
+    )
 
 
 def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
@@ -171,20 +182,28 @@ def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
         knobs = {key: value for key, value in table.items() if key in schema.KNOBS}
         kind: str = table["simulate"]
         return _Grid(table.get("name", kind), knobs, partial(_simulation, kind))
-    source: Named | Files
     if "dataset" in table:
         named = checked(schema.NamedEntry, table, "data key")
         require_known([named.dataset], NAMED, "data set")
         source = Named(named.dataset, None if named.folder is None else folder / named.folder)
-        return _Grid(named.name or named.dataset, {}, lambda name, _: DataSpec(name, source))
+        return _real(source, named.name, named.dataset, named.spiked)
     if "expression" in table:
-        source = _files(checked(schema.FilesEntry, table, "data key"), folder)
-        name = table.get("name", source.request.expression.name)
-        return _Grid(name, {}, lambda name, _: DataSpec(name, source))
+        files = checked(schema.FilesEntry, table, "data key")
+        return _real(_files(files, folder), files.name, Path(files.expression).name, files.spiked)
     models = schema.SimulationEntry, schema.NamedEntry, schema.FilesEntry
     require_known(table, [key for model in models for key in model.model_fields], "data key")
     raise InputError(
         'each [[data]] needs simulate = "model" or "cross", dataset = "NAME" or expression = "FILE".'
+    )
+
+
+def _real(source: Named | Files, name: str | None, default: str, spiked: Toml | bool) -> _Grid[DataSpec]:
+    if spiked is False:
+        return _Grid(name or default, {}, lambda label, _: DataSpec(label, source))
+    knobs = {} if spiked is True else spiked
+    checked(schema.SpikesEntry, knobs, "key of spiked")
+    return _Grid(
+        name or f"spiked {default}", knobs, lambda label, chosen: DataSpec(label, source, Spikes(**chosen))
     )
 
 

@@ -16,6 +16,7 @@ from lvreml.harness.children import ChildError, Worker
 from lvreml.harness.children.process import START_LIMIT
 from lvreml.harness.datasets import NAMED, Dataset, digest_of, load_named
 from lvreml.harness.datasets.simulation import Simulation
+from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.methods import resolve
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.plugins import load_function
@@ -39,7 +40,7 @@ class Loaded:
 
 
 def seeds_by_data(study: Study) -> dict[str, tuple[int, ...]]:
-    """Fixed data run once, under the first seed, unless some method takes the seed."""
+    """Fixed data run under the first seed, unless some method takes the seed, or later proves random."""
     repeated = len(study.seeds) == 1 or all(spec.simulated for spec in study.data) or _seeded(study)
     return {spec.name: study.seeds if spec.simulated or repeated else study.seeds[:1] for spec in study.data}
 
@@ -55,7 +56,7 @@ def load(spec: DataSpec, study: Study, seeds: tuple[int, ...]) -> Loaded:
         draws = _simulated(spec.name, source, study)
         digests = {seed: steady_digest(data) for seed, data in draws.items()}
         if not (independent := len(set(digests.values())) == len(seeds)):
-            notes = [f"{spec.name} gives the same data for different seeds, so its seeds give no interval."]
+            notes = [f"{spec.name} gives the same data for different seeds, so it counts as one data set."]
     else:
         if isinstance(source, Files):
             data, notes = load_dataset(source, study.scale)
@@ -63,10 +64,14 @@ def load(spec: DataSpec, study: Study, seeds: tuple[int, ...]) -> Loaded:
             data = load_named(source.dataset, source.folder) if isinstance(source, Named) else source
         digest = NAMED[source.dataset].digest if isinstance(source, Named) else steady_digest(data)
         draws, digests = dict.fromkeys(seeds, data), dict.fromkeys(seeds, digest)
+        if spec.spikes:
+            _require_room(spec.name, data, len(seeds))
+            draws, independent = {seed: spec.spikes.planted_in(data, seed) for seed in seeds}, True
+            digests = {seed: digest_of([digest, _recipe(spec.spikes), seed]) for seed in seeds}
     first = draws[seeds[0]]
     known = prepare_covariates(first.Z, study.center == "both", first.covariate_names)
     n, m = first.Y.shape
-    info = DataInfo(spec.name, independent, n, m, len(known.kept), digests, first.credit)
+    info = DataInfo(spec.name, independent, n, m, len(known.kept), digests, first.credit, bool(spec.spikes))
     return Loaded(info, {**draws}, notes)
 
 
@@ -108,9 +113,9 @@ def _rounded(values: Array | None, axis: int | None = 0) -> Array | None:
     return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents) + 0.0  # + 0.0 turns −0 into 0
 
 
-def _recipe(simulation: Simulation) -> dict[str, object]:
+def _recipe(simulation: Simulation | Spikes) -> dict[str, object]:
     """Leave defaults out, so that a setting added later changes no digest."""
-    defaults = asdict(Simulation())
+    defaults = asdict(type(simulation)())
     return {
         name: value if isinstance(value, str) else float(value)
         for name, value in asdict(simulation).items()
@@ -161,10 +166,14 @@ def _simulated(name: str, simulator: Simulator, study: Study) -> dict[int, Datas
                     f"The simulator {name} returned a {type(data).__name__}. "
                     "Return lvreml.harness.Dataset(Y, Z)."
                 )
-            size = data.Y.size + (0 if data.G is None else data.G.size)
-            require_memory(size * len(study.seeds), f"Holding every draw of {name}", "Ask for fewer seeds.")
+            _require_room(name, data, len(study.seeds))
             draws[seed] = data
     return draws
+
+
+def _require_room(name: str, data: Dataset, draws: int) -> None:
+    size = data.Y.size + (0 if data.G is None else data.G.size)
+    require_memory(size * draws, f"Holding every draw of {name}", "Ask for fewer seeds.")
 
 
 def _draw(

@@ -13,9 +13,10 @@ from threadpoolctl import threadpool_limits
 from lvreml.harness.children import ChildError, restart_clock
 from lvreml.harness.datasets import Prepared, prepare
 from lvreml.harness.datasets.simulation import Simulation
-from lvreml.harness.methods import Method, Skip, resolve
+from lvreml.harness.methods import CONTROLS, Estimate, Method, Skip, resolve
+from lvreml.harness.methods.leave_out import LeaveOut
 from lvreml.harness.methods.programs import Answer, Program
-from lvreml.harness.metrics import evaluate
+from lvreml.harness.metrics import evaluate, span_recovery
 from lvreml.harness.stopwatch import measured, yardstick
 from lvreml.harness.study.execution.code_footprint import Footprint, watcher
 from lvreml.harness.study.execution.tasks import Task
@@ -30,7 +31,7 @@ SLACK = 120.0
 """Seconds beyond the time limit for what lies between fits: imports, simulation and scoring."""
 
 _BRIEF, _LONG = 0.1, 10.0  # seconds: a brief fit is measured three more times, and a long one never again
-_latest: dict[tuple[str, str, bool], Prepared] = {}
+_latest: dict[tuple[str, str, bool, str, str], Prepared] = {}
 _warm: set[tuple[str, str]] = set()
 
 
@@ -61,6 +62,7 @@ def carry_out(task: Task, clock: Clock) -> Run:
         function = task.method.function
         function = function.started(task.study.folder) if isinstance(function, Program) else function
         method = resolve(function, task.method.options, task.study.folder, task.seed)
+        method = LeaveOut(**vars(method)) if task.method.test == "leave-out" else method
         with threadpool_limits(task.study.threads), warnings.catch_warnings(record=True) as caught:
             run = _scored(task, method, clock)
         return replace(run, reason="; ".join(dict.fromkeys(str(warning.message) for warning in caught)))
@@ -84,9 +86,9 @@ def _traceback(error: BaseException) -> str:
 def _scored(task: Task, method: Method, clock: Clock) -> Run:
     data = _prepared(task)
 
-    def limited(work: Callable[[], T]) -> T:
-        random.seed(task.seed)
-        np.random.seed(task.seed % 2**32)  # noqa: NPY002 (for methods that use the global generators)
+    def limited(work: Callable[[], T], seed: int = task.seed) -> T:
+        random.seed(seed)
+        np.random.seed(seed % 2**32)  # noqa: NPY002 (for methods that use the global generators)
         clock(True)
         try:
             return work()
@@ -108,6 +110,10 @@ def _scored(task: Task, method: Method, clock: Clock) -> Run:
         _, again, peak = fit()
         seconds, memory = min(seconds, again), peak
     unit = yardstick()
+    depends_on_seed = None
+    if task.probe and method.built_in not in CONTROLS and (method.takes("seed") or not method.built_in):
+        reseeded = replace(method, seed=task.seed + 1)
+        depends_on_seed = _differ(estimate, limited(lambda: reseeded(data, task.n_factors), reseeded.seed))
     p = estimate.n_factors if task.n_factors is None else task.n_factors
     scores = evaluate(
         data, estimate, task.study.scored.values(), lambda other: limited(lambda: method(other, p))
@@ -123,22 +129,31 @@ def _scored(task: Task, method: Method, clock: Clock) -> Run:
         parts=scores.parts,
         skipped=scores.skipped,
         details=dict(estimate.details),
+        has_own_test=estimate.test is not None and task.method.test != "leave-out",
+        depends_on_seed=depends_on_seed,
     )
+
+
+def _differ(one: Estimate, other: Estimate) -> bool:
+    """Say whether two fits span different factors, by more than a converged iteration leaves."""
+    X, Y, nothing = one.factors, other.factors, one.factors[:, :0]
+    return min(span_recovery(X, Y, nothing), span_recovery(Y, X, nothing)) < 1 - 1e-6
 
 
 def _repeats(task: Task, seconds: float) -> int:
     """A method's first fit to new data pays for imports, compilation and buffers: it is a warm-up."""
     cold = (first := (task.method.name, task.data_name)) not in _warm
     _warm.add(first)
-    return 3 if seconds < _BRIEF else int(cold and seconds < _LONG)
+    return 3 if seconds < _BRIEF else 1 if cold and seconds < _LONG else 0
 
 
 def _prepared(task: Task) -> Prepared:
-    """Tasks come grouped by data set, so only the latest is kept."""
-    key = task.data_key, task.study.center, task.study.scale
-    if key not in _latest:
-        _latest.clear()
+    """Tasks come grouped by data set, so only the preparations of the latest are kept."""
+    settings = task.study.center, task.study.scale, task.method.preparation, task.study.tested_on
+    if (key := (task.data_key, *settings)) not in _latest:
+        if any(other[0] != task.data_key for other in _latest):
+            _latest.clear()
         dataset = task.source.draw(task.seed) if isinstance(task.source, Simulation) else task.source
         with warnings.catch_warnings(action="ignore"):  # the plan has given them once
-            _latest[key] = prepare(dataset, task.study.center, task.study.scale)
+            _latest[key] = prepare(dataset, *settings)
     return _latest[key]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from contextlib import closing
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from lvreml.harness.study.execution.child_pool import Pool
 from lvreml.harness.study.execution.dask_batches import on_cluster
 from lvreml.harness.study.execution.measuring import Attempt
 from lvreml.harness.study.execution.pickling import shipped
-from lvreml.harness.study.execution.tasks import Task
+from lvreml.harness.study.execution.tasks import Plan, Task
 from lvreml.harness.study.record import Run
 
 
@@ -50,6 +50,36 @@ def run_all(
                 cache.keep(task, attempt)
             finish(task.key, attempt.run)
     return _with_gaps({task: runs[task] for task in tasks}), reused
+
+
+def run_plan(
+    plan: Plan,
+    cache: Cache | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    advance: Callable[[], None] = lambda: None,
+) -> tuple[list[Run], int]:
+    """`run_all`, and then the other seeds of the fixed data on which a method proved to be random."""
+    runs, reused = run_all(plan.tasks, cache, jobs, scheduler, advance)
+    random = {run.data for run in runs if run.depends_on_seed}
+    if further := [task for task in plan.reserve if task.data_name in random]:
+        more, cached = run_all(further, cache, jobs, scheduler)
+        return runs + more, reused + cached
+    return runs, reused
+
+
+def timed_again(plan: Plan, runs: list[Run], suspects: Collection[tuple[str, str]]) -> list[Run]:
+    """Run some methods on some data sets once more, one at a time, and keep each run's lesser times."""
+    before = {run.key: run for run in runs if run.status == "ok" and (run.data, run.method) in suspects}
+    for again in run_all([task for task in (*plan.tasks, *plan.reserve) if task.blank.key in before])[0]:
+        if again.status == "ok":
+            first = before[again.key]
+            seconds = min(first.scores["seconds"], again.scores["seconds"])
+            unit = min(first.yardstick_seconds or 0, again.yardstick_seconds or 0)
+            before[again.key] = replace(
+                first, scores=first.scores | {"seconds": seconds}, yardstick_seconds=unit
+            )
+    return [before.get(run.key, run) for run in runs]
 
 
 def _here(tasks: list[Task], jobs: int) -> Generator[tuple[Task, Attempt]]:

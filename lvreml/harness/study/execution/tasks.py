@@ -1,6 +1,7 @@
 """Expand a study into single runs."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 
 from lvreml.base.errors import InputError
 from lvreml.harness.datasets import Dataset, digest_of
@@ -34,6 +35,8 @@ class Task:
     study: Study
     key: str
     """Changes with the data, the settings, this package and the libraries. A user's code has a footprint."""
+    probe: bool = False
+    """Whether to find out if the method is random, which no fresh draw of the data will show."""
 
     @property
     def identity(self) -> Json:
@@ -61,6 +64,8 @@ class Plan:
     data: list[Json]
     """Each data set's name, size and digests."""
     notes: list[str]
+    reserve: list[Task] = field(default_factory=list)
+    """The other seeds of fixed data, which are run only if some method proves to be random."""
 
 
 def plan(study: Study) -> Plan:
@@ -76,22 +81,25 @@ def plan(study: Study) -> Plan:
     study = replace(study, folder=study.folder.resolve())
     keys = _method_keys(study)
     carried = replace(study, methods=(), data=(), seeds=study.seeds[:1])  # all that a child needs
-    tasks, described, notes = [], [], []
+    tasks, reserve, described, notes = list[Task](), list[Task](), [], []
+    digest = cache(Dataset.digest)  # fixed data serve every seed
     for spec in study.data:
-        loaded = load(spec, study, seeds[spec.name])
+        loaded = load(spec, study, study.seeds)
         described.append(asdict(loaded.info))
         notes += loaded.notes
         counts = [*_factor_counts(study, loaded.info), *([None] if own_choice else [])]
         for seed, source in loaded.draws.items():
-            data_key = source.digest(seed) if isinstance(source, Simulation) else source.digest()
+            data_key = source.digest(seed) if isinstance(source, Simulation) else digest(source)
+            probe = seed == study.seeds[0] and (len(study.seeds) == 1 or not loaded.info.simulated)
             for p in counts:
                 for method in (one for one in study.methods if p is not None or _may_choose(one)):
                     asked = None if method.function in IGNORE_P else p
                     key = digest_of([spec.name, data_key, seed, asked, keys[method.name]])
-                    tasks.append(Task(spec.name, source, data_key, seed, method, p, carried, key))
+                    task = Task(spec.name, source, data_key, seed, method, p, carried, key, probe)
+                    (tasks if seed in seeds[spec.name] else reserve).append(task)
     if not tasks:
         raise InputError("None of these methods chooses its own number of factors. Give some numbers.")
-    return Plan(tasks, described, notes)
+    return Plan(tasks, described, notes, reserve)
 
 
 def _foreign(method: MethodSpec, study: Study) -> bool:
@@ -105,7 +113,14 @@ def _may_choose(method: MethodSpec) -> bool:
 
 def _method_keys(study: Study) -> dict[str, str]:
     settings = study.settings()
-    shared = [installation_digest(), study.center, study.scale, study.threads, sorted(study.scored)]
+    shared = [
+        installation_digest(),
+        study.center,
+        study.scale,
+        study.threads,
+        study.tested_on,
+        sorted(study.scored),
+    ]
     theirs = [
         search_path_digest(study.folder),
         [one.entry for one in study.own_metrics if isinstance(one, FileMetric)],

@@ -2,7 +2,7 @@
 
 from lvreml.harness.study.summary.advice import advice
 from lvreml.harness.study.summary.boards import Board, Standing, board, headline
-from lvreml.harness.study.summary.sentences import findings
+from lvreml.harness.study.summary.sentences import findings, speed_up
 from lvreml.harness.study.summary.tables import Summary, summarise, wins_and_losses
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "board",
     "findings",
     "headline",
+    "speed_up",
     "summarise",
     "wins_and_losses",
 ]

@@ -3,11 +3,29 @@
 from dataclasses import dataclass
 
 from lvreml.base.wording import counted
-from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.summary.boards import LIBERAL, Board, Standing, board, headline
-from lvreml.harness.study.summary.samples import MUCH_SLOWER, Sample
-from lvreml.harness.study.summary.tables import Summary, gives_verdicts
+from lvreml.harness.metrics import METRICS, PAIR_METRICS
+from lvreml.harness.study.summary.boards import (
+    GRID_END,
+    INFLATED,
+    LIBERAL,
+    NEEDS_SEEDS,
+    OWN_IS_BETTER,
+    Board,
+    Standing,
+    board,
+    headline,
+)
+from lvreml.harness.study.summary.leads import has_the_only_such_test, leads
+from lvreml.harness.study.summary.samples import MUCH_SLOWER, RISK, Sample
+from lvreml.harness.study.summary.tables import Summary, telling
 from lvreml.harness.study.summary.wording import at_p, duration, figure, joined, size_of, with_interval
+
+_NO_USE_FOR_SEEDS = "Add data, or use a metric that returns its parts, such as one for each fold."
+_BARS = {
+    LIBERAL: "it gives more false discoveries than the nominal 5%",
+    INFLATED: "its count cannot be trusted, as far variants find many genes too (population structure?)",
+    NEEDS_SEEDS: "its result changes with the seed, and one seed cannot show by how much. Add seeds",
+}
 
 
 @dataclass(frozen=True)
@@ -35,13 +53,15 @@ def advice(summary: Summary, data: str) -> Advice:
     if len(ranking.standings) == 1:
         alone = f"{top.method} has {with_interval(top.score)} on {_name(ranking)}, at {at_p(top)}."
         return Advice("There is no other method to compare with.", [alone, *left_out])
-    if len(ranking.ranked) > 1 and not top.score.known:
+    if len(ranking.ranked) > 1 and not any(one.score.known for one in ranking.ranked):
         why = f"One set of data gives no interval for {_name(ranking)}, so the order may be chance."
-        return Advice("No choice yet.", [why, "Add seeds or data.", *left_out])
+        remedy = "Add seeds or data." if top.sample.independent else _NO_USE_FOR_SEEDS
+        return Advice("No choice yet.", [why, remedy, *left_out])
     quickest = min(ranking.leading, key=lambda one: one.seconds)
     chosen = [one for one in ranking.leading if not _much_slower(summary, data, one, quickest)]
     reasons = [
-        *_merits(ranking, chosen),
+        *_merits(summary, ranking, chosen),
+        *_terms(summary, ranking),
         *_hindsight(summary, own, ranking, chosen[0]),
         *_drawbacks(summary, ranking, chosen),
         *left_out,
@@ -49,19 +69,9 @@ def advice(summary: Summary, data: str) -> Advice:
     if unbeaten := _unbeaten_controls(summary, ranking):
         return Advice(f"No method is shown to do better than {joined(unbeaten, 'or')} here.", reasons)
     options = [
-        f"{one.method} ({'its own p' if _better_on_its_own(own, one) else at_p(one)})" for one in chosen
+        f"{one.method} ({'its own p' if one.caveat == OWN_IS_BETTER else at_p(one)})" for one in chosen
     ]
     return Advice(f"Choose {joined(options, 'or')}.", reasons)
-
-
-def _better_on_its_own(own: Board, standing: Standing) -> bool:
-    """Whether a method's own rule outscores every p that it was given, on the same seeds."""
-    return any(
-        one.sample.runs.keys() == standing.sample.runs.keys()
-        and own.metric.sign * (one.score.mean - standing.score.mean) > 0
-        for one in own.ranked
-        if one.method == standing.method
-    )
 
 
 def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) -> bool:
@@ -77,11 +87,11 @@ def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) ->
     shared = [key for key in mine if key in theirs]
     if not shared or not one.seconds > MUCH_SLOWER * other.seconds:
         return False
-    times = (
+    slower, quicker = (
         Sample(METRICS["seconds"], dict(enumerate(map(runs.__getitem__, shared))), True)
         for runs in (mine, theirs)
     )
-    return Sample.versus(*times)[1] == "worse"
+    return slower.versus(quicker)[1] == "worse"
 
 
 def _name(ranking: Board) -> str:
@@ -90,7 +100,7 @@ def _name(ranking: Board) -> str:
     return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
-def _merits(ranking: Board, chosen: list[Standing]) -> list[str]:
+def _merits(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
     leading, top = ranking.leading, ranking.ranked[0]
     score = f"{_name(ranking)} ({with_interval(top.score)})"
     if len(leading) > 1:
@@ -101,8 +111,13 @@ def _merits(ranking: Board, chosen: list[Standing]) -> list[str]:
         ]
     if slower := [one for one in leading if one not in chosen]:
         times = joined([f"{duration(one.seconds)} for {one.method}" for one in slower])
+        scope = (
+            ", each at its p in the leaderboard"
+            if len({p for _, p in summary.cells[ranking.data]}) > 1
+            else ""
+        )
         sentences.append(
-            f"Time decides: {chosen[0].method} takes {duration(chosen[0].seconds)}, against {times}."
+            f"Time decides: {chosen[0].method} takes {duration(chosen[0].seconds)}, against {times}{scope}."
         )
     if ranking.trailing:
         gap, verdict = ranking.behind(behind := ranking.trailing[0])
@@ -111,32 +126,53 @@ def _merits(ranking: Board, chosen: list[Standing]) -> list[str]:
     return sentences
 
 
+def _terms(summary: Summary, ranking: Board) -> list[str]:
+    """A lead may be owed to the preparation or to the test, and not to the factors."""
+    top = ranking.ranked[0]
+    if ranking.metric.tolerance is None:
+        return []
+    if (
+        ranking.trailing
+        and ranking.metric.name in PAIR_METRICS
+        and has_the_only_such_test(summary, ranking, top)
+    ):
+        return [
+            f"Only {top.method} has a test beyond the plain one, so its lead may be that test's. To see, "
+            "run the others with the tests covariates and leave-out."
+        ]
+    if not (split := leads(summary, ranking)):
+        return []
+    lead = next((one for one in split if one.method.mean), split[0])
+    parts = {"preparation": lead.preparation, "test": lead.test, "method": lead.method}
+    shares = [f"{figure(part.mean, 2)} from the {name}" for name, part in parts.items() if part]
+    return [f"The lead of {top.method} over {lead.rival} is {figure(lead.total.mean, 2)}: {joined(shares)}."]
+
+
 def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -> list[str]:
     """The best of several p is known only in hindsight. Say so, and what the method's own rule gives."""
     tried = {p for _, p in summary.cells[ranking.data] if p is not None}
     mine = [one for one in own.standings if one.method == chosen.method and tried]
-    if _better_on_its_own(own, chosen):
+    if chosen.caveat == OWN_IS_BETTER and mine:
         [one] = mine
         return [f"By its own rule {one.method} takes {at_p(one)}, and improves to {figure(one.score.mean)}."]
     sentences = []
     if len(tried) > 1:
-        edge = ", and the largest that was tried" if chosen.counts[0] == max(tried) else ""
+        end = "largest" if chosen.counts[0] == max(tried) else "smallest"
+        edge = f", and the {end} that was tried" if chosen.caveat == GRID_END else ""
         sentences.append(f"The p of {chosen.method} is its best in hindsight{edge}.")
     for one in mine:
         barred = f" ({one.barred})" if one.barred else ""
         sentences.append(
             f"By its own rule {one.method} takes {at_p(one)} and has {figure(one.score.mean)}{barred}."
         )
+    if chosen.caveat == GRID_END:
+        sentences.append("A p beyond the grid may do better.")
     return sentences
 
 
 def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
     """Name the other scores on which a chosen method trails, as the choice rests on one metric alone."""
-    others = [
-        one
-        for one in summary.metrics
-        if one is not ranking.metric and gives_verdicts(one) and one.tolerance is not None
-    ]
+    others = [one for one in telling(summary) if one is not ranking.metric]
     sentences = []
     for own_choice in (False, True):
         boards = [board(summary, ranking.data, metric, own_choice) for metric in others]
@@ -155,7 +191,7 @@ def _unbeaten_controls(summary: Summary, ranking: Board) -> list[str]:
         control.method
         for control in ranking.standings
         if control.control and control.method in negative and not control.barred
-        if not any(one.sample.versus(control.sample)[1] == "better" for one in ranking.leading)
+        if not any(one.beats(control, RISK / len(ranking.ranked)) for one in ranking.leading)
     ]
 
 
@@ -167,8 +203,8 @@ def _left_out(summary: Summary, ranking: Board) -> list[str]:
         ]
         failed, standing = sum(run.crashed for run in runs), standings.get(method)
         tried = sum(run.status != "skipped" for run in runs)
-        if standing and standing.barred == LIBERAL:
-            sentences.append(f"{method} is not ranked: it gives more false discoveries than the nominal 5%.")
+        if standing and standing.barred in _BARS:
+            sentences.append(f"{method} is not ranked: {_BARS[standing.barred]}.")
         elif failed:
             verb = "failed" if standing and standing.ranked else "is not ranked: it failed"
             sentences.append(f"{method} {verb} {failed} of {counted(tried, 'run')}.")

@@ -1,15 +1,16 @@
 """What else the runs on one data set show. A sentence that would be true of every method is left out."""
 
 from collections import Counter
+from statistics import median
 
 import pandas as pd
 
 from lvreml.base.wording import counted, listing
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.design.definition import CALIBRATIONS
-from lvreml.harness.study.summary.boards import board, headline, liberal_cells
+from lvreml.harness.study.summary.boards import board, headline, inflated_cells, liberal_cells
 from lvreml.harness.study.summary.samples import MUCH_SLOWER
-from lvreml.harness.study.summary.tables import Summary, gives_verdicts
+from lvreml.harness.study.summary.tables import Summary, telling
 from lvreml.harness.study.summary.wording import at_p, duration, figure, joined
 
 _APART = ("log_likelihood", "max_abs_cosine", *CALIBRATIONS.values())  # these have sentences of their own
@@ -20,8 +21,7 @@ def findings(summary: Summary, data: str) -> list[str]:
     runs = summary.finished
     runs = runs[(runs["data"] == data) & ~runs["method"].isin(summary.controls) & runs["n_factors"].notna()]
     shared = runs[runs.groupby(["seed", "n_factors"])["method"].transform("size") == runs["method"].nunique()]
-    ranked = [one for one in summary.metrics if gives_verdicts(one) and one.tolerance is not None]
-    ranked, first = [one for one in ranked if one.name not in _APART], headline(summary, data)
+    ranked, first = [one for one in telling(summary) if one.name not in _APART], headline(summary, data)
     sentences = [
         *(_leader(summary, data, metric) for metric in ranked),
         *(_leader(summary, data, metric, own_choice=True) for metric in ranked if metric is not first),
@@ -30,6 +30,7 @@ def findings(summary: Summary, data: str) -> list[str]:
             for metric in summary.metrics
             if metric.name in CALIBRATIONS.values()
         ),
+        _inflated(summary, data),
         _likelihoods(summary, shared),
         _overlaps(shared),
         _speeds(shared),
@@ -67,6 +68,48 @@ def _liberal(summary: Summary, data: str, calibration: Metric) -> str:
     return f"{calibration.label}, above the nominal 0.05: {listing(rates)}." if rates else ""
 
 
+def _inflated(summary: Summary, data: str) -> str:
+    shares = [
+        f"{method} {share:.0%} at {'its own p' if p is None else f'p = {p}'}"
+        for (method, p), share in inflated_cells(summary, data).items()
+    ]
+    if not shares:
+        return ""
+    return (
+        "These counts of genes cannot be trusted. Variants far from each gene find this share as many: "
+        f"{listing(shares)}. Population structure or strong trans effects do that. Add genotype PCs to the "
+        "covariates."
+    )
+
+
+def speed_up(summary: Summary, data: str) -> str:
+    """State the paper's headline as these runs bear it out, if they include LVREML and PANAMA."""
+    plain = [one for one in summary.record.settings.methods if one.family is None]
+    names = [next((one.name for one in plain if one.function == f), None) for f in ("lvreml", "panama")]
+    ours, theirs = (
+        {
+            (run.seed, run.n_factors): run.scores
+            for run in summary.record.finished
+            if (run.data, run.method) == (data, name) and "seconds" in run.scores
+        }
+        for name in names
+    )
+    pairs = [(ours[key], theirs[key]) for key in ours if key in theirs]
+    if not pairs:
+        return ""
+    ratios = sorted(b["seconds"] / a["seconds"] for a, b in pairs)
+    sentence = (
+        f"{names[0]} is {figure(median(ratios), 2)}× as fast as {names[1]}: the median of "
+        f"{counted(len(pairs), 'pair')} of fits at the same p, from {figure(ratios[0], 2)}× to "
+        f"{figure(ratios[-1], 2)}×."
+    )
+    L = METRICS["log_likelihood"]
+    if gaps := [b[L.name] - a[L.name] for a, b in pairs if L.name in a and L.name in b]:
+        lower = sum(gap > (L.tolerance or 0) for gap in gaps)
+        sentence += f" Its likelihood is the lower one in {lower or 'none'} of them."
+    return f"{sentence} The paper reports 10,000×, against a slower program for PANAMA and on larger data."
+
+
 def _likelihoods(summary: Summary, shared: pd.DataFrame) -> str:
     """A method that did not finish every run is not the highest in every run."""
     gaps = shared.groupby("method", sort=False)["likelihood_gap"].max().dropna().sort_values()
@@ -94,4 +137,5 @@ def _speeds(shared: pd.DataFrame) -> str:
     if not seconds.max() > MUCH_SLOWER * max(seconds.min(), 1e-3):
         return ""
     times = [f"{name} {duration(time)}" for name, time in seconds.items()]
-    return f"Median time of a fit: {listing(times, 16)}."
+    scope = ", taken over every p" if shared["n_factors"].nunique() > 1 else ""
+    return f"Median time of a fit: {listing(times, 16)}{scope}."

@@ -8,10 +8,10 @@ import pandas as pd
 
 from lvreml.base.wording import counted, listing
 from lvreml.harness.methods import CONTROLS
-from lvreml.harness.metrics import Metric
+from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.record import Json, Record, Run
 from lvreml.harness.study.results import runs_table
-from lvreml.harness.study.summary.samples import NOISE, Sample, common_seeds
+from lvreml.harness.study.summary.samples import NOISE, Sample, common_seeds, joint_verdicts
 
 Cell = tuple[str, int | None]
 """A method and a p. None is its own choice."""
@@ -29,7 +29,7 @@ class Summary:
     metrics: list[Metric]
     means: pd.DataFrame
     differences: pd.DataFrame
-    """Each method less the first, paired, with the verdict "better", "worse" or "tie"."""
+    """Each method less the first, paired: "better", "worse" or "tie". A metric's rows share one risk."""
     record: Record = field(default_factory=lambda: Record([]))
 
     @property
@@ -75,6 +75,7 @@ def summarise(results: Json) -> Summary:
     for data, cells in _cells(record).items():
         for metric in (*metrics, NOISE):
             at_p: dict[int, dict[str, Sample]] = defaultdict(dict)
+            pairs = {}
             for (method, p), sample in _samples(record, cells, data, metric).items():
                 if p is not None:
                     at_p[p][method] = sample
@@ -84,8 +85,9 @@ def summarise(results: Json) -> Summary:
                     where, own = (data, metric.name, method, p), sample.on(seeds).interval
                     means.append((*where, own.mean, len(seeds), own.half))
                     if method != methods[0] and methods[0] in samples and gives_verdicts(metric):
-                        gap, verdict = sample.on(seeds).versus(samples[methods[0]].on(seeds))
-                        differences.append((*where, gap.mean, len(seeds), gap.half, verdict))
+                        pairs[where] = sample.on(seeds), samples[methods[0]].on(seeds)
+            for where, (gap, verdict) in zip(pairs, joint_verdicts([*pairs.values()]), strict=True):
+                differences.append((*where, gap.mean, len(pairs[where][0].runs), gap.half, verdict))
     tables = pd.DataFrame(means, columns=_COLUMNS), pd.DataFrame(differences, columns=[*_COLUMNS, "verdict"])
     return Summary(runs_table(record), methods, controls, metrics, *tables, record)
 
@@ -93,6 +95,16 @@ def summarise(results: Json) -> Summary:
 def gives_verdicts(metric: Metric) -> bool:
     """The gap would only repeat the verdicts of the log-likelihood."""
     return metric.ranked and metric.name != "likelihood_gap"
+
+
+def telling(summary: Summary) -> list[Metric]:
+    """Return the scores that are worth a sentence. Span recovery only rises with p, unlike its net form."""
+    outdated = "span_recovery" if METRICS["net_span_recovery"] in summary.metrics else ""
+    return [
+        one
+        for one in summary.metrics
+        if gives_verdicts(one) and one.tolerance is not None and one.name != outdated
+    ]
 
 
 def wins_and_losses(summary: Summary, data: str) -> list[Json]:

@@ -1,0 +1,43 @@
+"""A method's terms are the preparation of Y and the test that uses its factors. A study can cross both."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import product
+
+from lvreml.base.checks import require_choice
+from lvreml.harness.datasets.prepared import PREPARATIONS
+from lvreml.harness.methods import CONTROLS, OWN_TESTS
+from lvreml.harness.methods.leave_out import TESTS
+from lvreml.harness.study.design.definition import MethodSpec
+
+
+def crossed(
+    methods: Iterable[MethodSpec], preparations: Sequence[str] = (), tests: Sequence[str] = ()
+) -> tuple[MethodSpec, ...]:
+    """Return each method on each of these terms, named as in "peer [scaled, leave-out]".
+
+    With none given, a method keeps its own. So does a control, and a method that is a test keeps that.
+    """
+    for preparation in preparations:
+        require_choice(preparation, PREPARATIONS, "A preparation")
+    for test in tests:
+        require_choice(test, TESTS, "A test")
+    found = []
+    for method in methods:
+        fixed = method.built_in and method.function in CONTROLS
+        own_test = fixed or (method.built_in and method.function in OWN_TESTS)
+        grid = product(
+            preparations if preparations and not fixed else [method.preparation],
+            tests if tests and not own_test else [method.test],
+        )
+        found += [_on_terms(method, *terms) for terms in grid]
+    if not (preparations or tests):
+        return tuple(found)
+    return tuple({repr(one): one for one in found}.values())  # entries may differ only in terms
+
+
+def _on_terms(method: MethodSpec, preparation: str, test: str) -> MethodSpec:
+    family = method.family or method.name
+    changed = [term for term in (preparation, test) if term not in (PREPARATIONS[0], TESTS[0])]
+    name = f"{family} [{', '.join(changed)}]" if changed else family
+    return replace(method, name=name, preparation=preparation, test=test, family=family if changed else None)

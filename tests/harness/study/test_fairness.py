@@ -1,0 +1,144 @@
+"""Studies in which an unfair harness names the wrong winner."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lvreml
+from lvreml.harness import Dataset, Metric, Program, Simulation
+from lvreml.harness.children.command import joined_command
+from lvreml.harness.study.design.study_file import read_study
+
+CROSS = Simulation("cross", samples=80, genes=400, markers=96, covariates=2, factors=3, noise_spread=1.5)
+
+
+def svd(Y, Z, p):
+    return np.linalg.svd(Y, full_matrices=False)[0][:, :p]
+
+
+def placed(Y, G):
+    """Each gene has one marker, on one of ten chromosomes."""
+    m = Y.shape[1]
+    where = pd.DataFrame({"chromosome": np.arange(m) % 10 + 1, "position": np.arange(m) * 3_000_000 + 1})
+    return Dataset(Y, G=G, variants=where, genes=where.rename(columns={"position": "start"}))
+
+
+@pytest.fixture(scope="module")
+def crossed():
+    methods = [svd, "pca", "lvreml-gene-noise", "lvreml-leave-out", "known-only"]
+    terms = {"preparations": ["given", "scaled"], "tests": ["covariates", "leave-out"]}
+    return lvreml.compare(methods, CROSS, n_factors=25, seeds=range(3), metrics="pair_auprc", **terms)
+
+
+def test_any_method_is_crossed_with_the_preparations_and_the_tests(crossed):
+    scores = crossed.runs.groupby("method", sort=False)["pair_auprc"].mean()
+    assert list(scores.index[:4]) == ["svd", "svd [leave-out]", "svd [scaled]", "svd [scaled, leave-out]"]
+    assert list(scores.index[-3:]) == ["lvreml-leave-out", "lvreml-leave-out [scaled]", "known-only"]
+    assert scores["svd [scaled]"] == pytest.approx(scores["pca"], abs=0.005) != scores["svd"]
+    assert scores["svd [scaled, leave-out]"] == pytest.approx(scores["lvreml-leave-out"], abs=0.02)
+    assert scores["svd [scaled, leave-out]"] > scores["svd [scaled]"] + 0.05
+
+
+def test_the_parts_of_a_lead_add_up(crossed):
+    table = crossed._repr_markdown_().split("## Where the lead comes from")[1]
+    row = next(line for line in table.splitlines() if line.startswith("| svd |"))
+    lead, *parts = (float(cell.split("±")[0]) for cell in row.split("|")[2:-1])
+    means = crossed.runs.groupby("method")["pair_auprc"].mean()
+    assert lead == pytest.approx(means.drop("known-only").max() - means["svd"], rel=0.05)
+    assert sum(parts) == pytest.approx(lead, rel=0.1) and parts[1] > parts[2]
+
+
+def test_a_lead_that_may_be_the_test_s_is_called_so():
+    results = lvreml.compare(
+        ["lvreml-leave-out", "pca"], CROSS, n_factors=25, seeds=range(4), metrics="pair_auprc"
+    )
+    assert "Only lvreml-leave-out has a test beyond the plain one" in results.summary()
+
+
+def test_a_study_file_sets_terms_for_all_or_for_one(tmp_path):
+    (path := tmp_path / "study.toml").write_text(
+        'data = ["cross"]\ntests = "leave-out"\n'
+        'methods = ["pca", { function = "peer", preparations = "scaled" }]'
+    )
+    assert [one.name for one in read_study(path).methods] == ["pca [leave-out]", "peer [scaled, leave-out]"]
+    with pytest.raises(lvreml.InputError, match="inverse-normal"):
+        lvreml.compare("pca", "cross", preparations="ranked")
+
+
+def test_an_offset_for_each_sample_costs_no_method_any_power(rng):
+    data = CROSS.draw(0)
+    both = {"plain": data, "offset": replace(data, Y=data.Y + 3 * rng.normal(size=(80, 1)))}
+    runs = lvreml.compare(["lvreml", "pca", svd], both, n_factors=3, metrics="cis_power").runs
+    power = runs.pivot(index="method", columns="data", values="cis_power")
+    assert power["offset"].tolist() == power["plain"].tolist() and power["plain"].min() > 0.1
+
+
+def test_surplus_factors_do_not_win():
+    def nearly_all(Y, Z, p=None):
+        return svd(Y, Z, p or 35)
+
+    data = Simulation(samples=40, genes=300, covariates=2, factors=4)
+    metrics = ["span_recovery", "seconds"]
+    results = lvreml.compare(["lvreml", nearly_all], data, n_factors="auto", seeds=range(4), metrics=metrics)
+    means = results.runs.groupby("method")["span_recovery"].mean()
+    assert means["nearly_all"] > means["lvreml"] and "Choose lvreml " in results.summary()
+
+
+def test_genes_that_come_from_population_structure_do_not_win(rng):
+    group = np.arange(120) % 2
+    G = rng.binomial(2, np.clip(0.5 + rng.normal(0, 0.15, (2, 400)), 0.05, 0.95)[group])
+    data = placed(np.outer(group, rng.normal(size=400)) + rng.normal(size=(120, 400)), G)
+    methods = {"lvreml": "lvreml", "idle": lambda Y, Z, p: svd(Y, Z, 99)[:, -p:]}
+    results = lvreml.compare(methods, data, n_factors=2, metrics="eqtl_genes")
+    board = results.leaderboard.set_index("method")
+    assert board.loc["idle", "mean"] > 20 and board["verdict"].to_dict() == {"idle": "inflated", "lvreml": ""}
+    assert "cannot be trusted" in results.summary() and "Choose lvreml" in results.summary()
+
+
+def test_a_method_is_calibrated_however_it_gets_the_genotypes(rng):
+    G = rng.binomial(2, 0.4, (60, 200))
+
+    def asks(Y, Z, p, genotypes):
+        g = genotypes - genotypes.mean(0)
+        return svd(Y - g * np.sum(g * Y, 0) / np.sum(g * g, 0), Z, p)
+
+    methods = {"asks": asks, "peeks": lambda Y, Z, p: asks(Y, Z, p, G)}
+    results = lvreml.compare(
+        methods, placed(rng.normal(size=(60, 200)), G), n_factors=30, metrics="eqtl_genes"
+    )
+    assert results.runs["eqtl_genes"].max() <= 2 and set(results.leaderboard["verdict"]) == {"liberal"}
+
+
+def test_a_program_gets_the_genotypes_and_positions_that_it_asks_for(tmp_path):
+    (script := tmp_path / "first_markers.py").write_text("""
+import json, sys
+print(json.dumps({"ready": True, "needs": ["genotypes", "variant_positions"]}), flush=True)
+for line in sys.stdin:
+    asked = json.loads(line)
+    assert "gene_positions" not in asked and len(asked["variant_positions"]["position"]) == asked["v"]
+    print(json.dumps({"id": asked["id"], "factors": [row[:1] for row in asked["genotypes"]]}), flush=True)
+""")
+    same = Metric.from_function(lambda data, fit: float(np.array_equal(fit.factors, data.G[:, :1])), "same")
+    program = Program(joined_command([sys.executable, str(script)]))
+    runs = lvreml.compare(program, [CROSS, Simulation(samples=20, genes=30)], n_factors=1, metrics=same).runs
+    assert runs["status"].tolist() == ["ok", "skipped"] and runs["same"][0] == 1
+
+
+def test_a_random_method_on_fixed_data_needs_seeds_even_if_it_takes_none(rng):
+    def sketch(Y, Z, p):
+        return Y @ np.random.default_rng().normal(size=(Y.shape[1], p))
+
+    data = Dataset(rng.normal(size=(20, 3)) @ rng.normal(size=(3, 60)) + rng.normal(size=(20, 60)))
+    metric = Metric.from_function(lambda data, fit: -np.linalg.lstsq(fit.factors, data.Y)[1].sum(), "fit")
+    once, often = (
+        lvreml.compare([svd, sketch], data, n_factors=3, seeds=range(k), metrics=metric) for k in (1, 12)
+    )
+    assert once.leaderboard["verdict"].tolist() == ["", "needs seeds"]
+    assert often.leaderboard[["verdict", "seeds"]].to_numpy().tolist() == [["best", 12], ["trails", 12]]
+    steady = lvreml.compare([svd, "pca"], data, n_factors=3, seeds=range(12), metrics=metric)
+    assert (
+        len(steady.runs) == 2 and "No choice yet" in steady.summary() and "Add seeds" not in steady.summary()
+    )

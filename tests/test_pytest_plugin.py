@@ -1,0 +1,64 @@
+"""The fixture, as a user's project meets it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import lvreml
+from lvreml.harness import Simulation
+from lvreml.report.comparison import GateWarning
+
+TEST = """
+import os, numpy as np, lvreml
+
+def mine(Y, Z, p):
+    first = {"": 0, "worse": 9, "crash": None}[os.environ["STATE"]]
+    return np.linalg.svd(Y, full_matrices=False)[0][:, first : first + p]
+
+def test_mine(lvreml_gate):
+    lvreml_gate(lvreml.compare(mine, lvreml.harness.Simulation(samples=20, genes=50), n_factors=2))
+"""
+
+
+def pytest_in(folder, *flags, state=""):
+    command = sys.executable, "-m", "pytest", "-q", *flags
+    environment = os.environ | {"STATE": state}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_only_the_flag_writes_a_record_and_never_a_crash(tmp_path):
+    (tmp_path / "test_it.py").write_text(TEST.replace("np, lvreml", "np, lvreml.harness"))
+    record = tmp_path / "records/test_it/test_mine.json"
+    first = pytest_in(tmp_path)
+    assert first.returncode == 1 and "--lvreml-accept" in first.stdout and not record.exists()
+    assert pytest_in(tmp_path, "--lvreml-accept").returncode == 0
+    accepted = record.read_bytes()
+    assert pytest_in(tmp_path).returncode == 0
+    worse = pytest_in(tmp_path, state="worse")
+    assert worse.returncode == 1 and "net_span_recovery went from" in worse.stdout
+    assert pytest_in(tmp_path, "--lvreml-accept", state="crash").returncode == 1
+    assert record.read_bytes() == accepted
+
+
+def study(first):
+    return lvreml.compare(
+        {"mine": lambda Y, Z, p: Y[:, first : first + p]}, Simulation(samples=20, genes=50), n_factors=2
+    )
+
+
+def test_a_record_that_this_process_saved_over_does_not_pass_it(tmp_path, lvreml_gate):
+    good, bad = sorted((study(0), study(7)), key=lambda one: -one.runs["factor_r_squared"][0])
+    good.save(tmp_path / "first")
+    (tmp_path / "first").rename(record := tmp_path / "record")  # as an earlier process would leave it
+    bad.save(record)
+    with pytest.warns(GateWarning, match="itself"), pytest.raises(lvreml.RegressionError, match="saved over"):
+        bad.gate(record)
+    with pytest.raises(pytest.fail.Exception, match="saved over its record"):
+        lvreml_gate(bad, record)
+
+
+def test_loading_the_plugin_loads_no_numpy():
+    check = "import sys, lvreml.pytest_plugin; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
