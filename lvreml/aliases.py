@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# A path that moved whole, with no name changed, is the very same module. Any other gets its parts' names.
+# A path that moved whole is the very same module, plus its former names. Any other gets its parts' names.
 MOVED: dict[str, tuple[str, ...]] = {
     "base.ahead": ("parallel.threads",),
     "base.cluster": ("parallel.cluster",),
@@ -142,7 +142,8 @@ class _Importer:
     def exec_module(self, module: ModuleType) -> None:
         old = module.__name__.removeprefix("lvreml.")
         parts = [import_module(f"lvreml.{new}") for new in MOVED[old]]
-        if len(parts) == 1 and old not in RENAMED:
+        if len(parts) == 1:
+            vars(parts[0]).update({name: fallback(module.__name__)(name) for name in RENAMED.get(old, ())})
             sys.modules[module.__name__] = parts[0]
             return
         for part in parts:

@@ -9,9 +9,7 @@ import lvreml
 from lvreml.aliases import MOVED, RENAMED
 
 
-@pytest.mark.parametrize(
-    "old", [old for old, parts in MOVED.items() if len(parts) == 1 and old not in RENAMED]
-)
+@pytest.mark.parametrize("old", [old for old, parts in MOVED.items() if len(parts) == 1])
 def test_an_old_path_is_the_very_module_that_moved(old):
     assert importlib.import_module(f"lvreml.{old}") is importlib.import_module(f"lvreml.{MOVED[old][0]}")
 
