@@ -16,7 +16,7 @@ export LVREML_AUTHORS ?= $(abspath .authors)
 .PHONY: report test test-oldest test-newest thorough mutants lint gate record calibrate authors reports bench bench-quick bench-check bench-history targets machine
 
 report: $(VENV)/core  ## Compare the methods on simulated data
-	$(BIN)/lvreml compare examples/overview.toml --jobs 2 --out out
+	$(BIN)/lvreml compare examples/overview.toml --out out
 	@echo "Open out/report.html"
 
 test: $(VENV)/dev
@@ -47,7 +47,7 @@ record: $(VENV)/core  ## Accept today's results as the record
 	$(BIN)/lvreml compare .ci/gate.toml --no-claims --fresh --out out/gate
 	cp out/gate/results.json .ci/record.json
 
-calibrate: $(VENV)/core  ## Measure how often the leaderboard is wrong. STUDIES=200 is quicker
+calibrate: $(VENV)/core  ## Measure how often the leaderboard is wrong. STUDIES=2000 is more precise
 	$(BIN)/python -m lvreml.harness.study.calibration $(STUDIES)
 
 reports: $(VENV)/dev  ## Remake reports/. PARTS="yeast cross" picks some

@@ -148,7 +148,8 @@ def compare(
     if reused:
         say(f"{counted(reused, 'run')} came from the cache; --fresh runs them again.")
     wrote(out, FILES + CI_FILES)
-    say(*results["unchecked"])
+    warning = gate.blindness(judged.blind) if judged and judged.blind else ""
+    say(*(note for note in results["unchecked"] if note != warning))
     problems = [
         f"{one['name']}: {one['explanation']}" for one in results["claims"] if one["verdict"] != "pass"
     ]
@@ -158,9 +159,10 @@ def compare(
     for problem in problems:
         complain(f"Failed: {problem}", "red")
     if record and not problems:
-        say(f"None of the {counted(len(record.finished), 'run')} in {against} got worse.")
-    if judged and judged.blind:
-        complain(f"WARNING: {gate.blindness(judged.blind)}", "bold red")
+        caveat = " That says nothing of the quality of some." if warning else ""
+        say(f"None of the {counted(len(record.finished), 'run')} in {against} got worse.{caveat}")
+    if warning:
+        complain(f"WARNING: {warning}", "bold red")
     if problems:
         raise Exit(1)
 

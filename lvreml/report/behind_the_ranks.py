@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.summary import Board, Summary, board, headline
+from lvreml.harness.study.summary import Board, Standing, Summary, board, headline
 from lvreml.harness.study.summary.boards import liberal_cells
 from lvreml.harness.study.summary.leads import leads
 from lvreml.harness.study.summary.samples import Interval
@@ -54,16 +54,21 @@ def _rates(summary: Summary, ranking: Board) -> list[Block]:
     scored = {name: samples for name, samples in every.items() if samples}
     if len(scored) < 2 or not ranking.standings:
         return []
-    liberal, rows = liberal_cells(summary, ranking.data, METRICS["false_discovery_rate"]), []
-    for one in ranking.standings:
-        cell, seeds = (one.method, next(iter(one.sample.runs.values())).n_factors), one.sample.runs.keys()
-        row = [Marked(one.method, note=at_p(one) + (", control" if one.control else ""))]
+    liberal = liberal_cells(summary, ranking.data, METRICS["false_discovery_rate"])
+
+    def row(one: Standing) -> Iterator[str]:
+        yield Marked(one.method, note=at_p(one) + (", control" if one.control else ""))
         for name, samples in scored.items():
-            whole = cell in samples and samples[cell].runs.keys() >= seeds
-            text = _figure(samples[cell].on(seeds).interval if whole else None)
-            bad = name == "false_discovery_rate" and cell in liberal
-            row.append(Marked(text, "bad", "liberal") if bad else Marked(text))
-        rows.append(row)
+            whole = one.cell in samples and samples[one.cell].runs.keys() >= one.sample.runs.keys()
+            text = _figure(samples[one.cell].on(one.sample.runs).interval if whole else None)
+            bad = name == "false_discovery_rate" and one.cell in liberal
+            yield Marked(text, "bad", "liberal") if bad else Marked(text)
+
+    rows = [list(row(one)) for one in ranking.standings]
+    own = [one for one in board(summary, ranking.data, ranking.metric, True).standings if not one.control]
+    if own and ranking.standings[0].cell[1] is not None:
+        rows.append([Marked("Each method's own choice of p", "group"), *[""] * len(scored)])
+        rows += [list(row(one)) for one in own]
     return [Table([ranking.data, *(METRICS[name].label for name in scored)], rows)]
 
 

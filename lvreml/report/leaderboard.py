@@ -18,9 +18,9 @@ _LEGEND = (
     "Each score has its 95% interval, over the seeds that all the methods finished, or on a single data set "
     "over parts of its genes. Verdicts rest on paired differences, which are more precise than those "
     "intervals, and allow for the number of methods and for hindsight. A method trails if another is shown "
-    "to beat it. The rest are best, if any trails. A control cannot win, nor a method that failed runs, is "
-    "liberal (finds too much by chance) or inflated (finds too much far from the genes). Time is the median "
-    "for one fit at the p shown."
+    "to beat it. The rest are best, if any trails, or probably behind, if only a lone comparison would show "
+    "it. A control cannot win, nor a method that failed runs, is liberal (finds too much by chance) or "
+    "inflated (finds too much far from the genes). Time is the median for one fit at the p shown."
 )
 _CAVEATS = " A p with a remark in brackets is not known to be that method's best."
 
@@ -120,8 +120,9 @@ def _rows(boards: list[tuple[Summary, Board]], own: bool) -> Iterator[list[str]]
 
 
 def _score(ranking: Board, standing: Standing, mark: str) -> str:
-    if mark == "trails" and (gap := ranking.behind(standing))[1] == "worse":
-        mark += f" by {size_of(gap[0], ranking.metric.tolerance is None)}"
+    if standing.ranked and (gap := ranking.behind(standing))[1] == "worse":
+        verb = mark if mark == "trails" else "probably behind"
+        mark = f"{verb} by {size_of(gap[0], ranking.metric.tolerance is None)}"
     p = at_p(standing) + (f" ({standing.caveat})" if standing.caveat else "")
     note = ", ".join(filter(None, [p, "" if standing.control else mark]))
     return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)

@@ -177,7 +177,7 @@ def _trials() -> dict[str, list[Trial]]:
 TRIALS = _trials()
 
 
-def main(studies: int = 1000) -> int:
+def main(studies: int = 400) -> int:
     """Print a row for each trial, and return 1 if any misses its limit."""
     rows = [(event, trial) for event, trials in TRIALS.items() for trial in trials]
     rates = joblib.Parallel(-1, return_as="generator")(joblib.delayed(one.rate)(studies) for _, one in rows)

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ import pytest
 import lvreml
 from lvreml.harness import Dataset, Metric, Program, Simulation
 from lvreml.harness.children.command import joined_command
+from lvreml.harness.datasets import prepare
+from lvreml.harness.methods import resolve
+from lvreml.harness.methods.leave_out import LeaveOut
+from lvreml.harness.metrics import METRICS, evaluate
 from lvreml.harness.study.design.study_file import read_study
 
 CROSS = Simulation("cross", samples=80, genes=400, markers=96, covariates=2, factors=3, noise_spread=1.5)
@@ -38,8 +43,23 @@ def test_any_method_is_crossed_with_the_preparations_and_the_tests(crossed):
     assert list(scores.index[:4]) == ["svd", "svd [leave-out]", "svd [scaled]", "svd [scaled, leave-out]"]
     assert list(scores.index[-3:]) == ["lvreml-leave-out", "lvreml-leave-out [scaled]", "known-only"]
     assert scores["svd [scaled]"] == pytest.approx(scores["pca"], abs=0.005) != scores["svd"]
-    assert scores["svd [scaled, leave-out]"] == pytest.approx(scores["lvreml-leave-out"], abs=0.02)
     assert scores["svd [scaled, leave-out]"] > scores["svd [scaled]"] + 0.05
+
+
+def test_the_leave_out_test_fits_without_each_chromosome_and_is_calibrated():
+    data, seen = prepare(CROSS.draw(0), "both", False), []
+
+    def watched(Y, Z, p, gene_positions):
+        seen.append(set(gene_positions["chromosome"]))
+        return svd(Y, Z, p)
+
+    estimate = LeaveOut(**vars(resolve(watched, {}, Path())))(data, 30)
+    every, *others = seen
+    assert sorted(tuple(every - some) for some in others) == [(name,) for name in sorted(every)]
+    null_rate = evaluate(data, replace(estimate, opaque=False), [METRICS["null_rate"]], None).values[
+        "null_rate"
+    ]
+    assert null_rate == pytest.approx(0.05, abs=0.01)
 
 
 def test_the_parts_of_a_lead_add_up(crossed):

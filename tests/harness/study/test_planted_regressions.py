@@ -1,5 +1,6 @@
 """Each kind of regression, planted in a built-in method and in a user's, with truth and without."""
 
+import json
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -29,6 +30,16 @@ import os, numpy as np
 def fit(Y, Z, p):
     first = int(os.environ.get("FIRST_FACTOR", 0))
     return np.linalg.svd(Y - Z @ np.linalg.lstsq(Z, Y)[0], full_matrices=False)[0][:, first : first + p]
+"""
+SLOW = """
+import time
+quick = fit
+def fit(Y, Z, p):
+    with open("calls", "a") as calls:
+        if calls.tell() < {}:
+            time.sleep(0.3)
+        calls.write(".")
+    return quick(Y, Z, p)
 """
 
 
@@ -113,3 +124,16 @@ def test_a_gate_without_a_measure_of_quality_says_so_everywhere(own_files, lvrem
     assert f"WARNING: {warning}" in again.err
     assert all(warning in (again.folder / name).read_text() for name in ("summary.md", "report.html"))
     assert outcomes(again)["planted:fit"] == ["skipped"]
+
+
+@pytest.mark.parametrize(("slow_calls", "code"), [(3, 0), (99, 1)])
+def test_a_slowdown_has_to_repeat(slow_calls, code, own_files, lvreml_command, tmp_path):
+    """The method is thirty times as slow as recorded at first, and far quicker after that."""
+    command = *own_files, "--metrics", "factor_r_squared,seconds"
+    record = lvreml_command(*command).json()
+    for run in record["runs"]:
+        run["seconds"] = 0.01 if run["method"] == "planted:fit" else 10
+    (tmp_path / "record.json").write_text(json.dumps(record))
+    (tmp_path / "planted.py").write_text(MINE + SLOW.format(slow_calls))
+    again = lvreml_command(*command, "--against", "record.json", "--max-slowdown", 2, code=code)
+    assert "Timing again: planted:fit" in again.out and ("slower than recorded" in again.err) == bool(code)

@@ -277,3 +277,25 @@ def test_the_speed_up_over_panama_is_the_median_of_pairs():
     text = speed_up(summary_of(series("lvreml", [1, 1, 1], seconds=0.5), panama), "d")
     assert "lvreml is 60× as fast as panama" in text and "20× to 800×" in text and "lower one in 1 of" in text
     assert speed_up(summary_of(panama), "d") == ""
+
+
+def test_time_does_not_choose_a_method_that_is_probably_behind():
+    gaps = np.array([1.9, 0.2, 1.5, 0.4, 1.3, 0.7])
+    equals = [series(name, LEVELS, seconds=9) for name in "abcd"]
+    summary = summary_of(*equals, series("quick", shifted(-gaps), seconds=1))
+    assert not ranking(summary).trailing
+    said = advice(summary, "d")
+    assert "quick" not in said.choice and "it may be chance: quick." in str(said)
+
+
+def test_a_winner_s_excess_of_false_discoveries_is_named():
+    def scored(method, by, rate):
+        return series(method, shifted(by), metric="pair_auprc", false_discovery_rate=rate)
+
+    said = advice(summary_of(scored("a", 1, 0.08), scored("b", 0, 0.04), rank_by="pair_auprc"), "d")
+    assert said.choice == "Choose a (p = 2)." and "rate of a is 0.08 there" in str(said)
+
+
+def test_a_method_that_ignores_p_gets_no_wider_interval_for_it():
+    once, often = (ranking(summary_of(grid("a", dict.fromkeys(counts, 0)))) for counts in ([2], [2, 4, 8]))
+    assert once.of("a").score == often.of("a").score

@@ -14,6 +14,7 @@ from lvreml.harness.study.summary.boards import (
     Standing,
     board,
     headline,
+    liberal_cells,
 )
 from lvreml.harness.study.summary.leads import has_the_only_such_test, leads
 from lvreml.harness.study.summary.samples import MUCH_SLOWER, RISK, Sample
@@ -57,8 +58,8 @@ def advice(summary: Summary, data: str) -> Advice:
         why = f"One set of data gives no interval for {_name(ranking)}, so the order may be chance."
         remedy = "Add seeds or data." if top.sample.independent else _NO_USE_FOR_SEEDS
         return Advice("No choice yet.", [why, remedy, *left_out])
-    quickest = min(ranking.leading, key=lambda one: one.seconds)
-    chosen = [one for one in ranking.leading if not _much_slower(summary, data, one, quickest)]
+    quickest = min(level := _level(ranking), key=lambda one: one.seconds)
+    chosen = [one for one in level if not _much_slower(summary, data, one, quickest)]
     reasons = [
         *_merits(summary, ranking, chosen),
         *_terms(summary, ranking),
@@ -72,6 +73,11 @@ def advice(summary: Summary, data: str) -> Advice:
         f"{one.method} ({'its own p' if one.caveat == OWN_IS_BETTER else at_p(one)})" for one in chosen
     ]
     return Advice(f"Choose {joined(options, 'or')}.", reasons)
+
+
+def _level(ranking: Board) -> list[Standing]:
+    """Return the methods that time may choose among. One that is probably behind is no fair swap."""
+    return [one for one in ranking.leading if ranking.behind(one)[1] != "worse"]
 
 
 def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) -> bool:
@@ -101,14 +107,20 @@ def _name(ranking: Board) -> str:
 
 
 def _merits(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
-    leading, top = ranking.leading, ranking.ranked[0]
+    leading, top = _level(ranking), ranking.ranked[0]
     score = f"{_name(ranking)} ({with_interval(top.score)})"
     if len(leading) > 1:
         sentences = [f"{joined([one.method for one in leading])} cannot be told apart on {score}."]
+    elif len(ranking.leading) > 1:
+        sentences = [f"{top.method} has the best score on {score}."]
     else:
         sentences = [
             f"{top.method} {'leads' if ranking.trailing else 'is the only method ranked'} on {score}."
         ]
+    if behind_alone := [one.method for one in ranking.leading if one not in leading]:
+        sentences.append(
+            f"Probably behind, though with so many comparisons it may be chance: {joined(behind_alone)}."
+        )
     if slower := [one for one in leading if one not in chosen]:
         times = joined([f"{duration(one.seconds)} for {one.method}" for one in slower])
         scope = (
@@ -140,7 +152,8 @@ def _terms(summary: Summary, ranking: Board) -> list[str]:
             f"Only {top.method} has a test beyond the plain one, so its lead may be that test's. To see, "
             "run the others with the tests covariates and leave-out."
         ]
-    if not (split := leads(summary, ranking)):
+    least = ranking.metric.tolerance
+    if not (split := [one for one in leads(summary, ranking) if one.total.mean > max(one.total.half, least)]):
         return []
     lead = next((one for one in split if one.method.mean), split[0])
     parts = {"preparation": lead.preparation, "test": lead.test, "method": lead.method}
@@ -173,7 +186,12 @@ def _hindsight(summary: Summary, own: Board, ranking: Board, chosen: Standing) -
 def _drawbacks(summary: Summary, ranking: Board, chosen: list[Standing]) -> list[str]:
     """Name the other scores on which a chosen method trails, as the choice rests on one metric alone."""
     others = [one for one in telling(summary) if one is not ranking.metric]
-    sentences = []
+    liberal = liberal_cells(summary, ranking.data, METRICS["false_discovery_rate"])
+    sentences = [
+        f"The false discovery rate of {one.method} is {liberal[one.cell]:.2g} there, above the nominal 0.05."
+        for one in chosen
+        if one.cell in liberal
+    ]
     for own_choice in (False, True):
         boards = [board(summary, ranking.data, metric, own_choice) for metric in others]
         for method in (one.method for one in chosen):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
 
+import numpy as np
+
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.design.definition import CALIBRATIONS
@@ -43,6 +45,10 @@ class Standing:
     @property
     def ranked(self) -> bool:
         return not self.control and not self.barred
+
+    @property
+    def cell(self) -> Cell:
+        return self.method, next(iter(self.sample.runs.values())).n_factors
 
     @property
     def counts(self) -> list[int]:
@@ -145,7 +151,8 @@ def board(summary: Summary, data: str, metric: Metric, own_choice: bool = False)
         mine = {cell: mine[cell].on(seeds) for cell in sorted(mine, key=lambda cell: cell[1] or 0)}
         cell = max(mine, key=lambda cell: metric.sign * mine[cell].interval.mean)
         best, control = mine.pop(cell), method in summary.controls
-        close = sum(best.versus(one, RISK / 5 / len(mine))[1] != "better" for one in mine.values())
+        differing = [one for one in mine.values() if not np.array_equal(one.units, best.units)]
+        close = sum(best.versus(one, RISK / 5 / len(differing))[1] != "better" for one in differing)
         own = None if barred.get((method, None)) else others.get((method, None))
         caveat = "" if control or own_choice else _caveat(summary, data, cell, best, own)
         standings.append(Standing(method, best, control, barred[cell], 1 + close, caveat))

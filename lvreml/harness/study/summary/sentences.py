@@ -76,7 +76,7 @@ def _inflated(summary: Summary, data: str) -> str:
     if not shares:
         return ""
     return (
-        "These counts of genes cannot be trusted. Variants far from each gene find this share as many: "
+        "These counts cannot be trusted, as variants far from the genes find a large share as many genes: "
         f"{listing(shares)}. Population structure or strong trans effects do that. Add genotype PCs to the "
         "covariates."
     )
