@@ -22,7 +22,7 @@ def timed(work: Callable[..., T], *arguments: object) -> tuple[T, float]:
 def measured(work: Callable[[], T]) -> tuple[T, float, float | None]:
     """Return the call's result, its seconds, and on Linux how many MiB it raised resident memory by."""
     resident = _reset_peak()
-    result, seconds = timed(work)
+    result, seconds = _timed_alone(work)
     return result, seconds, None if resident is None else max(_memory("VmHWM") - resident, 0)
 
 
@@ -37,7 +37,27 @@ def yardstick() -> float:
         np.linalg.eigh(Y @ Y.T)
         sum(i * i for i in range(10_000))
 
-    return min(timed(work)[1] for _ in range(5))
+    return min(_timed_alone(work)[1] for _ in range(5))
+
+
+def _timed_alone(work: Callable[[], T]) -> tuple[T, float]:
+    """Like `timed`, but without the time for which other programs had the core, where that can be told.
+
+    A call that never waited for anything would have taken just its processor time on an idle machine.
+    """
+    waits, start = _waits(), time.thread_time()
+    result, seconds = timed(work)
+    busy = time.thread_time() - start
+    return result, min(seconds, busy) if busy and waits is not None and _waits() == waits else seconds
+
+
+def _waits() -> int | None:
+    """Return how often this thread has slept or waited for a file, a thread or a process. Linux only."""
+    with suppress(ImportError, AttributeError):
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
+    return None
 
 
 def _memory(field: str) -> float:
