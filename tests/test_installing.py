@@ -1,5 +1,6 @@
 """Only Linux is run, so other systems are stood in for."""
 
+import json
 import sys
 import tomllib
 from pathlib import Path
@@ -29,3 +30,8 @@ def test_a_missing_reader_names_a_remedy_that_works_on_this_system(monkeypatch, 
     monkeypatch.setitem(sys.modules, "pgenlib", None)
     with pytest.raises(InputError, match=remedy):
         files.optional("pgenlib", Path("a.pgen"))
+
+
+def test_asv_s_own_environments_get_every_dependency():
+    config = json.loads((Path(__file__).parents[1] / "asv_benchmarks/asv.conf.json").read_text())
+    assert {Requirement(one).name for one in PROJECT["dependencies"]} <= set(config["matrix"]["req"])
