@@ -18,7 +18,8 @@ _RATES_LEGEND = (
 _LEADS_LEGEND = (
     "A rival starts on the plainest terms that it ran on. It then gets its best preparation of the genes, "
     "and after that its best test, each time at its best p. What is left of the lead is the method's own. "
-    "Each figure is a paired difference with its 95% interval. A dash marks a choice that was not varied."
+    "Each figure is a paired difference with its 95% interval. A dash marks a choice that was not varied, "
+    "whose share is then counted as the method's."
 )
 
 
