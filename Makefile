@@ -48,7 +48,7 @@ record: $(VENV)/core  ## Accept today's results as the record
 	cp out/gate/results.json .ci/record.json
 
 calibrate: $(VENV)/core  ## Measure how often the leaderboard is wrong. STUDIES=2000 is more precise
-	$(BIN)/python -m lvreml.harness.study.calibration $(STUDIES)
+	$(BIN)/python scripts/calibrate $(STUDIES)
 
 reports: $(VENV)/dev  ## Remake reports/. PARTS="yeast cross" picks some
 	-$(MAKE) authors

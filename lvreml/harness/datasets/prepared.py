@@ -34,8 +34,9 @@ class Prepared:
 
     @cached_property
     def uncentred(self) -> Array:
-        """All the source's genes before centring and scaling, for a method that does its own."""
-        return _transformed(self.source.Y, self.preparation)
+        """All the source's genes in their preparation, for a method that does its own centring."""
+        Y = _transformed(self.source.Y, self.preparation)
+        return Y / np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), 1) if self.preparation == "scaled" else Y
 
     @property
     def tested(self) -> Array:

@@ -4,14 +4,12 @@ The runs are made here and not in child processes, which only time them. All tha
 """
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from itertools import product
 from pathlib import Path
 
-import joblib
 import numpy as np
 
 from lvreml.base.types import Array
@@ -175,29 +173,3 @@ def _trials() -> dict[str, list[Trial]]:
 
 
 TRIALS = _trials()
-
-
-def main(studies: int = 400) -> int:
-    """Print a row for each trial, and return 1 if any misses its limit."""
-    rows = [(event, trial) for event, trials in TRIALS.items() for trial in trials]
-    rates = joblib.Parallel(-1, return_as="generator")(joblib.delayed(one.rate)(studies) for _, one in rows)
-    print(f"| Given | Counted | Of {studies:,} studies | Limit |\n|---|---|--:|--:|")
-    missed = False
-    for (event, trial), rate in zip(rows, rates, strict=True):
-        limit = (
-            f"≤ {trial.at_most:.0%}"
-            if trial.at_most < 1
-            else f"≥ {trial.at_least:.0%}"
-            if trial.at_least
-            else "–"
-        )
-        met = trial.met(rate, studies)
-        print(
-            f"| {trial.given} | {event} | {rate:.1%} | {limit}{'' if met else ', **missed**'} |", flush=True
-        )
-        missed |= not met
-    return int(missed)
-
-
-if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,6 +1,9 @@
 """The quick part of `make calibrate`."""
 
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -32,3 +35,13 @@ def test_a_leaderboard_without_the_correction_is_caught(monkeypatch):
         boards.Standing, "beats", lambda a, b, _: a.sample.versus(b.sample, samples.RISK)[1] == "better"
     )
     assert not trial.met(trial.rate(30), 30)
+
+
+def test_the_command_prints_the_rows_of_the_manual():
+    root = Path(__file__).parents[3]
+    printed = subprocess.run(
+        [sys.executable, root / "scripts/calibrate", "1"], capture_output=True, encoding="utf-8"
+    ).stdout
+    manual = (root / "docs/studies.md").read_text(encoding="utf-8")
+    rows = printed.splitlines()[2:]
+    assert len(rows) == len(TRIALS) and all(row.rsplit("|", 3)[0] in manual for row in rows)

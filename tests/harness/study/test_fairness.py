@@ -162,3 +162,23 @@ def test_a_random_method_on_fixed_data_needs_seeds_even_if_it_takes_none(rng):
     assert (
         len(steady.runs) == 2 and "No choice yet" in steady.summary() and "Add seeds" not in steady.summary()
     )
+
+
+@pytest.mark.parametrize("preparation", ["scaled", "inverse-normal"])
+def test_a_preparation_reaches_a_method_that_does_its_own_centring(preparation):
+    data = CROSS.draw(0)
+    method = resolve("lvreml-leave-out", {"noise": "shared"}, Path())
+    one, other = (
+        method(prepare(replace(data, Y=data.Y * units), "both", False, preparation), 3).factors
+        for units in (1, np.arange(1, 401))
+    )
+    assert one @ one.T == pytest.approx(other @ other.T, abs=1e-8)
+
+
+def test_the_command_crosses_terms_and_plants_effects(lvreml_command, shared):
+    terms = "--methods", "lfmm,known-only", "--preparations", "given,scaled", "--n-factors", 5, "--no-claims"
+    done = lvreml_command("compare", "--data", "smith-glucose", "--spiked", "--metrics", "seconds", *terms)
+    assert [run["method"] for run in done.json()["runs"]] == ["lfmm", "lfmm [scaled]", "known-only"]
+    assert "spiked smith-glucose" in done.out
+    assert "real data" in lvreml_command("compare", "--spiked", code=2).err
+    assert "leave-out" in lvreml_command("compare", "--tests", "mixed", code=2).err

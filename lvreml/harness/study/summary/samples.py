@@ -47,7 +47,7 @@ class Interval:
         return cls(float(grid.mean()), math.nan, errors).at(RISK)
 
     def at(self, risk: float) -> "Interval":
-        """Return the interval that misses with this chance. Two sources combine as in Banerjee (1961)."""
+        """Return the interval that misses with this chance. Each source has its own t, which is safe."""
         halves = [error * stdtrit(freedom, 1 - risk / 2) for error, freedom in self.errors]
         return replace(self, half=math.hypot(*halves)) if halves else self
 
