@@ -1,7 +1,11 @@
 """A record of version 0.1.0 must not fail a user's unchanged method."""
 
+import json
+
 import pytest
 
+import lvreml
+from lvreml.harness import Simulation
 from lvreml.harness.study.gate import judge
 from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
 
@@ -31,3 +35,23 @@ def test_only_a_users_old_held_out_likelihood_goes_unchecked(function, digests, 
     assert [line.endswith(f"{HELD_OUT} goes unchecked for your own methods.") for line in lines] == [
         noted
     ] * (not digests)
+
+
+def test_scores_of_the_raw_y_gate_as_recorded_or_are_said_not_to(lvreml_command, tmp_path):
+    (study := tmp_path / "study.toml").write_text(
+        'methods = ["pca"]\nn_factors = [2]\nmetrics = ["cis_power"]\n'
+        '[[data]]\nsimulate = "cross"\nsamples = 40\ngenes = 100\nmarkers = 32'
+    )
+    data = {"cross": Simulation("cross", samples=40, genes=100, markers=32)}
+    raw, fitted = (
+        lvreml.compare("pca", data, n_factors=2, metrics="cis_power", tested_on=y) for y in ("raw", "fitted")
+    )
+    old = json.loads(raw.save(tmp_path / "raw").with_name("results.json").read_text())
+    del old["settings"]["tested_on"]
+    (record := tmp_path / "record.json").write_text(json.dumps(old))
+
+    assert raw.gate(record) == []
+    with pytest.warns(UserWarning, match="No measure of quality"):
+        assert "cannot be compared: cis_power" in fitted.gate(record)[0]
+    again = lvreml_command("compare", study, "--no-claims", "--against", record).json()
+    assert again["settings"]["tested_on"] == "raw" and again["unchecked"] == again["regressions"] == []

@@ -107,7 +107,7 @@ def speed_up(summary: Summary, data: str) -> str:
     if gaps := [b[L.name] - a[L.name] for a, b in pairs if L.name in a and L.name in b]:
         lower = sum(gap > (L.tolerance or 0) for gap in gaps)
         sentence += f" Its likelihood is the lower one in {lower or 'none'} of them."
-    return f"{sentence} The paper reports 10,000×, against a slower program for PANAMA and on larger data."
+    return f"{sentence} The ratio depends on the sizes. The paper's 10,000× is against a slower program."
 
 
 def _likelihoods(summary: Summary, shared: pd.DataFrame) -> str:
