@@ -19,17 +19,19 @@ _LEAD = "From `lvreml compare`; p is the number of factors. `report.html` has ev
 
 
 def write_ci_files(folder: Path, results: Json, judged: Judgement | None) -> None:
-    sections = [*gate_sections(results), *opening([summarise(results)])]
+    summary = summarise(results)
+    sections = [*gate_sections(results), *opening([summary])]
+    checks = [*_checks(summary.record, judged), *map(as_check, results["claims"])]
     with staged(folder) as scratch:
-        write_checks(scratch / "junit.xml", "lvreml compare", list(_checks(results, judged)))
+        write_checks(scratch / "junit.xml", "lvreml compare", checks)
         write_markdown(
             scratch / "summary.md", Page(results["settings"]["title"], _LEAD, sections, footer(results))
         )
 
 
-def _checks(results: Json, judged: Judgement | None) -> Iterator[Check]:
-    """Yield a test for each method on each data set, and for each claim. They fail as the command does."""
-    record, faults = Record.from_results(results), judged.faults if judged else []
+def _checks(record: Record, judged: Judgement | None) -> Iterator[Check]:
+    """Yield a test for each method on each data set. They fail as the command does."""
+    faults = judged.faults if judged else []
     pairs = [(run.data, run.method) for run in record.runs] + [(one.data, one.method) for one in faults]
     for data, method in dict.fromkeys(pairs):
         runs = [run for run in record.runs if (run.data, run.method) == (data, method)]
@@ -42,7 +44,6 @@ def _checks(results: Json, judged: Judgement | None) -> Iterator[Check]:
             yield _unmet(data, method, "skipped", [blindness([method])])
         else:
             yield Check(data, method)
-    yield from map(as_check, results["claims"])
 
 
 def _unmet(data: str, method: str, outcome: Literal["failure", "skipped"], lines: Sequence[str]) -> Check:

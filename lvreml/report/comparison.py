@@ -111,7 +111,7 @@ class Comparison:
     def save(self, folder: PathLike) -> Path:
         """Write report.html, results.json and runs.csv into a folder, and return the page's path."""
         check_destination(folder := Path(folder), FILES)
-        if (path := _results_file(folder / "results.json")) not in _replaced:
+        if (path := (folder / "results.json").resolve()) not in _replaced:
             _replaced[path] = None
             with suppress(InputError):
                 _replaced[path] = Comparison.load(path)
@@ -124,7 +124,7 @@ class Comparison:
     @classmethod
     def load(cls, path: PathLike) -> "Comparison":
         """Read a results.json, or the folder that holds it. Nothing in it is run."""
-        path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+        path = _results_file(path)
         results = read_json(path, "the results.json of an earlier comparison")
         record = Record.from_results(results, str(path))
         if not (record.runs and record.data and record.settings.methods):
@@ -149,7 +149,7 @@ class Comparison:
         __tracebackhide__ = True  # pytest shows the caller's line
         name, heading = "That comparison", "Worse than the record:"
         if not isinstance(record, Comparison):
-            name, path, record = str(record), _results_file(record), Comparison.load(record)
+            name, path, record = str(record), _results_file(record).resolve(), Comparison.load(record)
             if (lost := _replaced.get(path)) and lost._can_judge(self):
                 record, heading = lost, f"Worse than what {name} held, until this process saved over it:"
             if path in _replaced:
@@ -180,11 +180,11 @@ class Comparison:
 
 
 def saved_by_this_process(record: PathLike) -> bool:
-    return _results_file(record) in _replaced
+    return _results_file(record).resolve() in _replaced
 
 
 def _results_file(record: PathLike) -> Path:
-    return (Path(record, "results.json") if Path(record).is_dir() else Path(record)).resolve()
+    return Path(record, "results.json") if Path(record).is_dir() else Path(record)
 
 
 def compare(

@@ -10,7 +10,6 @@ from statistics import geometric_mean
 from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted, listing
-from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import comparable_runs, require_comparable
 from lvreml.harness.study.record import Json, Record, Run
@@ -152,14 +151,13 @@ def _faults(
 
 def _blind(now: Record, record: Record) -> list[str]:
     """A control is not expected to find anything."""
-    controls = {one.name for one in now.settings.methods if one.function in CONTROLS}
     held = {
         (run.data, run.method)
         for run in record.finished
         if any(metric.name not in _NOT_QUALITY for metric in _gated(run, record.metrics))
     }
     found = (run.method for run in now.finished if (run.data, run.method) not in held)
-    return [method for method in dict.fromkeys(found) if method not in controls]
+    return [method for method in dict.fromkeys(found) if method not in now.settings.controls]
 
 
 def _typed(runs: Iterable[Run | Row], metrics: Mapping[str, Metric]) -> list[Run]:
@@ -221,10 +219,9 @@ def _change(old: Run, new: Run, pace: float = 1.0) -> float:
 
 
 def _too_quick(record: Record, limit: float) -> list[str]:
-    controls = {one.name for one in record.settings.methods if one.function in CONTROLS}
     timed = {(run.data, run.method) for run in record.finished if run.scores["seconds"] >= _RESOLUTION}
     quick = {run.method: None for run in record.finished if (run.data, run.method) not in timed}
-    if not (names := [name for name in quick if name not in controls]):
+    if not (names := [name for name in quick if name not in record.settings.controls]):
         return []
     return [
         f"Too quick to time on some data, so held only to {limit:g} ms: {listing(names)}. Use larger data."

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from lvreml.base.errors import InputError
+from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS, Metric
 
 Json = dict[str, Any]
@@ -105,6 +106,10 @@ class Settings:
     rank_by: str | None = None
     tested_on: str = "raw"
     """Version 0.1.0 does not say."""
+
+    @property
+    def controls(self) -> list[str]:
+        return [one.name for one in self.methods if one.function in CONTROLS]
 
 
 @dataclass(frozen=True)

@@ -82,20 +82,11 @@ def _level(ranking: Board) -> list[Standing]:
 
 def _much_slower(summary: Summary, data: str, one: Standing, other: Standing) -> bool:
     """One timing may be noise, so all the runs that the two share, at any p, have to bear it out."""
-    mine, theirs = (
-        {
-            (run.seed, run.n_factors): run
-            for run in summary.record.finished
-            if (run.data, run.method) == (data, name)
-        }
-        for name in (one.method, other.method)
-    )
-    shared = [key for key in mine if key in theirs]
-    if not shared or not one.seconds > MUCH_SLOWER * other.seconds:
+    pairs = summary.paired_runs(data, one.method, other.method)
+    if not pairs or not one.seconds > MUCH_SLOWER * other.seconds:
         return False
     slower, quicker = (
-        Sample(METRICS["seconds"], dict(enumerate(map(runs.__getitem__, shared))), True)
-        for runs in (mine, theirs)
+        Sample(METRICS["seconds"], dict(enumerate(runs)), True) for runs in zip(*pairs, strict=True)
     )
     return slower.versus(quicker)[1] == "worse"
 

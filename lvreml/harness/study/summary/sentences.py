@@ -86,15 +86,11 @@ def speed_up(summary: Summary, data: str) -> str:
     """State the paper's headline as these runs bear it out, if they include LVREML and PANAMA."""
     plain = [one for one in summary.record.settings.methods if one.family is None]
     names = [next((one.name for one in plain if one.function == f), None) for f in ("lvreml", "panama")]
-    ours, theirs = (
-        {
-            (run.seed, run.n_factors): run.scores
-            for run in summary.record.finished
-            if (run.data, run.method) == (data, name) and "seconds" in run.scores
-        }
-        for name in names
-    )
-    pairs = [(ours[key], theirs[key]) for key in ours if key in theirs]
+    pairs = [
+        (ours.scores, theirs.scores)
+        for ours, theirs in summary.paired_runs(data, *names)
+        if "seconds" in ours.scores and "seconds" in theirs.scores
+    ]
     if not pairs:
         return ""
     ratios = sorted(b["seconds"] / a["seconds"] for a, b in pairs)

@@ -7,7 +7,6 @@ from functools import cached_property
 import pandas as pd
 
 from lvreml.base.wording import counted, listing
-from lvreml.harness.methods import CONTROLS
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.record import Json, Record, Run
 from lvreml.harness.study.results import runs_table
@@ -63,12 +62,23 @@ class Summary:
     def samples(self, data: str, metric: Metric) -> dict[Cell, Sample]:
         return _samples(self.record, self.cells[data], data, metric)
 
+    def paired_runs(self, data: str, one: str | None, other: str | None) -> list[tuple[Run, Run]]:
+        """Return two methods' finished runs under the same seed and at the same p."""
+        mine, theirs = (
+            {
+                (run.seed, run.n_factors): run
+                for run in self.record.finished
+                if (run.data, run.method) == (data, name)
+            }
+            for name in (one, other)
+        )
+        return [(mine[key], theirs[key]) for key in mine if key in theirs]
+
 
 def summarise(results: Json) -> Summary:
     """Summarise the content of a results.json. A method gains nothing by failing on hard seeds."""
     record = Record.from_results(results, "These results")
     methods = [spec.name for spec in record.settings.methods]
-    controls = [spec.name for spec in record.settings.methods if spec.function in CONTROLS]
     scored = {name for run in record.finished for name in run.scores} & set(record.settings.metrics)
     metrics = [metric for name, metric in record.metrics.items() if name in scored]
     means, differences = [], []
@@ -89,7 +99,7 @@ def summarise(results: Json) -> Summary:
             for where, (gap, verdict) in zip(pairs, joint_verdicts([*pairs.values()]), strict=True):
                 differences.append((*where, gap.mean, len(pairs[where][0].runs), gap.half, verdict))
     tables = pd.DataFrame(means, columns=_COLUMNS), pd.DataFrame(differences, columns=[*_COLUMNS, "verdict"])
-    return Summary(runs_table(record), methods, controls, metrics, *tables, record)
+    return Summary(runs_table(record), methods, record.settings.controls, metrics, *tables, record)
 
 
 def gives_verdicts(metric: Metric) -> bool:
