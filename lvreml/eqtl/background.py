@@ -49,7 +49,8 @@ class Background:
         basis = np.hstack([self.fixed[:, 1:], self.axes])
         rest = V - V.mean(axis=0)
         coordinates = basis.T @ rest
-        rest -= (coordinates.T @ basis.T).T if rest.flags.f_contiguous else basis @ coordinates
+        if basis.size:
+            rest -= (coordinates.T @ basis.T).T if rest.flags.f_contiguous else basis @ coordinates
         return coordinates[self.fixed.shape[1] - 1 :], rest
 
 

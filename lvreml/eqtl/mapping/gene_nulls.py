@@ -45,11 +45,9 @@ def least_under_null(
             Permutations(group.base, settings.permutations, settings.seed),
             group.whitened(single),
         )
-        white = [
-            shuffles.white(y, weights) for y, weights in zip(group.Y.T, group.null.weights.T, strict=True)
-        ]
+        white = shuffles.white(group.Y, group.null.weights)
         if settings.null == "shared":
-            shared[group.genes] = alone[group.genes] & _nearly_normal(np.array(white))
+            shared[group.genes] = alone[group.genes] & _nearly_normal(white)
         if (sharing := group.genes[shared[group.genes]]).size:
             theirs, lengths = [windows[j] for j in sharing], tests.typical_lengths[group.level]
             for j, r2 in zip(

@@ -58,11 +58,11 @@ class Permutations:
     def orders(self) -> Array:
         return _orders(len(self.basis), self.count, self.seed)
 
-    def white(self, y: Array, weights: Array) -> Array:
-        """Return z at unit length. `weights` is the gene's P on the kernel's axes."""
-        along, rest = self.base.split(y[:, None])
-        z = rest[:, 0] + self.base.axes @ (np.sqrt(weights) * along[:, 0])
-        return z / np.linalg.norm(z)
+    def white(self, Y: Array, weights: Array) -> Array:
+        """Return each gene's z as a row of unit length. `weights` are their P on the kernel's axes."""
+        along, rest = self.base.split(Y)
+        z = rest.T + (np.sqrt(weights) * along).T @ self.base.axes.T
+        return z / np.linalg.norm(z, axis=1, keepdims=True)
 
     def best(self, y: Array, weights: Array, variants: Array, rows: Array, lengths: Array) -> Array:
         """Return each permutation's largest r².
@@ -70,7 +70,8 @@ class Permutations:
         `variants` is variants × samples in single precision, `rows` are those of the gene's window, and
         `lengths` their gᵀPg.
         """
-        return self.of_gene(self.white(y, weights), weights, variants, Pieces(rows, lengths, [len(rows)]))[0]
+        z = self.white(y[:, None], weights[:, None])[0]
+        return self.of_gene(z, weights, variants, Pieces(rows, lengths, [len(rows)]))[0]
 
     def of_gene(self, z: Array, weights: Array, variants: Array, pieces: Pieces) -> Array:
         """Return the largest r² of each piece in each permutation of z."""

@@ -21,7 +21,7 @@ from lvreml.genome import DosageBlock, GenotypePass, chromosome_names, tss, wind
 
 _MOST_GENES = 32
 _STRETCH = 4_000_000  # bases: the genes of a batch lie within one, which bounds the variants held
-_SHARING = 2  # a shared null has batches this much larger, so that fewer variants are in two
+_SHARING = 4, 2  # a shared null multiplies these two limits, so that fewer variants are in two batches
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ class Windows:
         genes["unit"] = genes.index if units is None else units
         wanted = adjustment.testable & (adjustment.regions >= 0) & (True if only is None else only)
         genes = genes[wanted].sort_values(["at", "unit"], kind="stable")
-        wider = _SHARING if settings.null == "shared" and only is None else 1
+        more, wider = _SHARING if settings.null == "shared" and only is None else (1, 1)
         self.members = [
             near.index[near["unit"].isin(some)].to_numpy()
             for _, near in genes.groupby(["chromosome", "region", genes["at"] // (wider * _STRETCH)])
-            for some in np.array_split(near["unit"].unique(), -(-len(near) // (wider * _MOST_GENES)))
+            for some in np.array_split(near["unit"].unique(), -(-len(near) // (more * _MOST_GENES)))
             if some.size
         ]
 
@@ -88,7 +88,12 @@ class Windows:
             order = np.argsort(variants["position"].to_numpy(float), kind="stable")
             at = variants["position"].to_numpy(float)[order]
             first, last = np.searchsorted(at, low[genes]), np.searchsorted(at, high[genes], "right")
-            by_variant = np.concatenate([part.T for part in dosages])[order]
+            by_variant = np.empty(
+                (len(at), len(dosages[0])), np.result_type(*{part.dtype for part in dosages})
+            )
+            places = np.split(np.argsort(order), np.cumsum(list(map(len, frames[:-1])), dtype=int))
+            for rows, part in zip(places, dosages, strict=True):
+                by_variant[rows] = part.T
             return Batch(number, genes, variants.iloc[order], by_variant.T, first, last)
 
         for index, parts in enumerate(self._dealt(stream, low, high, self.counts)):
