@@ -32,7 +32,7 @@ def strand_sign(cell: str) -> str:
 
 def chromosome_names(names: Iterable[object]) -> Array:
     """Spell chromosomes one way: chr1, Chr01, 1.0 and 1 are the same, as are M and MT, and PAR1 and X."""
-    given = np.asarray(names if isinstance(names, pd.Series | np.ndarray) else list(names), dtype=object)
+    given = names if isinstance(names, pd.Series | np.ndarray) else np.array(list(names), dtype=object)
     codes, distinct = pd.factorize(given, use_na_sentinel=False)
     plain = [re.sub(r"^(CHR(OMOSOME|OM)?_?)?0*(?=.)|\.0$", "", str(name).upper()) for name in distinct]
     return np.array([_SYNONYMS.get(name, name) for name in plain], dtype=str)[codes]
@@ -147,7 +147,7 @@ class Regions:
 
     def holds(self, variants: pd.DataFrame) -> Array:
         """Flag the variants that lie in a stretch."""
-        codes, names = pd.factorize(variants["chromosome"].to_numpy(), use_na_sentinel=False)
+        codes, names = pd.factorize(variants["chromosome"], use_na_sentinel=False)
         at, inside = variants["position"].to_numpy(float), np.zeros(len(codes), bool)
         for code, name in enumerate(names):
             (low, high), here = self.on(name), codes == code

@@ -21,6 +21,7 @@ from lvreml.data.blocks import Blocks
 from lvreml.io.expression.outliers import note_dominant, note_scale
 from lvreml.io.expression.summaries import gene_variances, sample_sizes, survey
 from lvreml.io.stored.left_out import LeftOut
+from lvreml.parallel.threads import in_threads
 
 _FEWEST_GENES = 10  # to judge a sample by
 
@@ -168,7 +169,10 @@ def inverse_normal(Y: Matrix | Blocks) -> Array:
     from scipy.special import ndtri
 
     Y = densified(Y, "The inverse-normal transform")
-    for genes in spans(Y.shape[1], 1024):
+
+    def transform(genes: slice) -> None:
         ranks = pd.DataFrame(Y[:, genes]).rank().to_numpy()  # scipy.stats takes a second to import
         Y[:, genes] = ndtri(ranks / (len(Y) + 1))
+
+    list(in_threads(transform, list(spans(Y.shape[1], 256))))
     return Y

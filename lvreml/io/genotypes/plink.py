@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array, Names
 from lvreml.genome import Regions
 from lvreml.io.files import lines_of, optional, reading
-from lvreml.io.genotypes.sites import position, require_room
+from lvreml.io.genotypes.sites import positions, require_room
 from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, Stream, variant_frame
 
 _PACKED = ("", ".zst", ".gz")
@@ -40,7 +41,7 @@ def main_file(path: Path) -> Path:
 
 def open_plink1(path: Path) -> Genotypes:
     people, bim = _people(_beside(path, ".fam")), _beside(path, ".bim")
-    counts = Counter(site[1] for site in _sites(bim))
+    counts = Counter(chain.from_iterable(chromosomes for _, chromosomes, *_ in _sites(bim)))
     n, v = len(people[0]), counts.total()
     if path.stat().st_size != 3 + (n + 3) // 4 * v:
         raise InputError(
@@ -53,7 +54,7 @@ def open_plink1(path: Path) -> Genotypes:
         from bed_reader import open_bed
 
         with open_bed(path.absolute(), n, v) as bed:
-            yield lambda chosen: bed.read(np.s_[:, chosen], dtype="float32")
+            yield lambda chosen: bed.read(np.s_[:, chosen], dtype="float32", num_threads=1)
 
     return _genotypes(path, people, bim, counts, reader)
 
@@ -62,10 +63,9 @@ def open_plink2(path: Path) -> Genotypes:
     people, pvar = _people(_beside(path, ".psam", ".fam")), _beside(path, ".pvar", ".bim")
     counts: Counter[str] = Counter()
     further_alleles = {}
-    for i, (_, chromosome, _, alt, _) in enumerate(_sites(pvar)):
-        counts[chromosome] += 1
-        if "," in alt:
-            further_alleles[i] = alt.count(",")
+    for _, chromosomes, _, alts, _ in _sites(pvar):
+        further_alleles |= {i: alt.count(",") for i, alt in enumerate(alts, counts.total()) if "," in alt}
+        counts.update(chromosomes)
     n, v = len(people[0]), counts.total()
 
     @contextmanager
@@ -76,7 +76,7 @@ def open_plink2(path: Path) -> Genotypes:
         with optional("pgenlib", path).PgenReader(bytes(path), n, v, allele_idx_offsets=offsets) as pgen:
 
             def dosages(chosen: Array) -> Array:
-                of_reference = np.empty((len(chosen), n))
+                of_reference = np.empty((len(chosen), n), np.float32)  # which holds any of its dosages
                 pgen.read_dosages_list(chosen.astype(np.uint32), of_reference, allele_idx=0)
                 return np.where(of_reference < 0, np.nan, 2 - of_reference).T
 
@@ -122,36 +122,38 @@ def _people(path: Path) -> tuple[Names, Names | None]:
     return samples, families if all(families) else None
 
 
-def _sites(path: Path) -> Iterator[tuple[str, str, int, str, str]]:
-    for line, (name, chromosome, at, alt, ref) in _rows(path, _SITE, _BIM):
-        yield name, chromosome, position(at, path, line), alt, ref
+def _sites(path: Path) -> Iterator[tuple[Names, Names, Array, Names, Names]]:
+    """Yield the columns of each block of variants."""
+    rows = _rows(path, _SITE, _BIM)
+    while block := list(islice(rows, BLOCK)):
+        lines, cells = zip(*block, strict=True)
+        names, chromosomes, at, alt, ref = zip(*cells, strict=True)
+        yield names, chromosomes, positions(at, path, lines), alt, ref
 
 
 def variants_in(path: Path) -> Iterator[pd.DataFrame]:
     """Yield the variants of a .bim or a .pvar file, or of a VCF, which is a valid .pvar."""
-    sites = _sites(path)
-    while batch := list(islice(sites, BLOCK)):
-        yield variant_frame(*zip(*batch, strict=True))
+    return (variant_frame(*sites) for sites in _sites(path))
 
 
-def _rows(path: Path, wanted: Names, headless: dict[int, Names]) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, wanted: Names, headless: dict[int, Names]) -> Iterator[tuple[int, Names]]:
     """Yield each line's number and wanted cells. The header, if any, is the line with a single #."""
     names: Names = ()
-    columns: list[int] = []
+    pick = None
     for number, line in lines_of(path):
         cells = line.split()
-        if not cells or (line.startswith("#") and not columns):
+        if not cells or (line.startswith("#") and not pick):
             names = tuple(line[1:].split()) if line.startswith(("#CHROM", "#FID", "#IID")) else names
             continue
-        if not columns:
+        if not pick:
             names = names or headless[min(max(len(cells), min(headless)), max(headless))]
             if lacking := [name for name in wanted if name not in (*names, "FID")]:
                 raise InputError(f"{path} has no column {lacking[0]}. Export the file set again.")
-            columns = [names.index(name) if name in names else -1 for name in wanted]
+            pick = itemgetter(*(names.index(name) if name in names else -1 for name in wanted))
         if len(cells) < len(names):
             raise InputError(
                 f"{path}, line {number}: {len(cells)} fields, where {' '.join(names[:8])} are needed. "
                 "Export the file set again."
             )
         cells.append("")  # for a column that the file lacks
-        yield number, [cells[j] for j in columns]
+        yield number, pick(cells)
