@@ -157,15 +157,8 @@ class SparseBand(Band):
         if not self.implicit:
             return super().sums()
         Y, offset, weight, e, r = self.values, self.offset, self.weight, self.emphasis, self.sample_mean
-        about_offset, stored = np.zeros((2, len(offset)))
-        with np.errstate(over="ignore"):
-            for part in spans(Y.nnz, _STORED_VALUES):
-                genes = Y.indices[part].astype(np.intp)
-                about_offset += np.bincount(genes, (Y.data[part] - offset[genes]) ** 2, len(offset))
-                stored += np.bincount(genes, minlength=len(offset))
-            about_offset += (len(r) - stored) * offset**2
         with_r = weight * (self._raw_project(r) - offset * r.sum()) if r.any() else 0
-        squares = weight**2 * about_offset - 2 * e * with_r + e**2 * (r @ r)
+        squares = weight**2 * squares_about(Y, offset) - 2 * e * with_r + e**2 * (r @ r)
         return squares, Y @ (weight * e) - offset @ (weight * e) - r * (e @ e)
 
     def gene_gram(self, U: Array, effects: Array) -> Array:
@@ -198,6 +191,17 @@ class SparseBand(Band):
 
     def _raw_combine(self, W: Array) -> Array:
         return self.values @ W.astype(self.values.dtype, copy=False)
+
+
+def squares_about(Y: scipy.sparse.csr_array, offset: Array) -> Array:
+    """Return each column's sum of squared distances from its offset, zeros included."""
+    squares, stored = np.zeros((2, len(offset)))
+    with np.errstate(over="ignore"):
+        for part in spans(Y.nnz, _STORED_VALUES):
+            genes = Y.indices[part].astype(np.intp)
+            squares += np.bincount(genes, (Y.data[part] - offset[genes]) ** 2, len(offset))
+            stored += np.bincount(genes, minlength=len(offset))
+        return squares + (Y.shape[0] - stored) * offset**2
 
 
 def sparse_gram(Y: scipy.sparse.csr_array, single: bool = False) -> Array:

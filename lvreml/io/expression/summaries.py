@@ -9,6 +9,7 @@ import numpy as np
 
 from lvreml.base.types import Array, Matrix
 from lvreml.data.back_ends import open_data
+from lvreml.data.bands import squares_about
 from lvreml.data.blocks import Blocks
 from lvreml.io.expression.outliers import sample_sums
 
@@ -64,12 +65,11 @@ def _joined(a: Survey, b: Survey) -> Survey:
 
 def _moments(block: Matrix) -> tuple[int, Array, Array]:
     """Return the number of samples, the genes' means, and their sums of squares about those."""
-    n, m = block.shape
+    n = block.shape[0]
     if isinstance(block, np.ndarray):
         return n, block.mean(axis=0, dtype=float), n * block.var(axis=0, dtype=float)
-    genes = block.indices.astype(np.intp)
-    means, zeros = np.bincount(genes, block.data, m) / n, n - np.bincount(genes, minlength=m)
-    return n, means, np.bincount(genes, (block.data - means[genes]) ** 2, m) + zeros * means**2
+    means = np.ones(n) @ block / n
+    return n, means, squares_about(block, means)
 
 
 def _pooled(a: tuple[int, Array, Array], b: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
