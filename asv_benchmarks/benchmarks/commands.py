@@ -120,8 +120,8 @@ def dense_map(genotyped: int) -> partial[float]:
     return partial(lvreml, "map", "genes.bed", "--genotypes", "variants.bed", "--inverse-normal")
 
 
-def at_gtex_density() -> Rivals:
-    default = dense_map(1)
+def at_gtex_density(chromosomes: int) -> Rivals:
+    default = dense_map(chromosomes)
     return Rivals(partial(default, "--null", "shared"), default)
 
 

@@ -39,8 +39,8 @@ def cells(n: int, peer: bool = False) -> tuple[float, float]:
     return whole_command(partial(cell_fit, n, peer))
 
 
-def genome(chromosomes: int) -> tuple[float, float]:
-    return whole_command(lambda: partial(dense_map(chromosomes), "--null", "shared", "--weights", "distance"))
+def genome() -> tuple[float, float]:
+    return whole_command(lambda: partial(dense_map(20), "--null", "shared", "--weights", "distance"))
 
 
 def _measured(work: Callable[[], object]) -> tuple[float, float]:
@@ -56,7 +56,7 @@ FOOTPRINTS: dict[str, tuple[Callable[[], tuple[float, float]], float | None]] = 
     "cells: 1,000,000": (partial(cells, 1_000_000), 3072),
     "cells: 100,000": (partial(cells, 100_000), 3072),
     "cells: 100,000, by scanpy": (partial(cells, 100_000, peer=True), None),
-    "map: a fifth of a genome at GTEx's density": (partial(genome, 4), None),
+    "map: a genome at GTEx's density": (genome, None),
     "linear scan": (partial(scan_rise, "linear"), 2048),
     "mixed scan": (partial(scan_rise, "mixed"), 2048),
     **{
