@@ -58,7 +58,8 @@ class SparseData(Data):
 
     def _make_single(self) -> bool:
         if self.single:
-            self.Y = self.Y.astype(np.float32)
+            Y = self.Y
+            self.Y = scipy.sparse.csr_array((Y.data.astype(np.float32), Y.indices, Y.indptr), Y.shape)
             vars(self).pop("_by_gene", None)
         return self.single
 

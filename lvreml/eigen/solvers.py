@@ -1,6 +1,7 @@
 """The eigensolvers behind one interface, and the rule that picks among them (docs/performance.md)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +26,7 @@ _MODERATE = 2000  # up to this n, a direct solver wins when the number of factor
 _LARGE = 8000  # above this side, a square matrix is built only when iteration has failed
 _TALL = 4  # with this many samples to a gene, iteration is on the genes' side
 _MOST_PRODUCTS = 20_000
+_MOST_CANCELLED = 3  # in single precision, means and covariates that outweigh the rest more would swamp it
 _COSTLY = 2**25  # a product with Y of this many multiply-adds outweighs all else that a step does
 
 
@@ -185,7 +187,10 @@ def _budget(covariance: Covariance) -> int:
         return _MOST_PRODUCTS
     if not isinstance(covariance, Data):
         return 3 * side // 10
-    return min(int(side * covariance.n * covariance.width / (2 * covariance.cost + 1)), _MOST_PRODUCTS)
+    # Single precision halves the cost. But scaled genes may be weighted anew, and one Gram matrix serves all.
+    halved = covariance.single and _is_tall(covariance) and (covariance.weight == 1).all()
+    cost = covariance.cost / 2 if halved and isinstance(covariance, SparseData) else covariance.cost
+    return min(int(side * covariance.n * covariance.width / (2 * cost + 1)), _MOST_PRODUCTS)
 
 
 def _iteration_pays(covariance: Covariance, k: int | None) -> bool:
@@ -205,6 +210,15 @@ def _search(covariance: Covariance, U: Array, k: int) -> Lanczos:
         and (rough := covariance.in_single_precision())
     ):
         return RefinedLanczos(covariance, rough, U, width, covariance.single)
+    if (
+        isinstance(covariance, Downdated)
+        and isinstance(genes := covariance.whole, GeneCovariance)
+        and genes.data.single
+        and genes.data.roundoff * genes.trace < _MOST_CANCELLED * covariance.trace
+        and (rough := genes.data.in_single_precision())
+    ):
+        # Vectors as short as the genes stay in the cache, so a wide block is cheap even with sparse data.
+        return RefinedLanczos(covariance, replace(covariance, whole=GeneCovariance(rough)), U, 16, True)
     return Lanczos(covariance, U, width)
 
 

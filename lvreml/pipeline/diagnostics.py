@@ -15,6 +15,7 @@ from lvreml.model.screening import screen_against
 from lvreml.model.selection import gtex_count
 
 _PERMUTATION_WORK = 1e10  # n·m·min(n, m), up to which twenty permutations take seconds
+_SINGLE_WORK = 1e11  # likewise for a Gram matrix
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,9 @@ class Diagnostics:
     """Covariates × plain expression PCs."""
 
 
-def is_large(shape: tuple[int, int]) -> bool:
-    """Say whether a full spectrum would cost far more than the fit."""
-    return min(shape) > 4000
+def is_large(shape: tuple[int, int], single: bool = False) -> bool:
+    """Say whether a full spectrum would cost far more than the fit, which single precision makes cheaper."""
+    return min(shape) > 4000 or (single and min(shape) ** 2 * max(shape) > _SINGLE_WORK)
 
 
 def note_outliers(whole: Decomposition, model: Fit) -> None:
@@ -57,7 +58,7 @@ def diagnose(
     problem, p = whole.problem, model.n_factors
     n, m = model.n_samples, model.n_genes or 0
     affordable = {"auto": True, "elbow": True, "permutation": n * m * min(n, m) < _PERMUTATION_WORK}
-    large, choices = is_large((n, m)), {}
+    large, choices = is_large((n, m), bool(problem.data and problem.data.single)), {}
     for rule, cheap in affordable.items():
         if rule == model.rule or (cheap and not large):
             choices[rule] = p if rule == model.rule else (counted_on or whole).count(rule, seed)

@@ -107,11 +107,11 @@ def protected_variants(model: Fit) -> dict[str, float] | None:
 def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None) -> FitRun:
     covariates = _with_genotype_pcs(inputs, settings) if settings.adds_pcs else inputs.covariates
     target = as_target(settings.n_factors, settings.rho, "auto")
+    single = is_single(settings.precision, settings.exact or settings.certify)
     # Below the large sizes, one full spectrum serves the fit and every rule on the page.
-    k = target if isinstance(target, int) and is_large(inputs.expression.values.shape) else None
+    k = target if isinstance(target, int) and is_large(inputs.expression.values.shape, single) else None
     Y = inputs.expression
     Y = replace(Y, values=for_workers(Y.values, passes)) if passes else Y
-    single = is_single(settings.precision, settings.exact or settings.certify)
     plain = decompose(Y, covariates, settings.center, settings.scales, settings.solver, k, single)
     p = plain.count(target, settings.seed)
     whole = plain.with_gene_noise(p, CLIP) if settings.noise == "gene" else plain

@@ -28,6 +28,15 @@ def test_parquet_holds_the_covariates_and_the_factors_once(lvreml_command, files
     assert run.json("summary.json")["settings"]["precision"] == "single" and not run.err
 
 
+def test_single_precision_skips_the_rules_that_need_a_costly_spectrum(lvreml_command, files, monkeypatch):
+    monkeypatch.setattr("lvreml.pipeline.diagnostics._SINGLE_WORK", 0)
+    rough, exact = (
+        lvreml_command("fit", *files, "--precision", one).json("summary.json") for one in ("single", "double")
+    )
+    assert set(rough["rules"]) == {"gtex"} and "elbow" in exact["rules"]
+    assert_allclose(rough["factor_variances"], exact["factor_variances"], rtol=1e-5)
+
+
 def test_obsm_holds_scores_as_those_of_a_pca(lvreml_command, files):
     anndata = pytest.importorskip("anndata")
     run = lvreml_command("fit", files[0], *files[3:], "--format", "h5ad")

@@ -55,6 +55,20 @@ def test_factors_that_a_huge_one_would_swamp_are_refined(refinements):
     assert_five_digits(rough, lvreml.fit(Y, Z, n_factors=5))
 
 
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("huge", [None, "factor", "covariate"])
+def test_iteration_on_the_side_of_the_genes_gives_five_digits(monkeypatch, refinements, rng, dense, huge):
+    Y, Z = cells(900, 120)
+    along = {None: np.zeros(900), "factor": rng.normal(size=900), "covariate": Z[:, 0]}[huge]
+    Y = (Y + 100 * np.outer(along, rng.normal(size=120))).astype(np.float32)
+    exact = lvreml.fit(Y, Z, n_factors=5, solver="gram")
+    monkeypatch.setattr("lvreml.eigen.solvers._iteration_pays", lambda *_: True)
+    monkeypatch.setattr("lvreml.eigen.solvers._budget", lambda _: 1000)
+    rough = lvreml.fit(Y if dense else scipy.sparse.csr_array(Y), Z, n_factors=5, precision="single")
+    assert rough.solver == "matrix-free" and bool(refinements) == (huge == "factor")
+    assert_five_digits(rough, exact)
+
+
 def test_round_off_is_not_taken_for_noise():
     Y = cells(900, 8)[0]
     twice = scipy.sparse.hstack([Y, Y], "csr")

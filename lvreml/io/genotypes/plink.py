@@ -62,7 +62,7 @@ def open_plink1(path: Path) -> Genotypes:
 def open_plink2(path: Path) -> Genotypes:
     people, pvar = _people(_beside(path, ".psam", ".fam")), _beside(path, ".pvar", ".bim")
     counts: Counter[str] = Counter()
-    further_alleles = {}
+    further_alleles: dict[int, int] = {}
     for _, chromosomes, _, alts, _ in _sites(pvar):
         further_alleles |= {i: alt.count(",") for i, alt in enumerate(alts, counts.total()) if "," in alt}
         counts.update(chromosomes)
