@@ -7,7 +7,6 @@ own called `lvreml`, so annotations are not evaluated and `lvreml` is imported o
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import pytest
 
@@ -15,10 +14,9 @@ FLAG = "--lvreml-accept"
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    with suppress(ValueError):  # the flag is there already if `lvreml.pytest_plugin` is loaded too
-        parser.getgroup("lvreml").addoption(
-            FLAG, action="store_true", help="Store the results given to lvreml_gate as the new records."
-        )
+    parser.getgroup("lvreml").addoption(
+        FLAG, action="store_true", help="Store the results given to lvreml_gate as the new records."
+    )
 
 
 @pytest.fixture

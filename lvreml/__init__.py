@@ -7,8 +7,6 @@ loads NumPy and SciPy only.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lvreml import aliases
-
 __version__ = "0.3.0"
 
 _HOMES = {
@@ -23,6 +21,7 @@ _HOMES = {
     "report.comparison": ("Comparison", "RegressionError"),
     "comparing": ("compare",),
 }
+_MODULES = ("compat", "eqtl", "harness", "reference")
 
 if TYPE_CHECKING:
     from lvreml.base.errors import ConvergenceError, InputError, LvremlError, LvremlWarning, TooLargeError
@@ -63,14 +62,14 @@ __all__ = [
     "screen",
 ]
 
-aliases.install()
-
 
 def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"lvreml.{home}"), name))
-    return aliases.fallback(__name__)(name)
+    if name in _MODULES:
+        return import_module(f"lvreml.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

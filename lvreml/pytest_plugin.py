@@ -1,4 +1,4 @@
-"""What the pytest fixture `lvreml_gate` does. pytest loads `pytest_lvreml`, or this with `-p`."""
+"""What the pytest fixture `lvreml_gate` does. pytest itself loads only `pytest_lvreml`."""
 
 import os
 import re
@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_lvreml import FLAG as _FLAG
-from pytest_lvreml import lvreml_gate as lvreml_gate
-from pytest_lvreml import pytest_addoption as pytest_addoption
+from pytest_lvreml import FLAG
 
 if TYPE_CHECKING:
     from lvreml.report.comparison import Comparison
@@ -33,10 +31,10 @@ def gate_for(request: pytest.FixtureRequest) -> Callable[..., list[str]]:
             pytest.fail(f"lvreml_gate takes what lvreml.compare returns, not a {type(results).__name__}.")
         path = _own_record(request, next(calls)) if record is None else Path(record)
         path = path if path.suffix == ".json" else path / "results.json"
-        if request.config.getoption(_FLAG):
+        if request.config.getoption(FLAG):
             return _accept(results, path)
         if not path.is_file():
-            pytest.fail(f"There is no record at {path}. Run pytest once with {_FLAG}, and commit that file.")
+            pytest.fail(f"There is no record at {path}. Run pytest once with {FLAG}, and commit that file.")
         if saved_by_this_process(path):
             pytest.fail(
                 f"This run has saved over its record, {path}. Restore it, and save to another folder."
@@ -45,7 +43,7 @@ def gate_for(request: pytest.FixtureRequest) -> Callable[..., list[str]]:
             with warnings.catch_warnings(action="ignore", category=GateWarning):
                 unchecked = results.gate(path, max_slowdown)
         except (AssertionError, ValueError) as error:
-            error.add_note(f"If that is intended, run pytest with {_FLAG}.")
+            error.add_note(f"If that is intended, run pytest with {FLAG}.")
             raise
         for note in unchecked:
             warnings.warn(note, GateWarning, stacklevel=2)

@@ -9,6 +9,8 @@ import scipy.linalg
 
 import lvreml
 from lvreml.harness.claims import dense
+from lvreml.harness.metrics import METRICS, evaluate
+from lvreml.harness.study import gate
 
 
 def planted(n=60, m=400, d=3, k=4, seed=0):
@@ -66,6 +68,21 @@ def several_maxima(rng):
     for i in range(d):
         C[i, d + i] = C[d + i, i] = rng.uniform(0.5, 0.995) * np.sqrt(C[i, i] * C[d + i, d + i])
     return C, np.eye(n, d), p
+
+
+def score(data, estimate, wanted, refit):
+    """Return the values of the wanted built-in metrics that apply."""
+    return evaluate(data, estimate, (METRICS[name] for name in METRICS if name in wanted), refit).values
+
+
+def regressions(runs, record, slowdown=None, metrics=METRICS):
+    return [fault.text for fault in gate.regressions(runs, record, slowdown, metrics)]
+
+
+def judge(now, record, slowdown=None):
+    """Return the regressions, and what could not be checked."""
+    judged = gate.judgement(now, record, slowdown)
+    return judged.problems, judged.caveats
 
 
 compare_here = partial(lvreml.compare, isolate=False)

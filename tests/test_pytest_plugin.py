@@ -90,13 +90,6 @@ def test_a_project_keeps_its_own_lvreml(tmp_path, monkeypatch):
     assert "1 passed, 1 error" in printed and "own `lvreml` hides" in printed
 
 
-@pytest.mark.parametrize("beside", [(), ("-p", ENTRY_POINT)], ids=["alone", "beside the entry point"])
-def test_the_released_module_is_still_a_plugin(tmp_path, monkeypatch, beside):
-    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
-    (tmp_path / "test_it.py").write_text("def test_gate(lvreml_gate): assert callable(lvreml_gate)")
-    assert pytest_in(tmp_path, "-p", "lvreml.pytest_plugin", *beside, "--lvreml-accept").returncode == 0
-
-
 @pytest.mark.parametrize(
     ("call", "name"), [(1, "test_it@near"), (1, "test_it@far_near"), (2, "test_it@near.2")]
 )

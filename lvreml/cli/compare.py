@@ -221,10 +221,10 @@ def print_blocks(blocks: "Iterable[Block]") -> None:
 
 
 def _catalogues() -> str:
-    from lvreml.harness.methods import METHODS
+    from lvreml.harness.methods import CATALOGUE
     from lvreml.harness.metrics import METRICS
 
-    return f"Methods: {', '.join(METHODS)}.\n\nMetrics: {', '.join(METRICS)}."
+    return f"Methods: {', '.join(CATALOGUE)}.\n\nMetrics: {', '.join(METRICS)}."
 
 
 compare.further_help = _catalogues  # type: ignore[attr-defined]

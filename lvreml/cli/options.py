@@ -13,13 +13,6 @@ from typer import Argument, BadParameter, Option
 from lvreml.base.errors import InputError
 from lvreml.io.request import Request, options
 
-_BY_POSITION = (
-    *("expression", "covariates", "columns", "categorical", "obs", "genotypes", "gene_positions"),
-    *("variant_positions", "sample_map", "samples_in", "decimal", "impute", "log_cpm", "inverse_normal"),
-    "top_genes",
-)
-"""Version 0.1.0 took these by position too, so they keep this order. A new option is not added here."""
-
 
 def panel(title: str, **shared: Any) -> Callable[..., Any]:
     """Return a maker of options that the help lists under one title."""
@@ -89,7 +82,7 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the input options that are declared for it, in place of its parameter `request`.
 
     The command is called with the `Request` that they make, or with None if no expression file is given. An
-    option that it lists itself, to require it or to place it, goes into the request too.
+    option that it lists itself, to require it, goes into the request too.
     """
     own = dict(inspect.signature(command).parameters)
     flags = {
@@ -97,16 +90,12 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
         for name, option in options(command.__name__).items()
         if name not in own
     }
-    placed = [flags.pop(name) for name in _BY_POSITION if name in flags]
     place, listed = list(own).index("request"), list(own.values())
-    leading = [*listed[:place], *placed, *listed[place + 1 :]]
-    signature = inspect.Signature(
-        [*(entry.replace(kind=Parameter.POSITIONAL_OR_KEYWORD) for entry in leading), *flags.values()]
-    )
+    parameters = [*listed[:place], *flags.values(), *listed[place + 1 :]]
+    signature = inspect.Signature([entry.replace(kind=Parameter.KEYWORD_ONLY) for entry in parameters])
 
     @functools.wraps(command)
-    def run(*arguments: Any, **keywords: Any) -> None:
-        given = signature.bind(*arguments, **keywords).arguments
+    def run(**given: Any) -> None:
         require_expression({"expression": None} | given)
         request = request_from(given) if given.get("expression") else None
         command(request=request, **{name: value for name, value in given.items() if name in own})
@@ -126,11 +115,3 @@ def require_expression(given: dict[str, Any]) -> None:
     """Refuse options about files where no expression file is given."""
     if given["expression"] is None and (stray := [name for name in options() if given.get(name)]):
         raise InputError(f"{_spelled(stray[0])} goes with an expression file. Pass --expression too.")
-
-
-def __getattr__(name: str) -> Any:
-    """Offer each input option's annotation under its name in capitals: `SampleMap` for sample_map."""
-    for option in options():
-        if name == option.title().replace("_", ""):
-            return input_flag(option)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

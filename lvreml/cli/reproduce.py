@@ -20,8 +20,6 @@ def reproduce(
     ] = False,
     ending: Annotated[Literal["png", "svg"], Option("--format", help="The figures' format.")] = "png",
     seed: o.Seed = 0,
-    expression: o.Expression = None,
-    genotypes: o.Genotypes = None,
     *,
     request: Request | None,
 ) -> None:
@@ -42,7 +40,7 @@ def reproduce(
     from lvreml.report.paper_figures import paper_figures
     from lvreml.report.reproduce_page import reproduce_page, verdicts_table
 
-    if expression and not genotypes:
+    if request and not request.genotypes:
         raise InputError("The paper's known covariates are genotype PCs. Pass --genotypes too.")
     check_destination(out, ["results.json", "report.html"], request.paths if request else [])
     with collected_warnings() as warned:
@@ -52,7 +50,10 @@ def reproduce(
         with progress("Fits", design.n_steps) as advance:
             measured = run_experiments(data, design, seed, advance)
     settings = {"quick": quick, "source": asdict(request or yeast_like(quick)), "design": asdict(design)}
-    origin = {"simulated": request is None, "name": expression.name if expression else "a yeast-like cross"}
+    origin = {
+        "simulated": request is None,
+        "name": request.expression.name if request else "a yeast-like cross",
+    }
     results = stamped("reproduce", settings, seed) | {"data": origin, "claims": verdicts(measured, design)}
     results |= measured | {"warnings": warned, "notes": notes}
     with staged(out) as scratch:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
-from lvreml.aliases import fallback
 from lvreml.base.arrays import column_squares, symmetrised
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
@@ -146,6 +145,3 @@ def _best_explained(problem: Problem, p: int, blocks: GenotypePass) -> _Marker |
             p_value = float(scipy.special.betaincc(p / 2, (problem.size - p) / 2, highest))
             best = _Marker(variants["variant"].tolist()[j], p_value, G[:, j].copy())
     return best if best and best.p_value * tested < _LEVEL else None
-
-
-__getattr__ = fallback(__name__)

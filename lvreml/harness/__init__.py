@@ -6,8 +6,6 @@ The names here are the parts from which a user builds a comparison. Each loads o
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lvreml.aliases import fallback
-
 if TYPE_CHECKING:
     from lvreml.harness.datasets import Dataset, Truth, load_named
     from lvreml.harness.datasets.simulation import Simulation
@@ -46,7 +44,9 @@ def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)
-    return fallback(__name__)(name)
+    if name == "claims":
+        return import_module(f"{__name__}.claims")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

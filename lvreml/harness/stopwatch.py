@@ -41,12 +41,6 @@ def timing_of(work: Callable[[], T], with_memory: bool = True) -> tuple[T, Timin
     return result, timing if resident is None else replace(timing, memory=max(_memory("VmHWM") - resident, 0))
 
 
-def measured(work: Callable[[], T]) -> tuple[T, float, float | None]:
-    """Return the call's result, its seconds and its memory."""
-    result, timing = timing_of(work)
-    return result, timing.seconds, timing.memory
-
-
 def yardstick(by_wall: bool = False) -> float:
     """Return the seconds of a few milliseconds' work in BLAS, LAPACK and Python.
 

@@ -3,7 +3,3 @@
 `tables`, `genotypes` and `positions` know the formats. `expression` and `samples` make sense of the content.
 `writers` and `stored` are the way out.
 """
-
-from lvreml.aliases import fallback
-
-__getattr__ = fallback(__name__)

@@ -15,8 +15,6 @@ from lvreml.io.inputs import Inputs
 from lvreml.io.samples.covariates import distinct
 from lvreml.io.tables.cells import PLINK_MISSING, runs_as_formula
 from lvreml.io.tables.h5ad import write_h5ad
-from lvreml.io.text_output import write_frame as write_frame
-from lvreml.io.text_output import write_frames as write_frames
 from lvreml.io.text_output import write_matrix
 from lvreml.model.covariates import independent_subset
 from lvreml.model.result import Fit

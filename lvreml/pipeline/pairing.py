@@ -120,7 +120,7 @@ def _named(chromosomes: Array) -> list[str]:
 
 
 def _renamed(genotypes: Genotypes, new: dict[str, str]) -> Genotypes:
-    stream, counts = Stream.of(genotypes.blocks), genotypes.chromosomes()
+    stream, counts = genotypes.blocks, genotypes.chromosomes()
 
     def rename(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.assign(chromosome=[new.get(name, name) for name in frame["chromosome"]])

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from lvreml.aliases import fallback
 from lvreml.base.wording import listing
 from lvreml.harness.claims.outcome import Stored
 from lvreml.report.blocks import Table, number
@@ -101,6 +100,3 @@ def _severity(record: Stored) -> tuple[bool, bool, float]:
     error, tolerance = record["worst_error"], record["tolerance"]
     ratio = float("inf") if error is None or tolerance is None else error / tolerance
     return record["verdict"] == "fail", record["verdict"] != "pass", ratio
-
-
-__getattr__ = fallback(__name__)

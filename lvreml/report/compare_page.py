@@ -23,8 +23,6 @@ from lvreml.report.study_tables import (
     verdicts_table,
 )
 
-__all__ = ["StudyReport", "compare_page", "describe", "means_table", "metrics_picture", "verdicts_table"]
-
 _VERDICTS = (
     "These verdicts follow the leaderboard's rule, at each number of factors. Time and memory must differ by "
     "over 25%."
@@ -188,10 +186,6 @@ class StudyReport:
         methods = [method for method in record.settings.methods if method.name in chose]
         if rules := [[method.name, method.traits.rule or "a rule of its own"] for method in methods]:
             yield Folded("How each method chooses p", Table(["Method", "Rule"], rules))
-
-
-def compare_page(results: Json) -> Page:
-    return StudyReport(results).page
 
 
 def describe(data: Json) -> str:

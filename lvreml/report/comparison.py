@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lvreml.aliases import fallback
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.harness.study import gate
@@ -22,7 +21,7 @@ from lvreml.harness.study.running import Finished, gated, with_halves
 from lvreml.harness.study.summary import Analysis
 from lvreml.harness.study.summary.tables import means_frame
 from lvreml.io.stored.atomic import check_destination, read_json, staged, write_json
-from lvreml.io.writers import write_frame
+from lvreml.io.text_output import write_frame
 from lvreml.report.blocks import without_pictures
 from lvreml.report.compare_page import StudyReport
 from lvreml.report.compare_picture import measured, metrics_picture
@@ -203,6 +202,3 @@ def saved_by_this_process(record: PathLike) -> bool:
 
 def _results_file(record: PathLike) -> Path:
     return Path(record, "results.json") if Path(record).is_dir() else Path(record)
-
-
-__getattr__ = fallback(__name__)

@@ -6,7 +6,6 @@ from statistics import fmean
 
 import pandas as pd
 
-from lvreml.aliases import fallback
 from lvreml.base.wording import counted
 from lvreml.harness.study.record import Run
 from lvreml.harness.study.summary import Analysis, Board, Standing
@@ -110,6 +109,3 @@ def _score(ranking: Board, standing: Standing, mark: str) -> str:
     p = factors(standing) + (f" ({_REMARKS[standing.caveat]})" if standing.caveat else "")
     note = ", ".join(filter(None, [p, "" if standing.control else mark]))
     return Marked(with_interval(standing.score), "" if standing.control else _TONES.get(mark, ""), note)
-
-
-__getattr__ = fallback(__name__)

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from lvreml.aliases import fallback
 from lvreml.base.types import Array
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.genome import chromosome_names
@@ -143,6 +142,3 @@ def _along_genome(axis: Axis, what: str, places: Array, everything: Array) -> Ar
         axis.axes.set_axisbelow(True)
         axis.set_label_text(f"{what} position, by chromosome")
     return starts.reindex(chromosome_names(places[:, 0])).to_numpy() + places[:, 1].astype(float) / 1e6
-
-
-__getattr__ = fallback(__name__)

@@ -9,11 +9,13 @@ from lvreml.harness.datasets import load_named, prepare
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import Estimate, resolve
 from lvreml.harness.methods.t_tests import linear_test
-from lvreml.harness.metrics import FIELD_METRICS, METRICS, evaluate
+from lvreml.harness.metrics import METRICS, evaluate
 
 CROSS = Simulation(
     "cross", samples=80, genes=600, markers=160, covariates=1, factors=4, strength=4, hotspots=0
 )
+
+FIELD_METRICS = [name for name, metric in METRICS.items() if metric.default_on == "real data"]
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from lvreml import reference
 from lvreml.harness import Treated
 from lvreml.harness.datasets import Dataset, prepare
 from lvreml.harness.datasets.simulation import Simulation
-from lvreml.harness.methods import CONTROLS, METHODS, OWN_RULES, Estimate, Skip, resolve
+from lvreml.harness.methods import CATALOGUE, Estimate, Skip, resolve
 from lvreml.harness.metrics import span_recovery
-from lvreml.legacy import score
+from tests.helpers import score
 
 LIKELIHOODS = ("log_likelihood", "held_out_likelihood", "cv_likelihood", "covariance_error")
 
@@ -54,7 +54,7 @@ def through_the_library(Y, Z, p, center):
     return lvreml.fit(Y, Z, n_factors=p, center=center)
 
 
-@pytest.mark.parametrize("name", [name for name in METHODS if name not in CONTROLS])
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if not CATALOGUE[name].control])
 def test_each_method_finds_strong_factors(data, name):
     data = suited(name, data)
     estimate = run(name, data, 5)
@@ -62,9 +62,9 @@ def test_each_method_finds_strong_factors(data, name):
     assert span_recovery(*map(data.reduce, (estimate.factors, data.source.truth.factors, data.Z))) > 0.8
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", CATALOGUE)
 def test_a_method_chooses_p_only_if_it_has_a_rule(data, name):
-    if name not in OWN_RULES:
+    if not CATALOGUE[name].rule:
         with pytest.raises(Skip, match="no rule"):
             run(name, data, None)
     else:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from lvreml.harness.datasets import NAMED
-from lvreml.harness.methods import METHODS, options_of
+from lvreml.harness.methods import CATALOGUE, options_of
 from lvreml.harness.metrics import METRICS
 
 PAGE = (Path(__file__).parents[2] / "docs/methods.md").read_text(encoding="utf-8")
@@ -24,7 +24,7 @@ def test_every_method_is_listed_with_its_options():
         name: re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", cells[1]))
         for name, cells in first_table("Methods").items()
     }
-    assert listed == {name: list(options_of(name)) for name in METHODS}
+    assert listed == {name: list(options_of(name)) for name in CATALOGUE}
 
 
 def test_every_metric_is_listed_with_its_direction_and_tolerance():

@@ -18,7 +18,7 @@ from lvreml.harness.metrics import (
     evaluate,
     span_recovery,
 )
-from lvreml.legacy import score
+from tests.helpers import score
 
 
 def scores(data, name, p):

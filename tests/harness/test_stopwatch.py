@@ -6,17 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from lvreml.harness import stopwatch
-from lvreml.harness.stopwatch import measured
+from lvreml.harness.stopwatch import timing_of
 
 
 def test_waiting_counts_as_a_method_s_time():
-    assert measured(lambda: time.sleep(0.05))[1] >= 0.05
+    assert timing_of(lambda: time.sleep(0.05))[1].seconds >= 0.05
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says whether a thread has waited")
 def test_time_that_other_programs_took_does_not(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", itertools.count(step=1000).__next__)
-    assert min(measured(lambda: sum(range(10**5)))[1] for _ in range(5)) < 1000
+    assert min(timing_of(lambda: sum(range(10**5)))[1].seconds for _ in range(5)) < 1000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says whether a thread has waited")

@@ -53,7 +53,7 @@ def commands():
 
 def fixtures():
     """Return the parameters of the function that the pytest fixture gives."""
-    from lvreml.pytest_plugin import lvreml_gate
+    from pytest_lvreml import lvreml_gate
 
     return {"lvreml_gate": parameters(inspect.unwrap(lvreml_gate)(None))}
 

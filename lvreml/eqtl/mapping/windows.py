@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lvreml.aliases import fallback
 from lvreml.base.types import Array
 from lvreml.eqtl.mapping.kernel import Adjustment
 from lvreml.eqtl.mapping.relatives import Thinned
@@ -158,6 +157,3 @@ class Windows:
 
 def _taken(block: DosageBlock, rows: Array) -> DosageBlock:
     return block if len(rows) == len(block[0]) else (block[0].iloc[rows], block[1][:, rows])
-
-
-__getattr__ = fallback(__name__)

@@ -10,7 +10,6 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lvreml.aliases import fallback
 from lvreml.eqtl.mapping.batch import BatchResult, Job, run_job
 from lvreml.eqtl.mapping.checkpoints import Checkpoints, Result
 from lvreml.eqtl.mapping.fine_mapping import FineJob, FineMapped, run_fine_job
@@ -50,6 +49,3 @@ def run_jobs(
 def _run_serially(job: Job) -> Result:
     with serial_blas():
         return run_fine_job(job) if isinstance(job, FineJob) else run_job(job)
-
-
-__getattr__ = fallback(__name__)

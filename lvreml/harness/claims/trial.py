@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.harness.claims import dense, genes
@@ -332,6 +331,3 @@ class Trial:
 
     def _covariance_of(self, Y: Array) -> Array:
         return np.cov(Y if self._embedding is None else self._embedding.T @ Y, bias=True)
-
-
-__getattr__ = fallback(__name__)

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from lvreml.harness.datasets import Dataset
-from lvreml.io.writers import one_each, write_frame, write_matrix
+from lvreml.io.text_output import write_frame, write_matrix
+from lvreml.io.writers import one_each
 
 
 def write_dataset(folder: Path, data: Dataset) -> None:

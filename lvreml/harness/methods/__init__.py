@@ -2,11 +2,6 @@
 
 from lvreml.harness.methods.built_in import (
     CATALOGUE,
-    CONTROLS,
-    IGNORE_P,
-    METHODS,
-    OWN_RULES,
-    OWN_TESTS,
     closed_form,
     exact,
     known_only,
@@ -24,11 +19,6 @@ from lvreml.harness.methods.traits import Described, Traits
 
 __all__ = [
     "CATALOGUE",
-    "CONTROLS",
-    "IGNORE_P",
-    "METHODS",
-    "OWN_RULES",
-    "OWN_TESTS",
     "Described",
     "Estimate",
     "Method",

@@ -207,13 +207,11 @@ CATALOGUE = {
     "random": Described(random_factors, control="negative"),
     "truth": Described(true_factors, control="positive", rule="the true number", ignores_p=True),
 }
-"""Every fact about each built-in method. The released tables below derive from it."""
+"""Every fact about each built-in method."""
 
-METHODS = {name: cast(Callable[..., Estimate], entry.function) for name, entry in CATALOGUE.items()}
-CONTROLS = tuple(name for name, entry in CATALOGUE.items() if entry.control)
-OWN_TESTS = tuple(name for name, entry in CATALOGUE.items() if entry.own_test)
-IGNORE_P = tuple(name for name, entry in CATALOGUE.items() if entry.ignores_p)
-OWN_RULES = {name: entry.rule for name, entry in CATALOGUE.items() if entry.rule}
+
+def function_of(name: str) -> Callable[..., Estimate]:
+    return cast(Callable[..., Estimate], CATALOGUE[name].function)
 
 
 def traits_of(function: object, declared: Traits | None = None) -> Traits:
@@ -225,7 +223,7 @@ def traits_of(function: object, declared: Traits | None = None) -> Traits:
 
 def options_of(name: str) -> dict[str, Detail]:
     """Return a built-in method's options with their defaults. The seed is the study's to give."""
-    parameters = inspect.signature(METHODS[name]).parameters.values()
+    parameters = inspect.signature(function_of(name)).parameters.values()
     return {
         one.name: one.default for one in parameters if one.kind is one.KEYWORD_ONLY and one.name != "seed"
     }

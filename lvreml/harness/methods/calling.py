@@ -12,7 +12,7 @@ from lvreml.base.checks import as_columns
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted
 from lvreml.harness.datasets import Prepared
-from lvreml.harness.methods.built_in import METHODS, traits_of
+from lvreml.harness.methods.built_in import CATALOGUE, function_of, traits_of
 from lvreml.harness.methods.estimate import Estimate, Skip
 from lvreml.harness.methods.returned import as_estimate
 from lvreml.harness.methods.traits import Traits
@@ -124,6 +124,6 @@ def resolve(
     """Return a built-in method, or a user's ``f(Y, Z, p, **options)``, given as itself or module:function."""
     if not isinstance(function, str):
         return Method(function, options, seed)
-    if function in METHODS:
-        return Method(METHODS[function], options, seed, function)
+    if function in CATALOGUE:
+        return Method(function_of(function), options, seed, function)
     return Method(load_function(function, folder), options, seed)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 from lvreml.base.types import Array
 
@@ -13,16 +13,6 @@ PairTest: TypeAlias = Callable[[Array, Array], tuple[Array, float]]
 and their degrees of freedom. NaN marks a pair that cannot be tested."""
 
 
-class _Unstated(int):
-    """The convergence of a method that says nothing of it. It reads as True, the released default."""
-
-    def __repr__(self) -> str:
-        return "True"
-
-
-UNSTATED = cast(bool, _Unstated(True))
-
-
 @dataclass(frozen=True)
 class Estimate:
     """What a method learnt."""
@@ -31,7 +21,8 @@ class Estimate:
     covariance: Callable[[], Array] | None = None
     """Builds K in the model's space, outside the timing. None if the method has no K that genes share."""
     noise_variance: float | None = None
-    converged: bool = UNSTATED
+    converged: bool | None = None
+    """None if the method does not say."""
     details: Mapping[str, Detail] = field(default_factory=dict)
     test: PairTest | None = None
     """For a correction that is no matrix of covariates. It replaces the linear test with Z and X."""
@@ -47,10 +38,6 @@ class Estimate:
     @property
     def n_factors(self) -> int:
         return self.factors.shape[1]
-
-    @property
-    def stated_convergence(self) -> bool | None:
-        return None if isinstance(self.converged, _Unstated) else bool(self.converged)
 
 
 class Skip(Exception):

@@ -47,7 +47,7 @@ def _with_leave_out_test(method: Method, data: Prepared, p: int | None) -> Estim
         if region >= 0:
             seen = data.with_genes(held != region).recentred()
             found = method(seen, whole.n_factors if p is None else p)
-        converged = converged if found.converged else False
+        converged = False if found.converged is False else converged
         groups.append((np.flatnonzero(regions == region), _as_random_effect(found.factors, seen.Y, fixed)))
     test = grouped_test(data.tested, groups)
     return replace(whole, covariance=None, noise_variance=None, converged=converged, test=test)

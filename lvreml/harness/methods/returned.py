@@ -11,7 +11,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array, MatrixLike
 from lvreml.base.wording import listing
 from lvreml.harness.datasets import Prepared
-from lvreml.harness.methods.estimate import UNSTATED, Detail, Estimate
+from lvreml.harness.methods.estimate import Detail, Estimate
 
 _PARTS = ("factors", "covariance", "noise_variance", "converged", "details", "test", "p_values")
 _STATIONARY = 1e-3  # how close tr(K⁻¹C) comes to the number of dimensions at a maximum of the likelihood
@@ -28,7 +28,7 @@ def as_estimate(returned: object, data: Prepared, p: int | None) -> Estimate:
         X,
         None if K is None else partial(_in_model_space, K, data, X.shape[1] if p is None else p),
         float(noise) if isinstance(noise, int | float | np.number) and np.isfinite(noise) else None,
-        UNSTATED if converged is None or isinstance(converged, type(UNSTATED)) else bool(converged),
+        None if converged is None else bool(converged),
         {str(name): _plain(value) for name, value in (parts.get("details") or {}).items()},
         parts.get("test"),
         p_values=_p_values(parts.get("p_values"), data),

@@ -1,7 +1,6 @@
 """One function scores every method, and each metric declares which way is better (docs/methods.md)."""
 
-from lvreml.aliases import fallback
-from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, FIELD_METRICS, METRICS, PAIR_METRICS
+from lvreml.harness.metrics.catalogue import DEFAULT_METRICS, METRICS, PAIR_METRICS
 from lvreml.harness.metrics.discoveries import discovery_rates
 from lvreml.harness.metrics.metric import Metric
 from lvreml.harness.metrics.recovery import cosines, span_recovery
@@ -9,7 +8,6 @@ from lvreml.harness.metrics.scoring import Scores, evaluate
 
 __all__ = [
     "DEFAULT_METRICS",
-    "FIELD_METRICS",
     "METRICS",
     "PAIR_METRICS",
     "Metric",
@@ -19,6 +17,3 @@ __all__ = [
     "evaluate",
     "span_recovery",
 ]
-
-
-__getattr__ = fallback(__name__)

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from lvreml.aliases import fallback
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import discoveries, gene_counts, likelihood, precision, recovery, responses
 from lvreml.harness.metrics.metric import Limit, Metric
@@ -105,11 +104,5 @@ METRICS = {metric.name: metric for metric in (
 # fmt: on
 
 DEFAULT_METRICS = tuple(name for name, metric in METRICS.items() if metric.default_on == "all data")
-FIELD_METRICS = tuple(name for name, metric in METRICS.items() if metric.default_on == "real data")
 PAIR_METRICS = tuple(name for name, metric in METRICS.items() if metric.task == "eqtl")
 """Those that rest on a test of genes against variants."""
-CALIBRATIONS = {name: metric.checked_by[0] for name, metric in METRICS.items() if metric.checked_by}
-"""For each count of discoveries, the metric that shows whether the test was liberal."""
-
-
-__getattr__ = fallback(__name__)

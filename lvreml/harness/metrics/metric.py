@@ -8,7 +8,6 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
-from lvreml.aliases import fallback
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
@@ -287,6 +286,3 @@ def _watch(data: Dataset, estimate: Estimate, missed: list[str]) -> None:
         watch(data.truth, "truth.")
     watch(data, "")
     watch(estimate, "")
-
-
-__getattr__ = fallback(__name__)

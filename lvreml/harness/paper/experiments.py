@@ -136,7 +136,7 @@ def _fits(sample: Sample, design: Design) -> Iterator[Fits]:
                 row |= {
                     "panama": found.log_likelihood,
                     "panama_seconds": seconds,
-                    "converged": found.converged,
+                    "converged": found.converged is not False,
                 }
                 row["exact"] = lvreml.fit_covariance(C, Z, n_factors=p, exact=True).log_likelihood
             if kind == "expression" and n == design.subsamples[-1]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.harness.datasets.prepared import EDITION
-from lvreml.harness.methods import METHODS, resolve
+from lvreml.harness.methods import CATALOGUE, resolve
 from lvreml.harness.metrics import PAIR_METRICS
 from lvreml.harness.study.design.definition import Study
 from lvreml.harness.study.record import DataInfo, Json, Record, Run
@@ -106,7 +106,7 @@ def _seeded(results: Record) -> list[str]:
         method.name
         for method in results.settings.methods
         if method.name in random
-        or (method.function in METHODS and resolve(method.function, {}, Path()).takes("seed"))
+        or (method.function in CATALOGUE and resolve(method.function, {}, Path()).takes("seed"))
     ]
 
 
@@ -116,7 +116,7 @@ def _overlap_was_by_column(run: Run, record: Record, now: Record) -> bool:
 
 
 def _users_methods(record: Record) -> set[str]:
-    return {method.name for method in record.settings.methods if method.function not in METHODS}
+    return {method.name for method in record.settings.methods if method.function not in CATALOGUE}
 
 
 def pair_scores(record: Record) -> list[str]:

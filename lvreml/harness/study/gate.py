@@ -2,17 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.wording import counted, listing
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import comparable_runs, require_comparable
-from lvreml.harness.study.record import Json, Record, Run
+from lvreml.harness.study.record import Record, Run
 from lvreml.harness.study.worsening import (
     Fault,
     gated_scores,
@@ -23,7 +22,6 @@ from lvreml.harness.study.worsening import (
 )
 from lvreml.io.stored.atomic import read_json
 
-Row = Json
 _RESOLUTION = METRICS["seconds"].resolution
 
 
@@ -69,16 +67,10 @@ def require_gateable(now: Record, record: Record, slowdown: float | None = None)
     return require_comparable(now, record, timed=slowdown is not None)
 
 
-def judge(now: Record, record: Record, slowdown: float | None = None) -> tuple[list[str], list[str]]:
-    """Return the regressions, and what could not be checked."""
-    judged = judgement(now, record, slowdown)
-    return judged.problems, judged.caveats
-
-
 def judgement(now: Record, record: Record, slowdown: float | None = None) -> Judgement:
     notes = require_gateable(now, record, slowdown)
     record = replace(record, runs=comparable_runs(record, now))
-    faults = _faults(now.runs, record.runs, slowdown, record.metrics | now.metrics)
+    faults = regressions(now.runs, record.runs, slowdown, record.metrics | now.metrics)
     notes += other_counts(now.runs, record.runs)
     notes += unchecked(now, record) + ([] if slowdown is None else _too_quick(record, slowdown))
     notes += strictly_held(record.runs, faults) + loosely_held(record.runs, record.metrics)
@@ -90,21 +82,6 @@ def blindness(methods: Sequence[str]) -> str:
         f"No measure of quality was gated for {listing(methods)}: factors of pure noise would pass. Make a "
         "new record with factor_r_squared among the metrics, which needs no truth."
     )
-
-
-def regressions(
-    runs: Sequence[Run | Row],
-    record: Sequence[Run | Row],
-    slowdown: float | None = None,
-    *,
-    metrics: Mapping[str, Metric] = METRICS,
-) -> list[str]:
-    """Name each run that crashed, and each recorded run that is now missing or worse beyond a tolerance.
-
-    With `slowdown`, also name each method whose time grew by that factor, measured in yardsticks. Seconds
-    themselves are never compared, since the two runs may come from different machines.
-    """
-    return [one.text for one in _faults(_typed(runs, metrics), _typed(record, metrics), slowdown, metrics)]
 
 
 def unchecked(now: Record, record: Record) -> list[str]:
@@ -128,9 +105,14 @@ def require_timeable(record: Sequence[Run], limit: float) -> None:
         )
 
 
-def _faults(
+def regressions(
     runs: Sequence[Run], record: Sequence[Run], slowdown: float | None, metrics: Mapping[str, Metric]
 ) -> list[Fault]:
+    """Find each run that crashed, and each recorded run that is now missing or worse beyond a tolerance.
+
+    With `slowdown`, also find each method whose time grew by that factor, measured in yardsticks. Seconds
+    themselves are never compared, since the two runs may come from different machines.
+    """
     current = {run.key: run for run in runs}
     recorded = {run.key: run for run in record if run.status == "ok"}
     found, pairs = [], []
@@ -161,10 +143,6 @@ def _blind(now: Record, record: Record) -> list[str]:
     }
     found = (run.method for run in now.finished if (run.data, run.method) not in held or run.copies_the_truth)
     return [method for method in dict.fromkeys(found) if method not in now.settings.controls]
-
-
-def _typed(runs: Iterable[Run | Row], metrics: Mapping[str, Metric]) -> list[Run]:
-    return [run if isinstance(run, Run) else Run.from_row(run, metrics) for run in runs]
 
 
 def _not_finite(run: Run) -> list[str]:
@@ -210,6 +188,3 @@ def _too_quick(record: Record, limit: float) -> list[str]:
     return [
         f"Too quick to time on some data, so held only to {limit:g} ms: {listing(names)}. Use larger data."
     ]
-
-
-__getattr__ = fallback(__name__)

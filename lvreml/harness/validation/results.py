@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from lvreml import reference
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.base.wording import did_you_mean, listing
@@ -77,11 +76,6 @@ def named_claims(names: Sequence[str]) -> list[Claim]:
     return [known[name] for name in dict.fromkeys(names or known)]
 
 
-def record(outcome: Outcome) -> Stored:
-    """Do as `Outcome.to_json` does, under the name that releases have."""
-    return outcome.to_json()
-
-
 def claim_passed(result: Stored) -> bool:
     """Say of a stored outcome what `Outcome.passed` does: no model was wrong, and none was missing."""
     return result["verdict"] in ("pass", "unsupported") and not result["failures"]
@@ -140,6 +134,3 @@ def read_case(path: Path) -> tuple[Claim, Case]:
             f"{path} holds no valid case ({error}). Pass a file from a failures folder."
         ) from None
     return named_claims([name])[0], case
-
-
-__getattr__ = fallback(__name__)

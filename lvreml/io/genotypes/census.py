@@ -10,7 +10,7 @@ from lvreml.base.errors import warn
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
 from lvreml.genome import Regions
-from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
+from lvreml.io.genotypes.stream import Blocks, Genotypes
 
 _MANY_FILLED = 0.1
 _COPY_NUMBER = "<(?:CN|DUP)"
@@ -24,7 +24,7 @@ class Census:
         self.counts: Counter[str] = Counter()
 
     def watching(self, genotypes: Genotypes) -> Genotypes:
-        stream = Stream.of(genotypes.blocks)
+        stream = genotypes.blocks
 
         def read(regions: Regions | None) -> Blocks:
             counts: Counter[str] = Counter()

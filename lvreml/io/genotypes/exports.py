@@ -22,6 +22,7 @@ from lvreml.io.genotypes.stream import (
     in_memory,
     on_lines,
     require_dosages,
+    sequential,
     variant_frame,
 )
 from lvreml.io.tables.delimited import open_records
@@ -72,7 +73,7 @@ def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
     if next(blocks(), None) is None:
         raise InputError(f"{path} has no variants. Check that the file is complete.")
     note = f"{path}: a .traw file. Effects are per copy of its ALT column, not of COUNTED."
-    return Genotypes(path, samples, len(samples), blocks, families=families, notes=(note,))
+    return Genotypes(path, samples, len(samples), sequential(blocks), families=families, notes=(note,))
 
 
 def _raw(path: Path) -> Genotypes:

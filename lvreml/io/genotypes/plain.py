@@ -16,7 +16,15 @@ from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
 from lvreml.io.files import kind_of
 from lvreml.io.genotypes.sites import position
-from lvreml.io.genotypes.stream import BLOCK, Blocks, Genotypes, in_memory, on_lines, require_dosages
+from lvreml.io.genotypes.stream import (
+    BLOCK,
+    Blocks,
+    Genotypes,
+    in_memory,
+    on_lines,
+    require_dosages,
+    sequential,
+)
 from lvreml.io.samples.matching import overlap
 from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import MISSING_NUMBER
@@ -60,7 +68,7 @@ class GenotypeTable:
             labels = self._layout()[1]
             if unused := labels.unused():
                 warn(f"{self.path}: took the columns {listing(unused)} for annotation, not data.")
-            whole = Genotypes(self.path, self.columns, len(self.columns), self._stream)
+            whole = Genotypes(self.path, self.columns, len(self.columns), sequential(self._stream))
             return _checked(replace(whole, has_positions=labels.placed, notes=labels.notes()), self.ploidy)
         by_rows, by_columns = overlap(self.rows, known), overlap(self.columns, known)
         n_rows, n_columns = self.table.values.shape

@@ -11,7 +11,7 @@ from lvreml.base.errors import warn
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
 from lvreml.genome import Regions
-from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
+from lvreml.io.genotypes.stream import Blocks, Genotypes
 
 
 def with_distinct_names(genotypes: Genotypes) -> Genotypes:
@@ -19,7 +19,7 @@ def with_distinct_names(genotypes: Genotypes) -> Genotypes:
 
     A repeat of rs1 becomes rs1:A:C, by its other allele and its effect allele, or else rs1.1.
     """
-    stream, warned = Stream.of(genotypes.blocks), False
+    stream, warned = genotypes.blocks, False
 
     def renamed(variants: pd.DataFrame, taken: _TakenNames) -> pd.DataFrame:
         nonlocal warned

@@ -106,7 +106,7 @@ def _in_turn(parts: list[Genotypes]) -> Genotypes:
         bare = next(part.path for part in parts if not part.has_positions)
         raise InputError(f"{bare} has no positions, unlike the other genotypes. Pass files of one kind.")
     _require_other_variants(parts)
-    sizes, streams = [part.n_variants for part in parts], [Stream.of(part.blocks) for part in parts]
+    sizes, streams = [part.n_variants for part in parts], [part.blocks for part in parts]
     stream = Stream(
         lambda regions: (block for one in streams for block in one.read(regions)),
         lambda: (variants for one in streams for variants in one.variants()),

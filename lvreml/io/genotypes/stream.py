@@ -33,16 +33,14 @@ class Stream:
     def __call__(self) -> Blocks:
         return self.read(None)
 
-    @classmethod
-    def of(cls, blocks: Callable[[], Blocks]) -> "Stream":
-        """Return a stream as it is, and give any other source of blocks the slow way to everything."""
-        if isinstance(blocks, Stream):
-            return blocks
 
-        def variants() -> Iterator[pd.DataFrame]:
-            return (frame for frame, _ in blocks())
+def sequential(blocks: Callable[[], Blocks]) -> Stream:
+    """Return the stream of a source that has no index, so that every pass reads all of its blocks."""
 
-        return cls(lambda regions: blocks(), variants, lambda: count_chromosomes(variants()))
+    def variants() -> Iterator[pd.DataFrame]:
+        return (frame for frame, _ in blocks())
+
+    return Stream(lambda regions: blocks(), variants, lambda: count_chromosomes(variants()))
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Genotypes:
     path: Path
     samples: Names | None
     n_samples: int
-    blocks: Callable[[], Blocks]
+    blocks: Stream
     n_variants: int | None = None
     families: Names | None = None
     ploidy: int = 2
@@ -70,22 +68,22 @@ class Genotypes:
 
     def within(self, regions: Regions) -> Blocks:
         """Yield the variants in the regions, in the file's order. An index is used if there is one."""
-        for variants, dosages in Stream.of(self.blocks).read(regions):
+        for variants, dosages in self.blocks.read(regions):
             inside = regions.holds(variants)
             if inside.any():
                 yield (variants, dosages) if inside.all() else (variants[inside], dosages[:, inside])
 
     def variants(self) -> Iterator[pd.DataFrame]:
         """Yield the blocks' variants without the work of their dosages."""
-        return Stream.of(self.blocks).variants()
+        return self.blocks.variants()
 
     def chromosomes(self) -> Counter[str]:
         """Count the variants on each chromosome. Those without a position are under ""."""
-        return Stream.of(self.blocks).chromosomes()
+        return self.blocks.chromosomes()
 
     def with_dosages(self, change: Callable[[pd.DataFrame, Array], Array]) -> "Genotypes":
         """Pass each block's dosages through a function."""
-        stream = Stream.of(self.blocks)
+        stream = self.blocks
 
         def read(regions: Regions | None) -> Blocks:
             return ((variants, change(variants, dosages)) for variants, dosages in stream.read(regions))
@@ -141,7 +139,9 @@ def in_memory(path: Path, samples: Names | None, variants: pd.DataFrame, dosages
     def blocks() -> Blocks:
         return ((variants.iloc[part], dosages[:, part]) for part in spans(len(variants), BLOCK))
 
-    return Genotypes(path, samples, len(dosages), blocks, len(variants), has_positions="position" in variants)
+    return Genotypes(
+        path, samples, len(dosages), sequential(blocks), len(variants), has_positions="position" in variants
+    )
 
 
 def require_dosages(

@@ -75,7 +75,7 @@ def placed_variants(genotypes: Genotypes, path: Path | None) -> Genotypes:
         return genotypes
     known = read_positions(path, next(genotypes.variants())["variant"])
     notes = known.attrs.pop("notes")
-    places, stream = _Places(known[["chromosome", "start"]], path, "variant"), Stream.of(genotypes.blocks)
+    places, stream = _Places(known[["chromosome", "start"]], path, "variant"), genotypes.blocks
     counts: Counter[str] = Counter()
 
     def placed(blocks: Iterable[DosageBlock]) -> Blocks:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
@@ -183,6 +182,3 @@ def _is_chromosome(cells: list[str]) -> bool:
 def _is_coordinate(cells: list[str]) -> bool:
     values = np.array([coordinate(cell) for cell in cells], float)
     return 2 * (values >= 0).sum() > len(values) and np.nanmax(values) > 1
-
-
-__getattr__ = fallback(__name__)

@@ -11,9 +11,7 @@ from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import positions, require_unique
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
-from lvreml.io.samples.sample_map import SampleMap as SampleMap
-from lvreml.io.samples.sample_map import composed
-from lvreml.io.samples.sample_map import read_sample_map as read_sample_map
+from lvreml.io.samples.sample_map import SampleMap, composed
 from lvreml.io.stored.left_out import LeftOut
 
 _PATTERNS: dict[str, Callable[[str], str]] = {

@@ -13,11 +13,10 @@ from lvreml.io.files import reading
 from lvreml.io.tables.cells import cell_text, number
 from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import Records, records_from
-from lvreml.io.tables.h5ad import read_h5ad as read_h5ad
+from lvreml.io.tables.headings import ID_WORD
 from lvreml.io.tables.labelling import labelled
-from lvreml.io.tables.layout import ID_WORD, starts_with_ids
+from lvreml.io.tables.layout import starts_with_ids
 from lvreml.io.tables.table import Table
-from lvreml.io.tables.workbook import xlsx_records as xlsx_records
 
 _HEAD_CELLS = 2**15
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines, lines_of
@@ -160,6 +159,3 @@ def _spaced_decimal_commas(lines: list[str], sample: list[str]) -> bool:
     cells = [cell for line in sample for cell in split(line, WHITESPACE)[1:]]
     numbers = sum(is_value(cell) and "," in cell[:-1] for cell in cells)
     return numbers > 0 and (2 * numbers > len(cells) or "," not in lines[0])
-
-
-__getattr__ = fallback(__name__)

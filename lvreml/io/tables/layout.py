@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.io import limits
@@ -102,6 +101,3 @@ def with_decimal(layout: Layout, data: list[list[str]], decimal: str | None) -> 
 def _is_comment(row: list[str], width: int) -> bool:
     """A row that starts with # is data only if it has the table's shape, as for a sample called #12."""
     return len(row) < width or extent(row) > width or row[0][1:2] in ("", " ", "#") or not any(row[1:])
-
-
-__getattr__ = fallback(__name__)

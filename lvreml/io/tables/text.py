@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from lvreml.aliases import fallback
 from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines
@@ -111,6 +110,3 @@ def _gct_mismatch(path: Path, promised: str, found: int) -> InputError:
     return InputError(
         f"{path}: line 2 promises {promised}, and there are {found}. Correct it, or fetch the file again."
     )
-
-
-__getattr__ = fallback(__name__)

@@ -58,7 +58,6 @@ from lvreml.base.arrays import EPS, eigh, symmetrised
 from lvreml.base.types import Array
 from lvreml.model.closed_form import span_maximum
 from lvreml.model.exact.chords import highest
-from lvreml.model.exact.envelopes import Envelope as Envelope
 from lvreml.model.exact.envelopes import FactorSums
 
 CERTIFIED = 1e-6

@@ -6,9 +6,9 @@ import pytest
 
 from lvreml import InputError
 from lvreml.harness.metrics import METRICS, Metric
-from lvreml.harness.study.gate import judgement, load_record, regressions, require_timeable, unchecked
+from lvreml.harness.study.gate import judgement, load_record, require_timeable, unchecked
 from lvreml.harness.study.record import Record, Run
-from lvreml.legacy import read_record
+from tests.helpers import regressions
 
 L = "log_likelihood"
 A = "a on d (p = 2, seed 0)"
@@ -88,9 +88,9 @@ def test_a_new_run_and_a_skip_that_was_one_before_pass():
     assert regressions([run(), run("b"), stopped("skipped", "c")], [run(), stopped("skipped", "c")]) == []
 
 
-def test_a_users_metric_is_gated_in_its_own_direction_in_rows_too():
+def test_a_users_metric_is_gated_in_its_own_direction():
     metrics = METRICS | {"mine": Metric("mine", "Mine", "lower", 0.0, "")}
-    low, high = ([run(p=None, mine=value).row(metrics)] for value in (1, 2))
+    low, high = ([run(p=None, mine=value)] for value in (1, 2))
     assert regressions(low, high, metrics=metrics) == regressions(low, low, metrics=metrics) == []
     assert regressions(high, low, metrics=metrics) == [
         "a on d (its own p, seed 0): mine went from 1 to 2 (tolerance 0)"
@@ -159,8 +159,12 @@ def test_a_limit_that_nothing_could_exceed_is_refused(record, limit, message):
 
 
 def test_a_limit_needs_a_yardstick_or_a_second_method():
-    require_timeable([run(seconds=1, yardstick=1)], 1)
-    require_timeable([run(seconds=1), run("b", seconds=1)], 2)
+    def problems(*runs):
+        return judgement(Record(list(runs)), Record(list(runs)), 1).problems
+
+    assert problems(run(seconds=1, yardstick=1)) == problems(run(seconds=1), run("b", seconds=1)) == []
+    with pytest.raises(InputError, match="one method and no yardstick"):
+        problems(run(seconds=1))
 
 
 def test_runs_with_no_recorded_score_are_counted():
@@ -176,10 +180,10 @@ def stored(folder, runs):
     return folder / "r.json"
 
 
-def test_a_record_is_read_as_its_finished_runs(tmp_path):
+def test_a_record_is_read_whole(tmp_path):
     runs = [replace(run(log_likelihood=1.5), details={"iterations": 3}), stopped("failed", "b")]
     path = stored(tmp_path, [one.row() for one in runs])
-    assert load_record(path).runs == runs and read_record(path) == [runs[0].row()]
+    assert load_record(path).runs == runs
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import pytest
 from lvreml import InputError
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import differences, require_comparable
-from lvreml.harness.study.gate import judge, load_record, regressions, require_gateable, require_timeable
+from lvreml.harness.study.gate import load_record, require_gateable, require_timeable
 from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
+from tests.helpers import judge, regressions
 
 DATA = DataInfo("d", True, 30, 80, 2, {0: "digest"})
 A = "a on d (p = 2, seed 0)"

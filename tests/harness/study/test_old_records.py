@@ -7,9 +7,8 @@ import pytest
 
 import lvreml
 from lvreml.harness import Simulation
-from lvreml.harness.study.gate import judge
 from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
-from tests.helpers import BARE, compare_here
+from tests.helpers import BARE, compare_here, judge
 
 HELD_OUT, L = "held_out_likelihood", "log_likelihood"
 

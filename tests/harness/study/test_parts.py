@@ -9,7 +9,7 @@ import pytest
 
 import lvreml
 from lvreml.harness import Described, Metric, Simulation
-from lvreml.harness.methods import CATALOGUE, METHODS, Estimate
+from lvreml.harness.methods import CATALOGUE, Estimate
 from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.design.arguments import method_specs
 from lvreml.harness.study.design.study_file import read_study
@@ -45,7 +45,6 @@ def test_a_new_method_needs_only_its_entry(monkeypatch):
     monkeypatch.setitem(
         CATALOGUE, "new", Described(three_genes, control="negative", rule="three", ignores_p=True)
     )
-    monkeypatch.setitem(METHODS, "new", three_genes)
     board = compare_here(["pca", "new"], DATA, n_factors=[1, "auto"], metrics="span_recovery").leaderboard
     assert (
         board.query("method == 'new'")[["n_factors", "verdict"]].to_numpy().tolist() == [[3, "control"]] * 2

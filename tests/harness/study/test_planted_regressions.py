@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from lvreml.harness import Dataset, Simulation
-from lvreml.harness.methods import METHODS
+from lvreml.harness.methods import CATALOGUE
 from lvreml.harness.study import gate
 from lvreml.harness.study.design.definition import DataSpec, MethodSpec, Study
 from lvreml.harness.study.execution.measuring import carry_out
@@ -60,13 +60,16 @@ def principal(Y, Z, p):
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
 @pytest.mark.parametrize("name", ["lvreml", "pca", "a user's"])
 def test_the_gate_catches_it(name, fault, data, monkeypatch):
-    sound = METHODS.get(name)
+    sound = CATALOGUE.get(name)
     record = recorded(name if sound else principal, data)
     assert gate.judgement(recorded(name if sound else principal, data), record) == gate.Judgement([], [], [])
     if sound:
-        monkeypatch.setitem(
-            METHODS, name, lambda data, p: replace(fit := sound(data, p), **fault(fit.factors))
-        )
+
+        def faulty(data, p):
+            fit = sound.function(data, p)
+            return replace(fit, **fault(fit.factors))
+
+        monkeypatch.setitem(CATALOGUE, name, replace(sound, function=faulty))
     broken = recorded(name if sound else lambda Y, Z, p: fault(principal(Y, Z, p)), data)
     assert broken.finished and gate.judgement(broken, record).faults
 

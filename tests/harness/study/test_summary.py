@@ -4,20 +4,26 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from lvreml.harness.study.gate import regressions
-from lvreml.harness.study.summary import (
-    advice,
-    board,
-    findings,
-    headline,
-    speed_up,
-    summarise,
-    wins_and_losses,
-)
-from lvreml.report.leaderboard import leaderboard
+from lvreml.harness.study.summary import summarise
+from lvreml.report import study_findings
+from lvreml.report.advice import advise
+from lvreml.report.leaderboard import leaderboard_table
+from lvreml.report.study_tables import wins_and_losses
 
 L, CV = "log_likelihood", "cv_likelihood"
 LEVELS = [10.0, 20, 60, 30, 45, 5]
+
+
+def advice(summary):
+    return advise(summary.analyses["d"])
+
+
+def findings(summary):
+    return study_findings.findings(summary.analyses["d"])
+
+
+def speed_up(summary):
+    return study_findings.speed_up(summary.analyses["d"].observations.race)
 
 
 def run(method, seed, score, seconds=1.0, status="ok", *, metric=L, p=2, **more):
@@ -51,7 +57,7 @@ def summary_of(*groups, simulated=True, **settings):
 
 
 def ranking(summary, own=False):
-    return board(summary, "d", headline(summary, "d"), own)
+    return summary.analyses["d"].board(summary.analyses["d"].headline, own)
 
 
 def shifted(by):
@@ -73,7 +79,7 @@ def test_pairing_finds_a_difference_that_the_seeds_spread_would_hide():
 def test_a_gap_within_its_interval_or_the_tolerance_gives_no_verdict(gaps):
     summary = summary_of(series("a", LEVELS, metric=CV), series("b", shifted(gaps), metric=CV))
     assert set(ranking(summary).marks().values()) == {""} and set(summary.differences["verdict"]) == {"tie"}
-    assert findings(summary, "d") == [] and "Behind" not in str(advice(summary, "d"))
+    assert findings(summary) == [] and "Behind" not in str(advice(summary))
 
 
 def test_crashing_on_the_hard_seeds_gains_nothing():
@@ -83,9 +89,9 @@ def test_crashing_on_the_hard_seeds_gains_nothing():
     assert means[["mean", "seeds"]].to_numpy().tolist() == [[np.mean(LEVELS), 6], [52.5, 2]]
     assert set(summary.differences["verdict"]) == {"tie"}
     assert ranking(summary).marks() == {"sound": "", "crashes": "failed runs"}
-    assert advice(summary, "d").choice == "There is no other method to compare with."
-    assert "crashes is not ranked: it failed 4 of 6 runs." in advice(summary, "d").reasons
-    assert findings(summary, "d") == ["No result: crashes in 4 runs."]
+    assert advice(summary).choice == "There is no other method to compare with."
+    assert "crashes is not ranked: it failed 4 of 6 runs." in advice(summary).reasons
+    assert findings(summary) == ["No result: crashes in 4 runs."]
 
 
 def test_skipping_the_hard_seeds_gains_nothing_either():
@@ -102,7 +108,7 @@ def test_a_method_that_always_fails_leaves_the_others_their_seeds():
 
 def test_without_a_common_seed_nothing_is_chosen():
     summary = summary_of(series("a", [1, None]), series("b", [None, 2]))
-    assert summary.differences.empty and advice(summary, "d").choice == "No method can be recommended."
+    assert summary.differences.empty and advice(summary).choice == "No method can be recommended."
 
 
 STEADY, WOBBLY = [0.1, -0.1] * 5, [1, -1] * 5
@@ -135,14 +141,14 @@ def test_with_too_few_seeds_the_advice_says_how_many_a_verdict_needs(methods, ne
     def summary(seeds):
         return summary_of(*(series(f"m{i}", [100.0 * (i == 0)] * seeds) for i in range(methods)))
 
-    assert f"needs at least {needed} seeds" in advice(summary(needed - 1), "d").choice
+    assert f"needs at least {needed} seeds" in advice(summary(needed - 1)).choice
     assert not ranking(summary(needed - 1)).trailing and len(ranking(summary(needed)).trailing) == methods - 1
 
 
 @pytest.mark.parametrize("seeds", [1, 4])
 def test_one_number_gives_no_verdict_however_often_it_is_repeated(seeds):
     summary = summary_of(series("a", [1] * seeds), series("b", [2] * seeds), simulated=False)
-    assert not ranking(summary).trailing and advice(summary, "d").choice.startswith("No choice")
+    assert not ranking(summary).trailing and advice(summary).choice.startswith("No choice")
 
 
 @pytest.mark.parametrize(
@@ -161,14 +167,14 @@ def test_costs_tie_within_a_quarter_and_below_what_can_be_measured(metric, ours,
 
 
 def test_time_decides_between_methods_that_score_alike():
-    found = advice(summary_of(series("slow", LEVELS, seconds=9), series("quick", LEVELS)), "d")
+    found = advice(summary_of(series("slow", LEVELS, seconds=9), series("quick", LEVELS)))
     assert found.choice == "Choose quick with 2 factors." and "1 s, against 9 s for slow" in str(found)
 
 
 def test_one_slow_timing_decides_nothing():
     folds = {"halves": {CV: LEVELS}, "metric": CV}
     summary = summary_of([run("a", 0, 1, seconds=3, **folds), run("b", 0, 1, **folds)], simulated=False)
-    assert advice(summary, "d").choice == "Choose a with 2 factors, or b with 2 factors."
+    assert advice(summary).choice == "Choose a with 2 factors, or b with 2 factors."
 
 
 def test_a_liberal_method_cannot_win():
@@ -179,13 +185,13 @@ def test_a_liberal_method_cannot_win():
 
     summary = summary_of(power("sound", 0, 0.05), power("liberal", 0.2, 0.09))
     assert ranking(summary).marks() == {"liberal": "liberal", "sound": ""}
-    assert advice(summary, "d").choice == "There is no other method to compare with."
+    assert advice(summary).choice == "There is no other method to compare with."
 
 
 def test_a_control_never_wins_and_one_that_is_not_beaten_is_named():
     summary = summary_of(series("a", LEVELS), series("truth", shifted(9)), series("random", LEVELS))
     assert [one.method for one in ranking(summary).ranked] == ["a"]
-    assert advice(summary, "d").choice.startswith("No method is shown to do better than random here.")
+    assert advice(summary).choice.startswith("No method is shown to do better than random here.")
 
 
 def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
@@ -201,12 +207,12 @@ def test_hindsight_and_a_methods_own_choice_are_ranked_apart():
         [(one.method, one.counts[0]) for one in ranking(summary, own).standings] for own in (False, True)
     ]
     assert places == [[("a", 5), ("b", 2)], [("b", 2), ("a", 9)]]
-    assert "More may be better still. Left to choose, a takes 9 factors" in str(advice(summary, "d"))
+    assert "More may be better still. Left to choose, a takes 9 factors" in str(advice(summary))
 
 
 def test_a_methods_own_p_is_advised_where_it_beats_those_given():
     own = series("a", shifted(2), p=None, factors_returned=9)
-    found = advice(summary_of(series("a", shifted(1)), own, series("b", LEVELS)), "d")
+    found = advice(summary_of(series("a", shifted(1)), own, series("b", LEVELS)))
     assert (
         found.choice == "Choose a with its own number of factors."
         and "takes 9 factors, and scores 30.33" in str(found)
@@ -218,8 +224,8 @@ def test_a_loss_at_a_methods_own_p_is_stated():
         return series(name, LEVELS, metric="cis_power", p=None, factors_returned=7, trans_power=trans)
 
     summary = summary_of(own("a", 0.0), own("b", 0.5))
-    assert advice(summary, "d").reasons[-1] == "Left to choose its factors, a trails on trans power."
-    assert findings(summary, "d") == [
+    assert advice(summary).reasons[-1] == "Left to choose its factors, a trails on trans power."
+    assert findings(summary) == [
         "Trans power, when each method chooses its factors: best for b, 0.5 with 7 factors; a trails."
     ]
 
@@ -228,22 +234,6 @@ def test_the_study_may_name_the_metric_to_rank_by():
     groups = series("a", shifted(1), metric=CV, seconds=5), series("b", LEVELS, metric=CV)
     assert ranking(summary_of(*groups)).marks()["a"] == "best"
     assert ranking(summary_of(*groups, rank_by="seconds")).marks()["b"] == "best"
-
-
-def test_the_gate_names_what_got_worse_or_went_missing():
-    record = [run(name, 0, 5.0) for name in "abcde"]
-    now = [run("a", 0, 4.99995), run("b", 0, 4.9), run("c", 0, 6.0), run("d", 0, None, None, "timeout")]
-    problems = regressions(now, record)
-    assert [problem[0] for problem in problems] == ["b", "d", "e"]
-    assert "from 5 to 4.9" in problems[0] and "timeout" in problems[1]
-
-
-def test_timings_gate_only_as_ratios_and_only_on_request():
-    record = [run(name, 0, 5.0) for name in "ab"]
-    assert regressions([run("a", 0, 5.0, 9), run("b", 0, 5.0, 9)], record, slowdown=2) == []
-    uneven = [run("a", 0, 5.0, 3), run("b", 0, 5.0, 1)]
-    assert regressions(uneven, record) == []
-    assert regressions(uneven, record, slowdown=2)[0].startswith("a: 3.00× slower")
 
 
 def grid(method, means):
@@ -268,7 +258,7 @@ def grid(method, means):
 def test_a_p_that_may_not_be_the_best_is_not_called_so(means, caveat):
     summary = summary_of(grid("a", means), grid("b", dict.fromkeys(means, -5)))
     assert ranking(summary).of("a").caveat == caveat
-    assert ("(" in leaderboard([summary])[0].rows[1][1].note) == bool(caveat)
+    assert ("(" in leaderboard_table([summary.analyses["d"]])[0].rows[1][1].note) == bool(caveat)
 
 
 def test_a_lucky_p_beats_nobody():
@@ -306,22 +296,22 @@ def test_on_fixed_data_the_spread_over_seeds_counts():
 
 def test_the_speed_up_over_panama_is_the_median_of_pairs():
     panama = [run("panama", seed, 1 + (seed == 0), seconds) for seed, seconds in enumerate([10, 400, 30])]
-    text = speed_up(summary_of(series("lvreml", [1, 1, 1], seconds=0.5), panama), "d")
+    text = speed_up(summary_of(series("lvreml", [1, 1, 1], seconds=0.5), panama))
     assert "lvreml is 60× as fast as panama" in text and "20× to 800×" in text and "lower one in 1 of" in text
-    assert speed_up(summary_of(panama), "d") == ""
+    assert speed_up(summary_of(panama)) == ""
 
 
 def test_time_drops_no_method_that_may_be_the_better_one():
     gaps = np.array([1.9, 0.2, 1.5, -0.4, 1.3, -0.7])
     summary = summary_of(series("slow", LEVELS, seconds=9), series("quick", shifted(-gaps), seconds=1))
-    assert advice(summary, "d").choice == "Choose slow with 2 factors, or quick with 2 factors."
+    assert advice(summary).choice == "Choose slow with 2 factors, or quick with 2 factors."
 
 
 def test_a_winner_s_excess_of_false_discoveries_is_named():
     def scored(method, by, rate):
         return series(method, shifted(by), metric="span_recovery", false_discovery_rate=rate)
 
-    said = advice(summary_of(scored("a", 1, 0.08), scored("b", 0, 0.04)), "d")
+    said = advice(summary_of(scored("a", 1, 0.08), scored("b", 0, 0.04)))
     assert said.choice == "Choose a with 2 factors." and "rate of a is 0.08 there" in str(said)
 
 
@@ -331,7 +321,7 @@ def test_a_method_that_ignores_p_gets_no_wider_interval_for_it():
 
 
 def test_many_equal_methods_make_one_short_sentence_and_a_table():
-    found = advice(summary_of(*(series(name, LEVELS) for name in "abcdefgh")), "d")
+    found = advice(summary_of(*(series(name, LEVELS) for name in "abcdefgh")))
     assert found.choice == "Choose a with 2 factors, or one of the 7 methods that it does not clearly beat."
     assert dict(found.rows)["Why"].startswith("a, b, c, d, e, f, g and h are level")
     assert "h with 2 factors" in dict(found.rows)["Those"]

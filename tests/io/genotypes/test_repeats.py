@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from lvreml import LvremlWarning
 from lvreml.io.genotypes import Genotypes, open_standard
 from lvreml.io.genotypes.repeats import with_distinct_names
+from lvreml.io.genotypes.stream import sequential
 from tests.io.genotypes.files import vcf_text, whole
 
 
@@ -30,7 +31,9 @@ NAMES = st.sampled_from(["a", "a.1", "a.2", "b", "b.1.1"]) | st.integers(0, 40).
 def test_names_end_up_distinct_in_any_blocks_and_stay_if_they_were(blocks):
     frames = [(pd.DataFrame({"variant": names}), np.zeros((1, len(names)))) for names in blocks]
     with warnings.catch_warnings(action="ignore"):
-        found = whole(with_distinct_names(Genotypes(Path("g"), None, 1, frames.__iter__)))[0]["variant"]
+        found = whole(with_distinct_names(Genotypes(Path("g"), None, 1, sequential(frames.__iter__))))[0][
+            "variant"
+        ]
     names = [name for block in blocks for name in block]
     assert found.is_unique
     for old, new in zip(names, found, strict=True):

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from lvreml.aliases import fallback
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError, TooLargeError
 from lvreml.base.wording import counted, listing
@@ -19,7 +18,7 @@ from lvreml.harness.datasets.prepared import EDITION, TESTED_ON
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
-from lvreml.harness.methods import METHODS, Traits, traits_of
+from lvreml.harness.methods import CATALOGUE, Traits, traits_of
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import DEFAULT_METRICS, METRICS, Metric
 from lvreml.harness.study.record import COLUMNS, Json
@@ -52,7 +51,7 @@ class MethodSpec:
 
     @property
     def built_in(self) -> bool:
-        return isinstance(self.function, str) and self.function in METHODS
+        return isinstance(self.function, str) and self.function in CATALOGUE
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,6 @@ class FileMetric(Metric):
 @dataclass(frozen=True)
 class Files:
     request: Request
-    variant_positions: Path | None = None
     window: float | str = 1_000_000
     interest: tuple[str, ...] = ()
 
@@ -75,7 +73,7 @@ class Files:
         if nearest and window is not None:
             raise InputError("window and nearest each choose the variants to test. Give only one.")
         reach = "nearest" if nearest else cls.window if window is None else window
-        return cls(request, request.variant_positions, reach, tuple(interest))
+        return cls(request, reach, tuple(interest))
 
 
 @dataclass(frozen=True)
@@ -160,7 +158,7 @@ class Study:
     @property
     def paths(self) -> list[Path | None]:
         files = [spec.source for spec in self.data if isinstance(spec.source, Files)]
-        return [path for one in files for path in (*one.request.paths, one.variant_positions)]
+        return [path for one in files for path in one.request.paths]
 
     @property
     def any_count(self) -> bool:
@@ -280,6 +278,3 @@ def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, Path | date | time) else type(value).__name__
-
-
-__getattr__ = fallback(__name__)

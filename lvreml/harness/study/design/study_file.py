@@ -16,7 +16,7 @@ from lvreml.harness.datasets import NAMED, Dataset
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
-from lvreml.harness.methods import METHODS, Estimate, options_of
+from lvreml.harness.methods import CATALOGUE, Estimate, options_of
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.metrics.metric import Value
@@ -72,13 +72,13 @@ def named_method(name: str, folder: Path = Path()) -> MethodSpec:
     if ":" in name:
         source_files(name, folder)
     else:
-        require_known([name], METHODS, "method", " A function of your own is named as module:function.")
+        require_known([name], CATALOGUE, "method", " A function of your own is named as module:function.")
     return MethodSpec(name, name)
 
 
 def require_options(function: str, options: Toml) -> None:
     """Check the options of a built-in method. Those of a user's are known only to its code."""
-    if function in METHODS:
+    if function in CATALOGUE:
         checked(schema.grid_entry(options_of(function)), dict(options), f"option of {function}")
 
 

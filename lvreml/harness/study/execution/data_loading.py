@@ -115,7 +115,7 @@ def load_dataset(files: Files, scale: bool = False) -> tuple[Dataset, list[str]]
         note_heavy_gene(Y, inputs.expression.columns or ())
     if inputs.genotypes is not None:
         tables, blocks = [], []
-        genotypes = placed_genotypes(inputs, files.variant_positions)
+        genotypes = placed_genotypes(inputs, files.request.variant_positions)
         require_bases(inputs, genotypes, "nearest")
         for table, block in genotypes.blocks():
             called = ~np.isnan(block).all(axis=0) if files.request.min_call_rate else slice(None)

@@ -153,7 +153,7 @@ def _scored(runner: _Runner) -> Run:
         scores=scores.values | costs,
         factors_returned=estimate.n_factors,
         noise_variance=estimate.noise_variance,
-        converged=estimate.stated_convergence,
+        converged=None if estimate.converged is None else bool(estimate.converged),
         threads=blas_threads(),
         yardstick_seconds=yardstick,
         parts=scores.parts,

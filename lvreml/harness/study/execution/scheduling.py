@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 
 import joblib
 
-from lvreml.aliases import fallback
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
 from lvreml.harness.methods.programs import Program
@@ -130,6 +129,3 @@ def _with_gaps(runs: dict[Task, Run]) -> list[Run]:
         return replace(run, scores=run.scores | {"likelihood_gap": best[cell] - run.scores["log_likelihood"]})
 
     return [with_gap(run) for run in runs.values()]
-
-
-__getattr__ = fallback(__name__)

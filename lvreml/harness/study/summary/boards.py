@@ -9,7 +9,6 @@ from statistics import median
 
 import numpy as np
 
-from lvreml.aliases import fallback
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study.summary.samples import (
     RISK,
@@ -255,6 +254,3 @@ def _caveat(sheet: Sheet, cell: Cell, best: Sample) -> str:
             return OWN_IS_BETTER
     at_an_end = p == sheet.counts[-1] or p == sheet.counts[0] > 1
     return GRID_END if at_an_end and len(sheet.counts) > 1 else ""
-
-
-__getattr__ = fallback(__name__)

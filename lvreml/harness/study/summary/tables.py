@@ -6,7 +6,6 @@ from statistics import median_low
 
 import pandas as pd
 
-from lvreml.aliases import fallback
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study.record import Json, Record, Run
 from lvreml.harness.study.results import runs_table
@@ -130,6 +129,3 @@ def _standings(analysis: Analysis, own_choice: bool) -> Iterator[tuple[object, .
             sum(run.crashed for run in analysis.sheet.runs_of(standing.method, own_choice)),
             standing.caveat,
         )
-
-
-__getattr__ = fallback(__name__)
