@@ -128,7 +128,6 @@ def map(
                 workers,
                 files.checkpoints,
                 advance,
-                ranked=request.transforms.inverse_normal,
                 extras=extras,
                 kinship_from_genotypes=request.kinship == "genotypes",
             )

@@ -54,9 +54,6 @@ def scan(
     factor_genetics: Annotated[bool, _tests("Also test the factors as traits.", "--factor-genetics")] = False,
     *,
     request: Request,
-    as_is: Annotated[
-        bool, Option("--as-is", help="Do not repeat the fit's transforms.", rich_help_panel="Preparation")
-    ] = False,
     page: o.Page = True,
 ) -> None:
     """Test genes against variants, adjusted for a fit's covariates and factors."""
@@ -82,12 +79,10 @@ def scan(
     with collected_warnings() as warned:
         if reml and model == "linear":
             warn("--reml has no effect on the linear model. Add --model mixed, or drop it.")
-        if as_is and fit is None:
-            warn("--as-is has no effect without --fit, whose transforms it turns off.")
         fitted, protected, notes = None, list[Path](), list[str]()
         if fit is not None:
             fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
-            request, notes = following_fit(request, fitted, folder, as_is)
+            request, notes = following_fit(request, fitted, folder, request.transforms.as_is)
             protected.append(folder / "report.html")
         check_destination(out, names, [*request.paths, *protected])
         inputs = load_inputs(request)

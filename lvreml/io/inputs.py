@@ -13,6 +13,7 @@ from lvreml.base.wording import listing
 from lvreml.data.blocks import Passes
 from lvreml.io.expression import Expression, expression_of
 from lvreml.io.expression.cleaning import prepared_expression
+from lvreml.io.expression.scale import read_transform
 from lvreml.io.expression.summaries import survey
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.genotypes.census import Census
@@ -30,6 +31,7 @@ from lvreml.io.tables import read_table
 from lvreml.io.tables.long import refuse_long
 from lvreml.io.tables.sheets import Sheet, frame_sheet, read_sheet
 from lvreml.io.tables.table import Table
+from lvreml.model.transforms import Transform
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,15 @@ class Inputs:
     """The relationships that were read from a file."""
     census: Census = field(default_factory=Census)
     """It fills as the genotypes are read."""
+    transform: Transform = field(default_factory=lambda: Transform("log"))
+    """What was done to the expression. Its library sizes follow the samples."""
 
 
-def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
+def load_inputs(request: Request, passes: Passes | None = None, interest: Names = ()) -> Inputs:
     """Read the files of a request. Anything dropped or guessed is a warning or one of the notes.
 
-    With `passes`, the values of a large .h5ad file come as `Blocks`.
+    With `passes`, the values of a large .h5ad file come as `Blocks`. `interest` names the covariates whose
+    effects are to be tested, which must keep their size.
     """
     table = read_table(request.expression, request.decimal, passes)
     refuse_long(table)
@@ -82,9 +87,12 @@ def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
     whole = whole.take(kept, names)
     covariates = _covariates(request, [(sheet, rows[kept]) for sheet, rows in joined], whole)
     places = _gene_positions(request, whole, notes)
-    expression, genes, dropped = prepared_expression(
-        whole.with_distinct_genes(), table.path, request.transforms, whole.line_of
+    fit = read_transform(request.fit_summary)
+    prepared = prepared_expression(
+        whole.with_distinct_genes(), table.path, request.transforms, whole.line_of, bool(interest), fit
     )
+    expression, genes = prepared.expression, prepared.genes
+    notes += prepared.notes
     if request.transforms.top_genes == len(genes):
         notes.append(f"Kept the {len(genes):,} most variable genes of {len(whole.genes):,}.")
     census = Census(request.min_call_rate)
@@ -99,10 +107,13 @@ def load_inputs(request: Request, passes: Passes | None = None) -> Inputs:
         samples_in=side,
         genes=whole.genes[genes],
         notes=notes,
-        left_out=tuple(entry for entry in (*whole.left_out, *join.left_out, *dropped) if entry.names),
+        left_out=tuple(
+            entry for entry in (*whole.left_out, *join.left_out, *prepared.left_out) if entry.names
+        ),
         links=join.links,
         kinship=_kept_relationships(*related, kept) if related else None,
         census=census,
+        transform=prepared.transform,
     )
 
 

@@ -51,8 +51,8 @@ def _preparation(text: str, *how: Any, **more: Any) -> Option:
     return Option(text, *how, panel="Preparation", **more)
 
 
-def _file_or_genotypes(text: str) -> Path | str:
-    return text if text == "genotypes" else Path(text)
+def _file_or_word(text: str) -> Path | str:
+    return text if text in ("genotypes", "none") else Path(text)
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,13 @@ class Transforms:
         _preparation("Keep this many of the most variable genes.", least=2, commands=("fit", "compare")),
     ] = None
     inverse_normal: Annotated[bool, _preparation("Rank each gene onto a normal curve.")] = False
+    as_is: Annotated[
+        bool,
+        _preparation(
+            "Do not transform counts, TPM or skewed genes, unless a flag asks.",
+            commands=("fit", "scan", "map"),
+        ),
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -115,7 +122,7 @@ class Request:
         Option(
             "For related samples: a GCTA or PLINK matrix, a table, or genotypes.",
             str,
-            _file_or_genotypes,
+            _file_or_word,
             commands=("map",),
             panel="Model",
             metavar="FILE|genotypes",
@@ -137,6 +144,8 @@ class Request:
         Path | None,
         Option("A table of variant, chromosome and position.", commands=("scan", "map", "compare")),
     ] = None
+    fit_summary: Path | None = None
+    """The summary.json of an earlier fit, whose transform is repeated."""
 
     @classmethod
     def from_options(cls, given: Mapping[str, Any]) -> "Request":

@@ -13,11 +13,11 @@ from lvreml.eqtl.mapping.groups import units_of
 from lvreml.eqtl.mapping.map_stream import Extras, NothingTested, map_stream
 from lvreml.eqtl.mapping.skew import note_skew
 from lvreml.genome import DosageBlock, Regions, strands
-from lvreml.io.expression.cleaning import densified, is_heavily_skewed
 from lvreml.io.expression.outliers import note_heavy_gene
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.io.stored.left_out import LeftOut, stored
+from lvreml.model.transforms import densified
 from lvreml.parallel.threads import Workers
 from lvreml.pipeline.no_findings import why_nothing
 from lvreml.pipeline.pairing import lacking_positions, nothing_near, require_bases, untested
@@ -88,24 +88,18 @@ def run_map(
     workers: Workers,
     checkpoints: Checkpoints,
     advance: Callable[[int], None] = lambda count: None,
-    ranked: bool = False,
     extras: Extras | None = None,
     kinship_from_genotypes: bool = False,
 ) -> MapRun:
-    """Stream the genotypes past the genes.
-
-    `advance` is told of finished genes. `ranked` says that the genes are inverse-normal already.
-    """
+    """Stream the genotypes past the genes. `advance` is told of finished genes."""
     genes, settings = inputs.gene_positions, replace(settings, ploidy=genotypes.ploidy)
     lacking = lacking_positions(inputs, genotypes)
     if genes is None or lacking:
         raise InputError(f"A map needs positions that these files lack. Pass {' and '.join(lacking)}.")
     require_bases(inputs, genotypes, settings.window)
     Y, names = densified(inputs.expression.values, "The map"), pd.Index(inputs.expression.columns or ())
-    if ranked:
+    if inputs.transform.ranks:
         note_skew(Y, "Ties are the cause: leave out genes that are mostly zero.")
-    elif not is_heavily_skewed(Y):  # or reading it has drawn a warning already
-        note_skew(Y, "Pass --inverse-normal.")
     if settings.noise == "shared":
         note_heavy_gene(Y, inputs.expression.columns or (), "Pass --noise gene or --inverse-normal.")
 

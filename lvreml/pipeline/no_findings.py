@@ -13,11 +13,11 @@ from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted
 from lvreml.eqtl.pairs import nearest_rows, within_window
 from lvreml.genome import chromosome_names, tss
-from lvreml.io.expression.cleaning import inverse_normal
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.model.covariates import unit_columns
 from lvreml.model.genotype_pcs import mean_filled
+from lvreml.model.transforms import inverse_normal
 
 _MOST_VALUES, _MOST_VARIANTS, _MOST_GENES = 2**23, 20_000, 300
 _BY_CHANCE = 1e-4  # that one way of looking gives a hint, where nothing is there

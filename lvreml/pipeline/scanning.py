@@ -19,7 +19,6 @@ from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import Selector, nearest_rows
 from lvreml.eqtl.scanner import Scanner, ScanResult, ScanSettings
 from lvreml.genome import Regions
-from lvreml.io.expression.cleaning import densified
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
 from lvreml.io.samples.sample_map import MAP_COPY
@@ -27,13 +26,14 @@ from lvreml.io.stored.atomic import read_json
 from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.io.text_output import write_frame
 from lvreml.model.result import Fit
+from lvreml.model.transforms import densified
 from lvreml.parallel.blas import own_threads
 from lvreml.parallel.threads import ahead
 from lvreml.pipeline.no_findings import why_nothing
 from lvreml.pipeline.pairing import lacking_positions, nothing_near, require_bases, untested
 
 Progress = Callable[[int], None]
-_REPEATED = ("impute", "log_cpm", "inverse_normal")
+_REPEATED = ("impute", "log_cpm", "inverse_normal", "as_is")
 
 
 @dataclass(frozen=True)
@@ -93,18 +93,19 @@ def following_fit(request: Request, model: Fit, folder: Path, as_is: bool) -> tu
     summary = read_json(path, "the folder that `lvreml fit` wrote")
     try:
         earlier = summary["settings"]["files"]
-        used = [name for name in _REPEATED if earlier["transforms"][name] and not as_is]
+        used = [name for name in _REPEATED if earlier["transforms"].get(name) and not as_is]
         with_mean = earlier.get("sample_mean", False)
         links = None if request.sample_map else _earlier_map(earlier["sample_map"], folder)
         if not as_is and summary["expression"] == request.expression.name:
             side, mark = request.samples_in or earlier["samples_in"], request.decimal or earlier["decimal"]
             request = replace(request, samples_in=side, decimal=mark)
-    except (KeyError, TypeError):
+    except (AttributeError, KeyError, TypeError):
         if as_is:
             return request, []
         raise InputError(f"{path} is not a fit's summary. Run `lvreml fit` again, or pass --as-is.") from None
-    flags = listing(f"--{name.replace('_', '-')}" for name in used)
-    notes = [f"Applied the fit's {flags} again; --as-is prevents that."] if used else []
+    flags = listing(f"--{name.replace('_', '-')}" for name in used if name != "as_is")
+    notes = [f"Applied the fit's {flags} again; --as-is prevents that."] if flags else []
+    request = replace(request, fit_summary=None if as_is else path)
     if with_mean:  # the fit's covariance gives it no weight, so the mixed model needs it anew
         request = replace(request, sample_mean=True)
     if links is not None:

@@ -104,7 +104,7 @@ def test_it_takes_the_flags_by_which_scan_reads_files():
         panels = ("Input", "Preparation")
         return {flag for one in options if one.rich_help_panel in panels for flag in one.opts}
 
-    assert flags("scan") - flags("map") == {"--fit", "--as-is"}
+    assert flags("scan") - flags("map") == {"--fit"}
 
 
 def test_threads_and_a_file_for_each_chromosome_change_no_byte(lvreml_command, command, plain, tmp_path):
@@ -169,13 +169,12 @@ def test_what_takes_no_part_is_counted_with_its_reason(lvreml_command, tmp_path)
     assert results["skipped"]["constant"] == 1 and "Variants skipped: 1 constant" in run.out
 
 
-def test_skew_draws_a_warning_until_the_genes_are_ranked(lvreml_command, tmp_path):
+def test_skewed_genes_are_ranked(lvreml_command, tmp_path):
     scores = (COHORT.Y - COHORT.Y.mean(axis=0)) / COHORT.Y.std(axis=0)
     skewed = [*write_files(tmp_path, np.exp(scores)), "--nearest"]
-    assert "Pass --inverse-normal" in lvreml_command(*skewed).page
-    assert not lvreml_command(*skewed, "--inverse-normal").json()["warnings"]
-    extreme = lvreml_command(*write_files(tmp_path, np.exp(4 * scores)), "--nearest", "--no-page")
-    assert sum("skewed" in warning for warning in extreme.json()["warnings"]) == 1
+    unasked, asked = (lvreml_command(*skewed, *flags, "--no-page") for flags in ([], ["--inverse-normal"]))
+    assert "ranks" in unasked.out and not unasked.json()["warnings"]
+    assert unasked.table("genes.tsv").equals(asked.table("genes.tsv"))
     mostly_zero = [*write_files(tmp_path, np.maximum(scores - 1, 0)), "--nearest", "--inverse-normal"]
     assert "mostly zero" in lvreml_command(*mostly_zero).err
 

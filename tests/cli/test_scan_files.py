@@ -121,8 +121,8 @@ def test_a_dosage_above_two_is_refused_in_the_command_s_words(scan, tmp_path):
 
 def test_no_flag_is_dropped_silently(scan):
     Y.T.to_csv("e.csv"), G.T.to_csv("g.csv")
-    warned = scan("e.csv --genotypes g.csv --reml --as-is").err
-    assert "--reml has no effect" in warned and "--as-is has no effect" in warned
+    warned = scan("e.csv --genotypes g.csv --reml").err
+    assert "--reml has no effect" in warned
     assert "--window" in scan("e.csv --genotypes g.csv --window 5 --cis-window 6", code=2).err
 
 

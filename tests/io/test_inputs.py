@@ -68,12 +68,7 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
         ([Y, Z.replace(41, np.nan)], {}, "age is missing for 1 sample: 01001"),
         ([Y, Z.replace(41, "41y")], {}, "age looks numeric, but for 01001"),
         ([Y, Z], {"columns": ("agee",)}, "Did you mean age"),
-        pytest.param(
-            [Y * 1e200],
-            {"transforms": Transforms(top_genes=4)},
-            "file0.csv has values whose squares overflow",
-            marks=pytest.mark.filterwarnings("ignore:.*skewed"),
-        ),
+        ([Y * 1e200], {"transforms": Transforms(top_genes=4)}, "file0.csv has values whose squares overflow"),
         ([Y], {"transforms": Transforms(log_cpm=True)}, "negative values"),
     ],
 )
@@ -105,10 +100,10 @@ def test_summary_rows_are_no_genes_and_add_to_no_library_size(load, names, turn)
     assert [one.names for one in inputs.left_out] == [names]
 
 
-def test_counts_draw_a_warning_unless_they_are_transformed(load):
+def test_a_flag_takes_the_place_of_the_rule(load):
     counts = (50 * np.exp(Y)).round().astype(int)
-    with pytest.warns(LvremlWarning, match="raw counts"):
-        load(counts)
+    with pytest.warns(LvremlWarning, match="counts, and is used as it is"):
+        assert_allclose(load(counts, transforms=Transforms(as_is=True)).expression.values, counts)
     logged = np.log2(1e6 * counts.div(counts.sum(axis=1), axis=0) + 1)
     top = logged.loc[:, logged.var().rank(ascending=False) <= 4]
     assert_allclose(load(counts, transforms=Transforms(log_cpm=True, top_genes=4)).expression.values, top)

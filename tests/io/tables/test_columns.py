@@ -80,7 +80,7 @@ def test_feature_counts(saved):
     about = {"Geneid": GENES, "Chr": "1;1", "Start": "5;9", "End": "7;20", "Strand": "+;+", "Length": START}
     with pytest.warns(LvremlWarning, match="Chr, Start, End, Strand, Length for annotation"):
         inputs = load_inputs(Request(saved(frame(about, values=COUNTS))))
-    assert (inputs.expression.values == COUNTS.T).all()
+    assert (inputs.table.values == COUNTS).all()
     assert "ID = Geneid; not used: Chr, Start, End, Strand, Length" in inputs.notes[1]
 
 
