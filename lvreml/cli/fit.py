@@ -1,6 +1,6 @@
 """`lvreml fit`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -99,7 +99,6 @@ def fit(
         certify=certify,
         precision=precision,
         interest=o.words(interest),
-        norm_factors=bool(interest) and request.transforms.log_cpm and not request.transforms.inverse_normal,
     )
     genotypes, sample_map = request.genotypes, request.sample_map
     copies_map = sample_map is not None and sample_map.resolve() != (out / MAP_COPY).resolve()
@@ -111,7 +110,6 @@ def fit(
         sample_map=copies_map,
         binary=binary,
         page=page,
-        norm_factors=settings.norm_factors,
     )
     if settings.adds_pcs and genotypes is None:
         raise InputError("--genotype-pcs and --theta need genotypes. Pass --genotypes FILE.")
@@ -135,7 +133,9 @@ def fit(
                 "Without --genotype-pcs, --theta or --protect-hotspots, the genotypes only decide which "
                 "samples are kept."
             )
-        inputs = load_inputs(request, passes)
+        inputs = load_inputs(request, passes, settings.interest)
+        settings = replace(settings, norm_factors=bool(interest) and inputs.transform.log_cpm)
+        outputs = replace(outputs, norm_factors=settings.norm_factors)
         say(*inputs.notes)
         names = outputs.names(inputs)
         check_destination(out, names, request.paths)

@@ -12,6 +12,7 @@ from lvreml.data.back_ends import open_data
 from lvreml.data.blocks import Passes
 from lvreml.eqtl.hotspots import ProtectedFit, protected_fit
 from lvreml.genome import DosageBlock, GenotypePass
+from lvreml.io.expression.scale import stored_transform
 from lvreml.io.genotypes import Genotypes
 from lvreml.io.inputs import Inputs
 from lvreml.io.samples.covariates import distinct
@@ -100,6 +101,7 @@ class FitRun:
             "rules": self.diagnostics.choices,
             "protected_variants": protected_variants(model),
             **effects_summary(model),
+            "transform": stored_transform(self.inputs.transform, self.inputs.expression),
             "samples_in": self.inputs.samples_in,
             "left_out": stored(self.inputs.left_out),
         }
