@@ -1,7 +1,8 @@
-"""What every command has in common: the layout of its help, its words for errors, and no option ignored."""
+"""What every command has in common: its help, its words for errors, its hold on --out, no option ignored."""
 
 import textwrap
 from collections import Counter, defaultdict
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
@@ -34,8 +35,13 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
+        from lvreml.io.stored.folder import claimed
+
+        given = ctx.params
+        page = given.get("page", True) or self.name == "compare"  # which otherwise removes the page
         try:
-            return super().invoke(ctx)
+            with nullcontext() if given.get("replay") else claimed(Path(given["out"]), str(self.name), page):
+                return super().invoke(ctx)
         except LvremlError as error:
             raise InputError(error.for_command(ctx.params.get("expression"))) from error
 

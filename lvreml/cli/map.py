@@ -78,7 +78,6 @@ def map(
     from lvreml.io.expression.groups import bed_groups, read_groups
     from lvreml.io.genotypes.repeats import with_distinct_names
     from lvreml.io.inputs import load_inputs
-    from lvreml.io.stored.leftovers import note_leftovers
     from lvreml.io.stored.provenance import stamped
     from lvreml.parallel.cluster import on_cluster
     from lvreml.parallel.threads import local_threads
@@ -133,11 +132,10 @@ def map(
             )
         say(*(seen := inputs.census.notes()))
         notes += seen
-        note_leftovers(out, files.names, [*request.paths, group_file])
     given = asdict(request) | {"groups": groups}
     stamp = stamped("map", asdict(run.settings) | {"all_pairs": all_pairs, "files": given}, seed)
     results = {"expression": expression.name} | run.summary() | {"warnings": warned, "notes": notes} | stamp
-    with files.written(run.found, results) as scratch:
+    with collected_warnings(), files.written(run.found, results, [*request.paths, group_file]) as scratch:
         if page:
             from lvreml.report.html import write_html
             from lvreml.report.map_page import map_page

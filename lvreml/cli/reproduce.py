@@ -32,8 +32,8 @@ def reproduce(
     from lvreml.harness.paper.verdicts import verdicts
     from lvreml.harness.study.design.definition import Files
     from lvreml.harness.study.execution.tasks import load_dataset
-    from lvreml.io.stored.atomic import check_destination, staged, write_json
-    from lvreml.io.stored.leftovers import note_leftovers
+    from lvreml.io.stored.atomic import check_destination, write_json
+    from lvreml.io.stored.folder import published
     from lvreml.io.stored.provenance import stamped
     from lvreml.report.drawing import render
     from lvreml.report.html import write_html
@@ -56,14 +56,12 @@ def reproduce(
     }
     results = stamped("reproduce", settings, seed) | {"data": origin, "claims": verdicts(measured, design)}
     results |= measured | {"warnings": warned, "notes": notes}
-    with staged(out) as scratch:
+    with published(out, "reproduce", request.paths if request else []) as scratch:
         write_json(scratch / "results.json", results)
         write_html(scratch / "report.html", reproduce_page(results))
         for picture in paper_figures(results):
             (scratch / f"{picture.name}.{ending}").write_bytes(render(picture, ending))
         names = sorted(path.name for path in scratch.iterdir())
-    with collected_warnings():
-        note_leftovers(out, names, request.paths if request else [])
     show(verdicts_table(results, brief=True))
     say("", f"Measured on {'simulated data: ' if request is None else ''}{origin['name']}.")
     wrote(out, names)

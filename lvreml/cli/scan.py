@@ -60,8 +60,8 @@ def scan(
     from lvreml.eqtl.scanner import ScanSettings
     from lvreml.io.genotypes.repeats import with_distinct_names
     from lvreml.io.inputs import load_inputs
-    from lvreml.io.stored.atomic import check_destination, staged, write_json
-    from lvreml.io.stored.leftovers import note_leftovers
+    from lvreml.io.stored.atomic import check_destination, write_json
+    from lvreml.io.stored.folder import published
     from lvreml.io.stored.model_file import load
     from lvreml.io.stored.provenance import stamped
     from lvreml.pipeline.pairing import placed_genotypes
@@ -79,12 +79,11 @@ def scan(
     with collected_warnings() as warned:
         if reml and model == "linear":
             warn("--reml has no effect on the linear model. Add --model mixed, or drop it.")
-        fitted, protected, notes = None, list[Path](), list[str]()
+        fitted, notes = None, list[str]()
         if fit is not None:
             fitted, folder = load(fit), fit if fit.is_dir() else fit.parent
             request, notes = following_fit(request, fitted, folder, request.transforms.as_is)
-            protected.append(folder / "report.html")
-        check_destination(out, names, [*request.paths, *protected])
+        check_destination(out, names, request.paths)
         inputs = load_inputs(request)
         say(*notes, *inputs.notes)
         variants = with_distinct_names(placed_genotypes(inputs, request.variant_positions, min_maf))
@@ -98,11 +97,10 @@ def scan(
             run = run_scan(inputs, variants, fitted, settings, pairs, factor_genetics, advance)
         say(*(seen := inputs.census.notes()))
         notes += seen
-        note_leftovers(out, names, [*request.paths, *protected])
     files = asdict(replace(request, only_samples=None)) | {"fit": fit}
     stamp = stamped("scan", {**asdict(settings), "window": pairs, "files": files}, None)
     results = {"expression": expression.name} | run.summary() | {"warnings": warned, "notes": notes} | stamp
-    with staged(out) as scratch:
+    with collected_warnings(), published(out, "scan", request.paths) as scratch:
         run.write_tables(scratch, ending)
         write_json(scratch / "results.json", results)
         if page:

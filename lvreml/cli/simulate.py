@@ -42,17 +42,13 @@ def simulate(
     knobs = {name: value for name, value in locals().items() if name not in ("out", "seed")}
     from lvreml.harness.datasets.simulated_files import write_dataset
     from lvreml.harness.datasets.simulation import Simulation
-    from lvreml.io.stored.atomic import check_destination, staged, write_json
-    from lvreml.io.stored.leftovers import note_leftovers
+    from lvreml.io.stored.atomic import write_json
+    from lvreml.io.stored.folder import published
     from lvreml.io.stored.provenance import stamped
 
     simulation = Simulation(**knobs)
-    check_destination(out, [])
-    with staged(out) as scratch:
+    with collected_warnings(), published(out, "simulate") as scratch:
         write_dataset(scratch, simulation.draw(seed))
         write_json(scratch / "simulation.json", stamped("simulate", asdict(simulation), seed))
         names = sorted(path.name for path in scratch.iterdir())
-        check_destination(out, names)
-    with collected_warnings():
-        note_leftovers(out, names)
     wrote(out, names)

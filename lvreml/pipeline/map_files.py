@@ -9,8 +9,9 @@ from lvreml.base.types import Array
 from lvreml.eqtl.mapping import GeneMap
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
 from lvreml.eqtl.mapping.map_stream import Extras
-from lvreml.io.stored.atomic import check_destination, staged, write_json
+from lvreml.io.stored.atomic import check_destination, write_json
 from lvreml.io.stored.by_chromosome import ByChromosome, remove_others
+from lvreml.io.stored.folder import published
 from lvreml.io.text_output import write_frame
 
 _ALL_PAIRS, _FACTORS = "all_pairs", "log_bayes_factors"
@@ -42,9 +43,11 @@ class MapFiles:
         return Extras(groups=groups, all_pairs=sinks.get(_ALL_PAIRS), bayes_factors=sinks.get(_FACTORS))
 
     @contextmanager
-    def written(self, found: GeneMap, results: dict[str, Any]) -> Iterator[Path]:
+    def written(
+        self, found: GeneMap, results: dict[str, Any], inputs: Iterable[Path | None]
+    ) -> Iterator[Path]:
         """Write the tables, and yield their scratch folder for the page."""
-        with staged(self.out) as scratch:
+        with published(self.out, "map", inputs) as scratch:
             tables = {"genes": found.genes, "pairs": found.pairs, "credible_sets": found.credible_sets}
             for name, table in tables.items():
                 if table is not None:

@@ -146,4 +146,4 @@ main(["fit", sys.argv[1], "--out", "fit"])
         [sys.executable, "-c", program, file], cwd=tmp_path, capture_output=True, text=True
     )
     assert ended.returncode == -signal.SIGTERM and "Traceback" not in ended.stderr
-    assert list(tmp_path.iterdir()) == [file]
+    assert not list(tmp_path.rglob(".unfinished-*"))

@@ -53,14 +53,11 @@ def test_all_pairs_are_those_of_the_map_s_model(lvreml_command, command):
     assert row["minor_allele_count"] == min(calls.sum(), 112 - calls.sum())
 
 
-def test_an_earlier_run_s_chromosomes_and_tables_do_not_pass_for_this_one_s(
-    lvreml_command, command, tmp_path
-):
+def test_an_earlier_run_s_chromosomes_do_not_pass_for_this_one_s(lvreml_command, command, tmp_path):
     (tmp_path / "all_pairs").mkdir()
-    for name in "all_pairs/chr9.parquet", "credible_sets.tsv":
-        (tmp_path / name).write_text("earlier")
-    run = lvreml_command(*command, "--all-pairs", "--no-page", out=tmp_path)
-    assert "still holds credible_sets.tsv" in run.err and not (tmp_path / "all_pairs/chr9.parquet").exists()
+    (tmp_path / "all_pairs/chr9.parquet").write_text("earlier")
+    lvreml_command(*command, "--all-pairs", "--no-page", out=tmp_path)
+    assert not (tmp_path / "all_pairs/chr9.parquet").exists()
 
 
 def test_fine_mapping_has_sets_bayes_factors_and_a_plot(lvreml_command, command, small_pictures):

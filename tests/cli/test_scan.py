@@ -90,7 +90,7 @@ def test_refusals(lvreml_command, command, cross, fitted, tmp_path):
         "Pass --gene-positions and --variant-positions" in lvreml_command(*command, "--nearest", code=2).err
     )
     assert "needs a fit" in lvreml_command(*command[:4], "--model", "mixed", code=2).err
-    assert "would be overwritten" in lvreml_command(*command, out=fitted, code=2).err
+    assert "report.html of `lvreml fit`" in lvreml_command(*command, out=fitted, code=2).err
 
 
 @pytest.mark.parametrize(("p", "genes"), [(0, 1537), (10, 2049), (20, 2178)])
