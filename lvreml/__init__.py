@@ -7,7 +7,7 @@ loads NumPy and SciPy only.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "base.errors": ("ConvergenceError", "InputError", "LvremlError", "LvremlWarning", "TooLargeError"),

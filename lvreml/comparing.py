@@ -32,7 +32,6 @@ def compare(
     title: str = "Methods compared",
     preparations: str | Iterable[str] | None = None,
     tests: str | Iterable[str] | None = None,
-    tested_on: str = "fitted",
     isolate: bool = True,
 ) -> Comparison:
     """Run methods side by side, each fit in a child process and always afresh.
@@ -63,8 +62,6 @@ def compare(
         Run each method on each of these forms of the genes.
     tests : list of {"covariates", "leave-out"}, optional
         Test each method's factors in each of these ways.
-    tested_on : {"fitted", "raw"}
-        The Y on which eQTL are tested. Records of version 0.1.0 used the raw one.
     isolate : bool
         False runs the fits in this process, which starts a second sooner and suits tests and debuggers. There
         is then no time limit, and a method that crashes Python ends the study.
@@ -100,7 +97,6 @@ def compare(
         time_limit=time_limit,
         threads=as_count(threads, "threads"),
         rank_by=rank_by,
-        tested_on=tested_on,
         **counts,
     )
     running = Running(jobs=jobs, scheduler=scheduler, isolate=isolate)

@@ -6,7 +6,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent))
 
 project, root_doc = "LVREML harness", "README"
-include_patterns = ["README.md", "docs/*.md", "docs/guides/*.md", "reports/*.md", "asv_benchmarks/README.md"]
+include_patterns = ["*.md", "docs/*.md", "docs/guides/*.md", "reports/*.md", "asv_benchmarks/README.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "generated"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 default_role, autodoc_typehints, autodoc_member_order = "code", "none", "bysource"

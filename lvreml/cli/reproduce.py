@@ -31,7 +31,7 @@ def reproduce(
     from lvreml.harness.paper.experiments import run_experiments
     from lvreml.harness.paper.verdicts import verdicts
     from lvreml.harness.study.design.definition import Files
-    from lvreml.harness.study.execution.tasks import load_dataset
+    from lvreml.harness.study.execution.data_loading import load_dataset
     from lvreml.io.stored.atomic import check_destination, write_json
     from lvreml.io.stored.folder import published
     from lvreml.io.stored.provenance import stamped

@@ -71,15 +71,17 @@ def _timed_alone(work: Callable[[], T]) -> tuple[T, Timing]:
 
     That is the processor time of all its threads and finished children, and whatever it slept beyond them.
     """
+    opened = time.perf_counter()  # the queue is read within this window, as its time is subtracted from it
     before, start = _usage(), time.thread_time()
     result, wall = timed(work)
     own, after = time.thread_time() - start, _usage()
+    window = time.perf_counter() - opened
     if before is None or after is None or not own:
         return result, Timing(wall, by_wall=True)
     if after.waits == before.waits:
         return result, Timing(min(wall, own))
     helpers = max(after.processor - before.processor - own - _CLOCKS_OWN_TIME, 0)
-    waited = wall - own - (after.queued - before.queued)
+    waited = window - own - (after.queued - before.queued)
     # A helper queues too, at worst behind every task that is ready to run.
     slept = max(waited - helpers * _tasks_ready(), 0)
     return result, Timing(min(wall, own + helpers + slept), by_wall=slept > own + helpers)

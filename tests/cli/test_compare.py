@@ -113,15 +113,16 @@ def test_real_files_are_joined_and_compared(lvreml_command, shared, brem):
 
 @pytest.mark.slow
 def test_a_crash_a_hang_and_a_skip_are_rows(lvreml_command, study, cross, tmp_path):
-    command = study(["mine:raises", "mine:dies", "mine:hangs", "mine:svd"], "time_limit = 1", page=True)
+    command = study(["mine:raises", "mine:dies", "mine:svd"], page=True)
     finished = lvreml_command(*command)
     runs = finished.json()["runs"]
-    assert [run["status"] for run in runs] == ["failed", "failed", "timeout", "ok"]
+    assert [run["status"] for run in runs] == ["failed", "failed", "ok"]
     assert (
-        "no luck" in runs[0]["reason"] and "exit code 3" in runs[1]["reason"] and runs[3]["span_recovery"] > 0
+        "no luck" in runs[0]["reason"] and "exit code 3" in runs[1]["reason"] and runs[2]["span_recovery"] > 0
     )
     assert "&lt;b&gt;no luck" in finished.page and "<b>" not in finished.page
-    assert not alive(int((tmp_path / "pid").read_text()))
+    [hung] = lvreml_command(*study(["mine:hangs"], "time_limit = 1"), code=1).json()["runs"]
+    assert hung["status"] == "timeout" and not alive(int((tmp_path / "pid").read_text()))
     files = "--expression", cross / "expression.tsv", "--methods", "truth,ppca", "--n-factors", 2
     assert lvreml_command("compare", *files, *BARE).json()["runs"][0]["status"] == "skipped"
 

@@ -88,7 +88,8 @@ def test_a_failure_is_saved_and_its_printed_command_replays_it(lvreml_command, t
 )
 def test_a_death_or_a_hang_fails_and_replaces_an_earlier_pass(lvreml_command, tmp_path, body, top, message):
     (tmp_path / "results.json").write_text('{"passed": true}')
-    arguments = *method(tmp_path, body, top), "--examples", 1, "--time-limit", 0.2, *SMALL
+    limit = 0.2 if "sleep" in body else 600
+    arguments = *method(tmp_path, body, top), "--examples", 1, "--time-limit", limit, *SMALL
     finished = lvreml_command("validate", *arguments, out=tmp_path, code=1)
     results = finished.json()
     assert message in results["claims"][0]["explanation"]

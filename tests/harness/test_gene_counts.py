@@ -138,7 +138,8 @@ def glucose(shared):
 
 def test_the_counts_on_real_data_are_those_of_an_independent_trial(glucose):
     """The trial was in plain NumPy. Neither its PCA nor its test centred the samples."""
-    data = prepare(glucose, "both", False, tested_on="raw")
+    data = prepare(glucose, "both", False)
+    vars(data)["tested"] = glucose.Y
     scaled = (glucose.Y - glucose.Y.mean(0)) / glucose.Y.std(0)
     components = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1]
     for p, count in ((20, 2306), (100, 119)):

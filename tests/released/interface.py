@@ -1,9 +1,8 @@
-"""Describe the interface of the lvreml that is importable.
+"""Describe what the manual shows of the lvreml that is importable, as one entry for each promise.
 
-To pin a release, put it first on the path and run: python -m tests.released.interface > interface-COMMIT.json
+To pin a release, put it first on the path and run: python -m tests.released.interface > interface.json
 """
 
-import ast
 import dataclasses
 import importlib
 import inspect
@@ -13,14 +12,19 @@ from pathlib import Path
 
 import typer.main
 
+import baselines
+from lvreml.cli.main import app
+from lvreml.harness.methods import CATALOGUE
+from lvreml.harness.metrics import METRICS
+from pytest_lvreml import lvreml_gate
 from tests.released.tables import columns
 
 PUBLIC = [
     "lvreml",
-    *(f"lvreml.{name}" for name in ("eqtl", "reference", "compat", "harness", "harness.claims")),
+    *(f"lvreml.{name}" for name in ("eqtl", "harness", "harness.claims", "reference", "compat")),
+    *(f"baselines.{one.name}" for one in pkgutil.iter_modules(baselines.__path__) if one.name[0] != "_"),
 ]
-"""With the modules of `baselines`, these are what docs/development.md calls public."""
-NAMED_IN_THE_MANUAL = ["lvreml.harness.authors", "lvreml.harness.datasets.cohorts"]
+"""The modules of the Python reference."""
 
 
 def parameters(function):
@@ -31,61 +35,46 @@ def parameters(function):
     ]
 
 
-def members(cls):
-    """Return the public methods and fields of a class, and its constructor under the name "()"."""
-    found = {name: _described(getattr(cls, name)) for name in vars(cls) if not name.startswith("_")}
-    if dataclasses.is_dataclass(cls):
-        found = {field.name: None for field in dataclasses.fields(cls)} | found
-    own_constructor = {"__init__", "__new__"} & set(vars(cls)) and not getattr(cls, "_is_protocol", False)
-    return found | ({"()": parameters(cls)} if own_constructor else {})
-
-
-def commands():
-    """Return each command's arguments and flags, with their defaults."""
-    from lvreml.cli.main import app
-
-    group = typer.main.get_command(app)
-    return {
-        name: {flag: _shown(one.default) for one in command.params for flag in one.opts + one.secondary_opts}
-        for name, command in {"": group, **group.commands}.items()
-    }
-
-
-def fixtures():
-    """Return the parameters of the function that the pytest fixture gives."""
-    from pytest_lvreml import lvreml_gate
-
-    return {"lvreml_gate": parameters(inspect.unwrap(lvreml_gate)(None))}
-
-
-def modules():
-    """Return every module, with the names of those that are public."""
-    found = {}
-    for top in map(importlib.import_module, ("lvreml", "baselines")):
-        inside = (info.name for info in pkgutil.walk_packages(top.__path__, f"{top.__name__}."))
-        for module in (top, *map(importlib.import_module, inside)):
-            public = module.__name__ in PUBLIC + NAMED_IN_THE_MANUAL or top.__name__ == "baselines"
-            names = _own_names(module) if public else []
-            found[module.__name__] = {name: _described(getattr(module, name)) for name in names}
+def names():
+    """Return the parameters of each public function, class and method. Any other public name has none."""
+    found = {"lvreml_gate": parameters(inspect.unwrap(lvreml_gate)(None))}
+    for path in PUBLIC:
+        module = importlib.import_module(path)
+        defined = [name for name, one in vars(module).items() if getattr(one, "__module__", None) == path]
+        for name in getattr(module, "__all__", defined):
+            if not name.startswith("_"):
+                found |= _described(f"{path}.{name}", getattr(module, name))
     return found
 
 
-def _own_names(module):
-    if hasattr(module, "__all__"):
-        return sorted(module.__all__)
-    body = ast.parse(inspect.getsource(module)).body
-    names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    for node in body:
-        if isinstance(node, ast.Assign | ast.AnnAssign):
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            names += [one.id for target in targets for one in ast.walk(target) if isinstance(one, ast.Name)]
-    return sorted({name for name in names if not name.startswith("_")})
+def commands():
+    """Return the default of each command's arguments and flags."""
+    group = typer.main.get_command(app)
+    return {
+        f"lvreml {name}{flag}": _shown(one.default)
+        for name, command in [("", group), *((f"{name} ", one) for name, one in group.commands.items())]
+        for one in command.params
+        for flag in one.opts + one.secondary_opts
+    }
 
 
-def _described(value):
-    if inspect.isclass(value):
-        return members(value)
-    return parameters(value) if inspect.isroutine(value) and callable(value) else None
+def catalogues():
+    return {"methods": list(CATALOGUE), "metrics": list(METRICS)}
+
+
+def _described(path, value):
+    if not inspect.isclass(value):
+        return {path: parameters(value) if inspect.isroutine(value) else []}
+    constructed = {"__init__", "__new__"} & set(vars(value)) and not getattr(value, "_is_protocol", False)
+    found = {path: parameters(value) if constructed else []}
+    fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+    for name in (*fields, *vars(value)):
+        if not name.startswith("_"):
+            member = None if name in fields else getattr(value, name)
+            found[f"{path}.{name}"] = (
+                parameters(member) if inspect.isfunction(member) or inspect.ismethod(member) else []
+            )
+    return found
 
 
 def _shown(value):
@@ -93,11 +82,11 @@ def _shown(value):
     return repr(str(value) if isinstance(value, Path) else value) if plain else "..."
 
 
+PARTS = {"names": names, "commands": commands, "catalogues": catalogues, "files": columns}
+
 if __name__ == "__main__":
-    kinds = {"command": commands(), "table": columns(), "fixture": fixtures(), "module": modules()}
-    rows = [
-        f"{json.dumps(f'{kind} {name}')}: {json.dumps(value)}"
-        for kind, table in kinds.items()
-        for name, value in table.items()
-    ]
-    print("{\n" + ",\n".join(rows) + "\n}")
+    sections = []
+    for part, described in PARTS.items():
+        lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in described().items())
+        sections.append(f'"{part}": {{\n' + ",\n".join(lines) + "\n}")
+    print("{" + ",\n".join(sections) + "}")

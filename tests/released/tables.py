@@ -1,7 +1,8 @@
-"""The columns of every table that the importable lvreml writes or returns."""
+"""The files that the importable lvreml writes and the tables that it returns, with their columns or keys."""
 
 import contextlib
 import io
+import json
 import tempfile
 import warnings
 from functools import cache
@@ -13,11 +14,13 @@ import lvreml
 from lvreml.cli.main import main
 from lvreml.harness import Simulation
 
-_FILES = "cross/expression.tsv --covariates cross/covariates.tsv --genotypes cross/genotypes.tsv"
+_TABLES = "cross/expression.tsv --covariates cross/covariates.tsv"
+_FILES = f"{_TABLES} --genotypes cross/genotypes.tsv"
 _PLACES = "--gene-positions cross/gene_positions.tsv --variant-positions cross/variant_positions.tsv"
 _VCF = "cross/expression.tsv --genotypes cross/calls.vcf --gene-positions cross/gene_positions.tsv"
 _COMMANDS = {
     "fit": f"fit {_FILES} --n-factors 2 --format plink",
+    "treatment fit": f"fit {_TABLES} --interest covariate1 --n-factors 1",
     "scan": f"scan {_VCF} --fit fit --max-p 1 --factor-genetics",
     "mixed scan": f"scan {_FILES} {_PLACES} --fit fit --max-p 1 --model mixed",
     "map": f"map {_VCF} --permutations 20",
@@ -36,7 +39,11 @@ def columns():
             _run(line, out)
         frames = dict(_returned())
         frames |= {path.as_posix(): pd.read_csv(path, sep=None, engine="python") for path in _written()}
-    return {name: list(frame.columns) for name, frame in frames.items()}
+        keys = {
+            path.as_posix(): list(json.loads(path.read_text())) for path in sorted(Path().glob("*/*.json"))
+        }
+        others = {path.as_posix(): [] for path in sorted(Path().glob("*/*"))}
+    return others | keys | {name: list(frame.columns) for name, frame in frames.items()}
 
 
 def _run(line, out):

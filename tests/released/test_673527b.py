@@ -1,4 +1,4 @@
-"""What commit 673527b stored, from simulated data, still loads and gates. Never remake it."""
+"""What commit 673527b stored, from simulated data, still loads. Never remake it."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lvreml
 from tests.helpers import BARE
-from tests.released.comparisons import loaded_whole
+from tests.released.comparisons import assert_refused, assert_same_scores, loaded_whole
 
 FITS = {
     "gene_noise": ["--noise", "gene"],
@@ -83,10 +83,8 @@ def test_a_saved_comparison_loads_whole():
 
 
 @pytest.mark.slow
-def test_a_study_file_passes_the_gate_of_its_record(lvreml_command):
-    command = "compare", "study.toml", *BARE, "--against", "comparison/results.json"
-    assert "got worse" in lvreml_command(*command).out
-    record = json.loads(Path("comparison/results.json").read_text())
-    record["runs"][0]["cv_likelihood"] += 0.1
-    Path("comparison/results.json").write_text(json.dumps(record))
-    assert "cv_likelihood went from" in lvreml_command(*command, code=1).err
+def test_a_study_file_still_runs_and_its_record_of_seeded_methods_is_refused(lvreml_command):
+    record, methods = "comparison/results.json", ["lvreml", "hcp", "mine"]
+    found = lvreml_command("compare", "study.toml", *BARE, "--methods", ",".join(methods)).json()
+    assert_same_scores(found, record, methods, ["cv_likelihood", "span_recovery"], 1e-6)
+    assert_refused(lvreml_command, "study.toml", record, "sva had other seeds")

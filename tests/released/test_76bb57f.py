@@ -9,9 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lvreml
-from lvreml.harness import Simulation
-from tests.helpers import BARE, compare_here
-from tests.released.comparisons import loaded_whole
+from tests.released.comparisons import assert_gates, assert_refused, loaded_whole
 
 
 @pytest.fixture(autouse=True)
@@ -43,26 +41,10 @@ def test_a_spiked_and_crossed_comparison_loads_whole():
     assert saved.gate("again") is not None
 
 
-@pytest.mark.parametrize(("name", "score"), [("spiked", "pair_auprc"), ("seeded", "span_recovery")])
-def test_a_study_file_gives_its_recorded_scores_and_passes_their_gate(lvreml_command, name, score):
-    path = Path(name, "results.json")
-    record = json.loads(path.read_text())
-    command = "compare", f"{name}.toml", *BARE, "--against", path
-    found, expected = (
-        pd.DataFrame(results["runs"]).set_index(["seed", "method"])[score]
-        for results in (lvreml_command(*command).json(), record)
-    )
-    assert_allclose(found[expected.index], expected, atol=1e-6)
-    record["runs"][0][score] += 0.1
-    path.write_text(json.dumps(record))
-    assert f"{score} went from" in lvreml_command(*command, code=1).err
+def test_a_record_gates_where_today_s_rules_give_the_same_study(lvreml_command):
+    assert_gates(lvreml_command, "spiked.toml", "spiked/results.json", "pair_auprc")
 
 
-def test_from_python_seeded_methods_are_run_again_with_the_seeds_of_the_record():
-    methods = {name: name for name in ("lvreml", "mine.py:sketch", "mine.py:shuffled_start", "sva", "random")}
-    data = Simulation("cross", samples=40, genes=300, markers=32, covariates=1, factors=2)
-    metrics = ["span_recovery", "factor_r_squared", "max_abs_cosine"]
-    results = compare_here(methods, data, n_factors=2, seeds=[0, 1], metrics=metrics)
-    assert "mine.py:shuffled_start, sva, random ran with the very seeds" in results.gate("seeded")[0]
-    with pytest.warns(UserWarning, match="No measure of quality"):
-        assert "cannot be compared" in lvreml.Comparison(results.results).gate("seeded")[0]
+def test_a_record_of_seeded_methods_is_refused(lvreml_command):
+    assert_refused(lvreml_command, "seeded.toml", "seeded/results.json", "sva had other seeds")
+    assert loaded_whole("seeded").gate("seeded") is not None

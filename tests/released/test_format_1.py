@@ -1,4 +1,4 @@
-"""What the release stored, from simulated data, still loads, scans, gates and replays. Never remake it."""
+"""What the release stored, from simulated data, still loads, scans and replays. Never remake it."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import lvreml
 from tests.helpers import BARE
+from tests.released.comparisons import assert_refused, assert_same_scores
 
 
 @pytest.fixture
@@ -42,18 +43,14 @@ def test_a_fit_folder_scans_as_it_did(lvreml_command, stored, model):
 
 
 @pytest.mark.slow
-def test_a_study_file_gives_the_recorded_numbers_and_its_record_gates(lvreml_command, stored):
-    command = "compare", stored / "study.toml", *BARE, "--against", stored / "results.json"
-    record = json.loads((stored / "results.json").read_text())
-    scores = ["log_likelihood", "held_out_likelihood", "covariance_error", "span_recovery", "cis_power"]
-    found, expected = (
-        pd.DataFrame(results["runs"]).set_index(["data", "seed", "method", "n_factors"])[scores].sort_index()
-        for results in (lvreml_command(*command).json(), record)
-    )
-    pd.testing.assert_frame_equal(found, expected, atol=1e-3, rtol=0)
-    record["runs"][0]["log_likelihood"] += 0.01
-    (stored / "results.json").write_text(json.dumps(record))
-    assert "log_likelihood went from" in lvreml_command(*command, code=1).err
+def test_a_study_file_gives_the_recorded_numbers_and_its_raw_tests_are_refused(lvreml_command, stored):
+    study, record = stored / "study.toml", stored / "results.json"
+    study.write_text('tested_on = "raw"\n' + study.read_text())
+    finished = lvreml_command("compare", study, *BARE)
+    assert "Remove that key" in finished.json()["warnings"][0]
+    scores = ["log_likelihood", "held_out_likelihood", "covariance_error", "span_recovery"]
+    assert_same_scores(finished.json(), record, ["lvreml", "ppca", "known-only"], scores, 1e-3)
+    assert_refused(lvreml_command, study, record, "eQTL were tested on the raw Y")
 
 
 def test_a_saved_failing_case_replays(lvreml_command, stored):

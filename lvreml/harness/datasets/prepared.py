@@ -14,10 +14,6 @@ from lvreml.model.covariates import prepare_covariates
 
 PREPARATIONS = ("given", "scaled", "inverse-normal")
 """Of each gene: as the study has it, at unit variance, or ranked onto a normal curve."""
-TESTED_ON = ("fitted", "raw")
-"""The Y that eQTL are tested on. Version 0.1.0 used the raw one, whose samples are not centred."""
-EDITION = 2
-"""Of the rules by which methods are run. An earlier record is gated under its own: see docs/gate.md."""
 _POLLUTED = 1.05
 
 
@@ -33,8 +29,6 @@ class Prepared:
     gene_subset: Array | None = None
     """Which of the source's genes Y holds, if not all."""
     preparation: str = "given"
-    tested_on: str = "fitted"
-    edition: int = EDITION
     interest: tuple[int, ...] | None = None
     """The columns of Z that are to be tested. With any, the samples are not centred: where many genes rise
     together, a sample's mean holds the treatment."""
@@ -67,10 +61,8 @@ class Prepared:
     @cached_property
     def tested(self) -> Array:
         """The Y for a test, with a column for each of the source's genes. A constant gene stays constant."""
-        if self.tested_on == "raw":
-            return self.uncentred
         Y = np.zeros(self.source.Y.shape)
-        Y[:, self.held_genes] = self.Y if self.edition == 1 or self.interest else _unpolluted(self.Y)
+        Y[:, self.held_genes] = self.Y if self.interest else _unpolluted(self.Y)
         Y[:, np.ptp(self.source.Y, axis=0) == 0] = 0
         return Y
 
@@ -119,14 +111,7 @@ class Prepared:
         return V - np.outer(v, v @ V / v[0])
 
 
-def prepare(
-    dataset: Dataset,
-    center: str,
-    scale: bool,
-    preparation: str = "given",
-    tested_on: str = "fitted",
-    edition: int = EDITION,
-) -> Prepared:
+def prepare(dataset: Dataset, center: str, scale: bool, preparation: str = "given") -> Prepared:
     scale = scale or preparation == "scaled"
     Y = _transformed(dataset.Y, preparation)
     data = open_data(Y, center, scale)
@@ -137,7 +122,7 @@ def prepare(
         Y = (Y - Y.mean(axis=0) if center == "both" or scale else Y) / (Y.std(axis=0) if scale else 1)
     else:
         Y = data.prepared()
-    return Prepared(dataset, Y, Z, center, scale, held, preparation, tested_on, edition, interest)
+    return Prepared(dataset, Y, Z, center, scale, held, preparation, interest)
 
 
 def _covariates(dataset: Dataset, center: str) -> tuple[Array, tuple[int, ...] | None]:

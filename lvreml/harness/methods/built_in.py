@@ -70,9 +70,8 @@ def run_panama(
     data: Prepared, p: int, *, start: str = "pca", restarts: int = 0, max_iterations: int = 5000
 ) -> Estimate:
     C, Z = _covariance(data), data.reduce(data.Z)
-    seed = 0 if data.edition == 1 else _APART
     fit = baselines.panama.fit(
-        C, Z, p, seed=seed, start=start, restarts=restarts, max_iterations=max_iterations
+        C, Z, p, seed=_APART, start=start, restarts=restarts, max_iterations=max_iterations
     )
     details = {name: getattr(fit, name) for name in ("iterations", "gradient_norm", "stop_reason")}
     return Estimate(data.lift(fit.factors), fit.covariance, fit.noise_variance, fit.converged, details)
@@ -104,8 +103,6 @@ def run_sva(
 ) -> Estimate:
     """SVA protects a variable of interest: any treatment. The other covariates belong in both its models."""
     require_choice(interest, ("treatment", "covariates", "none"), "interest")
-    if interest == "treatment" and data.edition == 1:
-        interest = "covariates"
     design = np.column_stack([np.ones(len(data.Z)), data.Z])
     if p is None:
         p = baselines.sva.count_factors(data.Y, design, seed=seed)

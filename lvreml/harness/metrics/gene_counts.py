@@ -65,7 +65,7 @@ def replicated_genes(evaluation: Evaluation) -> Array:
     genes, again = np.flatnonzero(first.found), first.found
     if genes.size:
         source = replace(data.source, Y=data.source.replicate, Z=data.Z, covariate_names=None)
-        other = prepare(source, data.center, data.scale, data.preparation, data.tested_on)
+        other = prepare(source, data.center, data.scale, data.preparation)
         lead_pairs = pair_blocks.listed_pairs(genes, first.observed.variants[genes])
         second = _mapped(Evaluation(other, evaluation.refit(other), evaluation.refit), lead_pairs)
         again = second.found & (first.observed.statistics * second.observed.statistics > 0)
@@ -163,7 +163,7 @@ def _shuffles(evaluation: Evaluation, blocks: list[pair_blocks.PairBlock]) -> li
     if estimate.uses_genotypes:
         return [refitted(replace(data, source=replace(source, G=G[order]))) for order in orders]
     quick = [leads(evaluation, G[order]) for order in orders]
-    if not estimate.opaque or data.tested_on == "raw":
+    if not estimate.opaque:
         return quick
     first = refitted(data.with_samples(np.argsort(orders[0])))
     if np.allclose(np.abs(first.statistics), np.abs(quick[0].statistics), atol=0.01):

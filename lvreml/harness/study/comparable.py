@@ -2,17 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
-from lvreml.harness.datasets.prepared import EDITION
-from lvreml.harness.methods import CATALOGUE, resolve
+from lvreml.harness.methods import CATALOGUE
 from lvreml.harness.metrics import PAIR_METRICS
-from lvreml.harness.study.design.definition import Study
-from lvreml.harness.study.record import DataInfo, Json, Record, Run
+from lvreml.harness.study.record import DataInfo, Json, Record, RecordedMethod, Run
 
-_RESCORED, _OVERLAP = "held_out_likelihood", "max_abs_cosine"
 _SIZES = ("n_samples", "n_genes", "n_covariates")
 _PATHS = ("expression", "covariates", "genotypes", "gene_positions", "variant_positions", "sample_map")
 
@@ -27,105 +23,63 @@ def require_comparable(now: Record, record: Record, timed: bool = False) -> list
             f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
             "record."
         )
+    if changed := list(_changed_rules(now, record)):
+        raise InputError(
+            f"The record was made under an earlier release's rules: {listing(changed, 5)}. Make a new "
+            "record: run the study without --against, and keep its results.json."
+        )
     notes = []
-    if untested := _tested_otherwise(record, now):
+    if not _has_digests(record):
         notes.append(
-            f"The record tested eQTL on the {record.settings.tested_on} Y, and this study on the "
-            f"{now.settings.tested_on} one, so these cannot be compared: {listing(untested)}. Make a new "
-            f'record, or pass tested_on="{record.settings.tested_on}".'
+            "The record predates digests and the yardstick, so it cannot show that data files still hold the "
+            "same values, and times count only beside other methods'. Make a new record to check both."
         )
-    notes += _edition_notes(now, record)
-    if _has_digests(record):
-        return notes
-    note = (
-        "The record predates digests and the yardstick, so it cannot show that data files still hold the "
-        "same values, and times count only beside other methods'. Make a new record to check both."
-    )
-    if any(_RESCORED in run.scores and run.method in _users_methods(record) for run in record.runs):
-        note += f" Until then {_RESCORED} goes unchecked for your own methods."
-    return [note, *notes]
-
-
-def comparable_runs(record: Record, now: Record | None = None) -> list[Run]:
-    """Return the record's runs, less the scores that have changed in meaning since.
-
-    Version 0.1.0 gave a user's method its fold uncentred, and scored its σ² in one dimension too many. That
-    moved the held-out likelihood either way, by more than the tolerance.
-    """
-    now = now or record
-    theirs, untested = _users_methods(record), _tested_otherwise(record, now)
-    rerun = _run_otherwise(record, now)
-    absent = {name for name in record.settings.controls if name not in {run.method for run in now.runs}}
-
-    def kept(run: Run) -> dict[str, float]:
-        changed = [*untested, *([_RESCORED] if run.method in theirs and not _has_digests(record) else [])]
-        if _overlap_was_by_column(run, record, now):
-            changed.append(_OVERLAP)
-        if run.method in rerun:
-            changed += [name for name in run.scores if not record.metrics[name].is_cost]
-        return {name: score for name, score in run.scores.items() if name not in changed}
-
-    same_edition = record.settings.edition == now.settings.edition
-    return [replace(run, scores=kept(run)) for run in record.runs if same_edition or run.method not in absent]
-
-
-def as_recorded(study: Study, record: Record) -> Study:
-    """Return the study under the rules of the release that made the record, or itself if they agree."""
-    raw = record.settings.tested_on == "raw" and pair_scores(record)
-    edition, tested_on = min(record.settings.edition, study.edition), "raw" if raw else study.tested_on
-    if (edition, tested_on) == (study.edition, study.tested_on):
-        return study
-    return replace(study, edition=edition, tested_on=tested_on)
-
-
-def _edition_notes(now: Record, record: Record) -> list[str]:
-    notes = []
-    if rerun := _run_otherwise(record, now):
-        notes.append(
-            f"These were run with other seeds or defaults than in the record, so they cannot be compared: "
-            f"{listing(rerun)}. Make a new record."
-        )
-    elif now.settings.edition < EDITION and (seeded := _seeded(now)):
-        notes.append(
-            f"As in the record, {listing(seeded)} ran with the very seeds that draw the data, and with the "
-            "defaults of that release. Make a new record, in which each method has seeds of its own."
-        )
-    if any(_overlap_was_by_column(run, record, now) for run in record.runs):
-        notes.append(f"The record's {_OVERLAP} depends on how factors are rotated, so it goes unchecked.")
+    if redefined := {name: None for run in record.runs for name in _redefined(run, record, now)}:
+        notes.append(f"Scored in another way since the record, and so unchecked: {listing(redefined)}.")
     return notes
 
 
-def _run_otherwise(record: Record, now: Record) -> list[str]:
-    """Return the methods that another edition of the rules has given other seeds."""
-    return [] if record.settings.edition == now.settings.edition else _seeded(now)
+def comparable_runs(record: Record, now: Record) -> list[Run]:
+    """Return the record's runs, less the scores that have changed in meaning since."""
+    runs = []
+    for run in record.runs:
+        redefined = _redefined(run, record, now)
+        scores = {name: score for name, score in run.scores.items() if name not in redefined}
+        runs.append(replace(run, scores=scores))
+    return runs
 
 
-def _seeded(results: Record) -> list[str]:
-    random = {run.method for run in results.runs if run.depends_on_seed}
-    return [
-        method.name
-        for method in results.settings.methods
-        if method.name in random
-        or (method.function in CATALOGUE and resolve(method.function, {}, Path()).takes("seed"))
-    ]
+def _redefined(run: Run, record: Record, now: Record) -> list[str]:
+    """Return those of a recorded run's scores that its release defined otherwise."""
+    if record.early_rules == now.early_rules:
+        return []
+    names = []
+    if run.scores.get("max_abs_cosine", 0) > 1e-6:  # it was of single columns; a zero means the same
+        names.append("max_abs_cosine")
+    theirs = [method.name for method in record.settings.methods if method.function not in CATALOGUE]
+    if "held_out_likelihood" in run.scores and run.method in theirs and not _has_digests(record):
+        names.append("held_out_likelihood")  # version 0.1.0 gave a user's method its fold uncentred
+    return names
 
 
-def _overlap_was_by_column(run: Run, record: Record, now: Record) -> bool:
-    """Before version 0.3.0 it was the largest cosine of two columns. A zero means the same either way."""
-    return record.overlap_by_column and not now.overlap_by_column and run.scores.get(_OVERLAP, 0) > 1e-6
+def _changed_rules(now: Record, record: Record) -> Iterator[str]:
+    """Say where the same study file gave another study when the record was made."""
+    if record.raw_tests != now.raw_tests and any(run.scores.keys() & PAIR_METRICS for run in record.runs):
+        yield "eQTL were tested on the raw Y"
+    if record.early_rules == now.early_rules:
+        return
+    random = {run.method for run in (*record.runs, *now.runs) if run.depends_on_seed}
+    for method in record.settings.methods:
+        if method.name in random or _draws_numbers(method):
+            yield f"{method.name} had other seeds or defaults"
+        elif method.traits.control and method.name not in now.settings.controls:
+            yield f"the control {method.name} was not matched to the methods"
 
 
-def _users_methods(record: Record) -> set[str]:
-    return {method.name for method in record.settings.methods if method.function not in CATALOGUE}
-
-
-def pair_scores(record: Record) -> list[str]:
-    """Return the recorded scores that rest on a test of genes against variants."""
-    return [name for name in PAIR_METRICS if any(name in run.scores for run in record.runs)]
-
-
-def _tested_otherwise(record: Record, now: Record) -> list[str]:
-    return [] if record.settings.tested_on == now.settings.tested_on else pair_scores(record)
+def _draws_numbers(method: RecordedMethod) -> bool:
+    """Say whether a built-in method of those releases used random numbers."""
+    random_starts = method.options.get("restarts") or method.options.get("start") == "random"
+    return method.function in ("sva", "random") or (method.function == "panama" and bool(random_starts))
 
 
 def _has_digests(record: Record) -> bool:

@@ -141,7 +141,7 @@ def _blind(now: Record, record: Record) -> list[str]:
         for run in record.finished
         if any(metric.kind == "quality" for metric in gated_scores(run, record.metrics))
     }
-    found = (run.method for run in now.finished if (run.data, run.method) not in held or run.copies_the_truth)
+    found = (run.method for run in now.finished if (run.data, run.method) not in held)
     return [method for method in dict.fromkeys(found) if method not in now.settings.controls]
 
 

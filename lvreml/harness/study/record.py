@@ -52,8 +52,6 @@ class Run:
     """On one set of data, the leaderboard's score on each of some halves of the samples."""
     given_controls: bool | None = None
     """Whether the method was told of genes that do not respond to the treatment."""
-    copies_the_truth: bool | None = None
-    """Under an earlier record's seeds, whether it found the true factors only by drawing them again."""
 
     @property
     def key(self) -> tuple[str, int, str, int | None]:
@@ -131,10 +129,6 @@ class Settings:
     scale: bool | None = None
     threads: int | None = None
     rank_by: str | None = None
-    tested_on: str = "raw"
-    """Version 0.1.0 does not say."""
-    edition: int = 1
-    """Of the rules by which the methods were run."""
 
     @property
     def controls(self) -> list[str]:
@@ -166,8 +160,10 @@ class Record:
     data: tuple[DataInfo, ...] = ()
     metrics: dict[str, Metric] = field(default_factory=lambda: dict(METRICS))
     """The built-in metrics and the study's own, by name."""
-    overlap_by_column: bool = False
-    """Whether a release before 0.3.0 scored it, whose `max_abs_cosine` depended on the factors' rotation."""
+    early_rules: bool = False
+    """Whether the methods ran as they did before version 0.3.0, with the very seeds that draw the data."""
+    raw_tests: bool = False
+    """Whether eQTL were tested on the raw Y, as in version 0.1.0."""
 
     @property
     def finished(self) -> list[Run]:
@@ -188,13 +184,15 @@ class Record:
             runs = rows.validate_python(results.get("runs")) + rows.validate_python(
                 results.get("own_choice_runs", [])
             )
+            settings = _adapter(Json).validate_python(results.get("settings", {}))
+            version = _adapter(Json).validate_python(results.get("versions", {})).get("lvreml")
             return cls(
                 [Run.from_row(row, metrics) for row in runs],
-                _adapter(Settings).validate_python(results.get("settings", {})),
+                _adapter(Settings).validate_python(settings),
                 _adapter(tuple[DataInfo, ...]).validate_python(results.get("data", [])),
                 metrics,
-                str(_adapter(Json).validate_python(results.get("versions", {})).get("lvreml"))
-                in ("0.1.0", "0.2.0"),
+                early_rules=version in ("0.1.0", "0.2.0") or settings.get("edition") == 1,
+                raw_tests=settings.get("tested_on", "raw" if version == "0.1.0" else None) == "raw",
             )
         except ValidationError as error:
             first = error.errors()[0]
@@ -228,7 +226,7 @@ def _nested(row: Mapping[str, object], metrics: Collection[str]) -> Json:
     return {name: value for name, value in given.items() if name in COLUMNS} | {
         "status": row.get("status"),
         "scores": {name: value for name, value in given.items() if name in metrics},
-        "details": {name: value for name, value in given.items() if name not in {*COLUMNS, *metrics}},
+        "details": {name: value for name, value in row.items() if name not in {*COLUMNS, *metrics}},
     }
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from lvreml.base.wording import listing
 from lvreml.harness.study import gate
-from lvreml.harness.study.comparable import as_recorded
 from lvreml.harness.study.design.definition import Study
 from lvreml.harness.study.design.terms import with_matched_controls
 from lvreml.harness.study.execution.pickling import Snapshot
@@ -21,9 +20,8 @@ _RETIMINGS = 2  # a busy machine can make a run look slow, so a slowdown has to 
 class Finished:
     """A study's runs, with the means to run some of them again."""
 
-    asked: Study
     study: Study
-    """As it ran: with its controls matched to the methods, and under the rules of any record."""
+    """As it ran: with its controls matched to the methods."""
     plan: Plan
     runs: list[Run]
     running: Running
@@ -39,15 +37,11 @@ class Finished:
 
 
 def run_study(
-    asked: Study, running: Running, record: Record | None = None, slowdown: float | None = None
+    study: Study, running: Running, record: Record | None = None, slowdown: float | None = None
 ) -> Finished:
-    """Run a study. With a record, run it as that was run, and first refuse one that it could not judge."""
-    asked = replace(asked, folder=asked.folder.resolve())  # later runs may start from another folder
-    study = as_recorded(asked, record) if record else asked
-    if study.tested_on != asked.tested_on:
-        running.say("eQTL are tested on the raw Y, as in the record. A new record would use the fitted Y.")
-    if study.edition > 1:
-        study = replace(study, methods=with_matched_controls(study.methods))
+    """Run a study. With a record, first refuse a study that it could not judge."""
+    folder = study.folder.resolve()  # later runs may start from another folder
+    study = replace(study, folder=folder, methods=with_matched_controls(study.methods))
     planned = plan(study)
     if record:
         gate.require_gateable(Record.from_results(stored_results(study, planned)), record, slowdown)
@@ -55,7 +49,7 @@ def run_study(
         running.say(note)
     snapshot = Snapshot(planned.tasks)
     runs, cached = carry_out_plan(planned, running)
-    return Finished(asked, study, planned, runs, running, snapshot, cached)
+    return Finished(study, planned, runs, running, snapshot, cached)
 
 
 def with_halves(finished: Finished) -> Finished:
@@ -79,14 +73,11 @@ def gated(
 ) -> tuple[gate.Judgement, Finished | None]:
     """Judge some runs against a record.
 
-    `finished` is the study that gave them. With it, whatever needs it is run again, and comes back renewed.
+    `finished` is the study that gave them. With it, a run that looks slow is timed again.
     """
     if finished is None:
         return gate.judgement(now, record, slowdown), None
     judged = gate.judgement(now, record, slowdown)
-    if (judged.faults or judged.caveats) and as_recorded(finished.study, record) is not finished.study:
-        finished = run_study(finished.snapshot.study(finished.asked), finished.running, record, slowdown)
-        judged = gate.judgement(finished.record(), record, slowdown)
     for _ in range(_RETIMINGS):
         if not judged.faults or not all(fault.slow for fault in judged.faults):
             break

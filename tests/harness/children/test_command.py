@@ -1,3 +1,4 @@
+import itertools
 import sys
 from types import SimpleNamespace
 
@@ -34,9 +35,11 @@ def test_doubles_come_back_exactly_through_other_output(echo, rng):
         assert_array_equal(echo.call({"M": sent}).array("M"), sent, strict=True)
 
 
-def test_the_program_may_time_itself(echo):
+def test_the_program_may_time_itself(echo, monkeypatch):
     assert echo.call({"seconds": 1234.5}).seconds == 1234.5
-    assert echo.call({"seconds": -1, "run": "time.sleep(0.01)"}).seconds >= 0.01
+    readings = itertools.count(step=7.0)
+    monkeypatch.setattr(command, "time", SimpleNamespace(perf_counter=readings.__next__))
+    assert echo.call({"seconds": -1}).seconds == 14  # a stray line arrives before the reply
 
 
 def test_a_reported_error_keeps_its_traceback(echo):

@@ -1,72 +1,82 @@
-"""A record of version 0.1.0 must not fail a user's unchanged method."""
+"""An earlier release's record gates where today's rules give the same study, and is refused elsewhere."""
 
-import json
+from dataclasses import replace
 
-import numpy as np
 import pytest
 
-import lvreml
-from lvreml.harness import Simulation
+from lvreml import InputError
 from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
-from tests.helpers import BARE, compare_here, judge
+from tests.helpers import judge
 
-HELD_OUT, L = "held_out_likelihood", "log_likelihood"
+HELD_OUT, L, OVERLAP = "held_out_likelihood", "log_likelihood", "max_abs_cosine"
 
 
-def record(function, digests, **scores):
+def record(function="pca", *, options=(), digests=True, name="a", random=None, **scores):
     return Record(
-        [Run("d", 0, "a", 2, scores={HELD_OUT: 1.0, L: 1.0} | scores)],
-        Settings(methods=(RecordedMethod("a", function),)),
-        (DataInfo("d", True, 9, 9, 0, digests),),
+        [Run("d", 0, name, 2, scores={HELD_OUT: 1.0, L: 1.0} | scores, depends_on_seed=random)],
+        Settings(methods=(RecordedMethod(name, function, dict(options)),)),
+        (DataInfo("d", True, 9, 9, 0, {0: "x"} if digests else {}),),
     )
+
+
+def early(record):
+    return replace(record, early_rules=True)
 
 
 @pytest.mark.parametrize(
     ("function", "digests", "worse", "fails", "noted"),
     [
-        ("mine:fit", {}, HELD_OUT, False, True),
-        ("mine:fit", {}, L, True, True),
-        ("mine:fit", {0: "x"}, HELD_OUT, True, False),
-        ("lvreml", {}, HELD_OUT, True, False),
+        ("mine:fit", False, HELD_OUT, False, True),
+        ("mine:fit", False, L, True, True),
+        ("mine:fit", True, HELD_OUT, True, False),
+        ("lvreml", False, HELD_OUT, True, False),
     ],
 )
 def test_only_a_users_old_held_out_likelihood_goes_unchecked(function, digests, worse, fails, noted):
-    problems, lines = judge(record(function, {0: "x"}, **{worse: 0.0}), record(function, digests))
+    problems, lines = judge(record(function, **{worse: 0.0}), early(record(function, digests=digests)))
     assert [worse in problem for problem in problems] == [True] * fails
-    assert [line.endswith(f"{HELD_OUT} goes unchecked for your own methods.") for line in lines] == [
-        noted
-    ] * (not digests)
+    assert any(line.endswith(f"unchecked: {HELD_OUT}.") for line in lines) == noted
 
 
-def test_scores_of_the_raw_y_gate_as_recorded_or_are_said_not_to(lvreml_command, tmp_path):
-    (study := tmp_path / "study.toml").write_text(
-        'methods = ["pca"]\nn_factors = [2]\nmetrics = ["cis_power"]\n'
-        '[[data]]\nsimulate = "cross"\nsamples = 40\ngenes = 100\nmarkers = 32'
-    )
-    data = {"cross": Simulation("cross", samples=40, genes=100, markers=32)}
-    raw, fitted = (
-        compare_here("pca", data, n_factors=2, metrics="cis_power", tested_on=y) for y in ("raw", "fitted")
-    )
-    old = json.loads(raw.save(tmp_path / "raw", page=False).read_text())
-    del old["settings"]["tested_on"]
-    (record := tmp_path / "record.json").write_text(json.dumps(old))
-
-    assert raw.gate(record) == []
-    assert fitted.gate(record) == []  # it is run again, as the record was
-    with pytest.warns(UserWarning, match="No measure of quality"):
-        assert "cannot be compared: cis_power" in lvreml.Comparison(fitted.results).gate(record)[0]
-    again = lvreml_command("compare", study, *BARE, "--against", record).json()
-    assert again["settings"]["tested_on"] == "raw" and again["unchecked"] == again["regressions"] == []
+@pytest.mark.parametrize(("before", "fails"), [(0.0, True), (0.1, False)])
+def test_an_old_overlap_is_gated_only_where_it_was_zero(before, fails):
+    problems, lines = judge(record(**{OVERLAP: 0.9}), early(record(**{OVERLAP: before})))
+    assert (bool(problems), any(OVERLAP in line for line in lines)) == (fails, not fails)
 
 
-def test_an_earlier_record_says_that_it_cannot_judge_a_method_that_draws_the_true_factors():
-    def study(method):
-        data = Simulation(samples=30, genes=100, factors=2, covariates=1)
-        return compare_here({"mine": method}, data, n_factors=2, metrics="span_recovery")
+@pytest.mark.parametrize(
+    ("was", "now", "cause"),
+    [
+        (record("sva"), record("sva"), "a had other seeds"),
+        (*[record("panama", options={"restarts": 1})] * 2, "a had other seeds"),
+        (record("mine:fit"), record("mine:fit", random=True), "a had other seeds"),
+        (record("known-only"), record("known-only", name="a [scaled]"), "the control a was not matched"),
+        (replace(record(cis_power=1), raw_tests=True), record(cis_power=1), "tested on the raw Y"),
+    ],
+)
+def test_a_study_that_ran_otherwise_then_is_refused(was, now, cause):
+    with pytest.raises(InputError, match=f"{cause}.* Make a new record"):
+        judge(now, early(was))
+    assert judge(early(was), early(was))[0] == []
 
-    old = study(lambda Y, Z, p: np.linalg.svd(Y)[0][:, :p]).results
-    del old["settings"]["edition"]
-    with pytest.warns(UserWarning, match="pure noise would pass"):
-        study(lambda Y, Z, p, seed: np.random.default_rng(seed).normal(size=(30, p))).gate(
-            lvreml.Comparison(old)
-        )
+
+@pytest.mark.parametrize("function", ["panama", "known-only", "mine:fit"])
+def test_any_other_gates(function):
+    was = replace(early(record(function)), raw_tests=True)
+    assert judge(record(function), was) == ([], [])
+    assert judge(record(function, log_likelihood=0.0), was)[0]
+
+
+@pytest.mark.parametrize(
+    ("version", "settings", "early_rules", "raw_tests"),
+    [
+        ("0.1.0", {}, True, True),
+        ("0.2.0", {"tested_on": "fitted"}, True, False),
+        ("0.3.0", {"tested_on": "raw", "edition": 1}, True, True),
+        ("0.3.0", {"tested_on": "fitted", "edition": 2}, False, False),
+        ("0.4.0", {}, False, False),
+    ],
+)
+def test_a_record_s_rules_are_read_from_what_its_release_stored(version, settings, early_rules, raw_tests):
+    read = Record.from_results({"runs": [], "versions": {"lvreml": version}, "settings": settings})
+    assert (read.early_rules, read.raw_tests) == (early_rules, raw_tests)

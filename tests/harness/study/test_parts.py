@@ -85,6 +85,7 @@ def test_the_command_analyses_once(lvreml_command, monkeypatch):
     assert len(calls) > 2 and set(calls.values()) == {1}
 
 
+@pytest.mark.usefixtures("sleep_alone_takes_time")
 def test_python_times_a_suspected_slowdown_again_with_the_method_as_it_was(tmp_path):
     (busy := tmp_path / "busy").touch()
     first = [0]

@@ -131,6 +131,7 @@ def test_a_gate_without_a_measure_of_quality_says_so_everywhere(own_files, lvrem
 
 
 @pytest.mark.parametrize(("slow_calls", "code"), [(3, 0), (99, 1)])
+@pytest.mark.usefixtures("sleep_alone_takes_time")
 def test_a_slowdown_has_to_repeat(slow_calls, code, own_files, lvreml_command, tmp_path):
     """The method is twelve times as slow as recorded at first, and far quicker after that."""
     command = *own_files, "--metrics", "factor_r_squared,seconds"

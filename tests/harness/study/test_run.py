@@ -6,6 +6,7 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,8 +23,8 @@ from lvreml.harness.study.execution.tasks import plan
 SMALL = Simulation(samples=30, genes=200, covariates=2, factors=2)
 EXAMPLES = Path(__file__).parents[3] / "examples"
 PROGRAM = """
-import json, sys, time
-time.sleep(0.3)
+import json, pathlib, sys
+pathlib.Path(__file__).with_name("started").touch()
 print(json.dumps({"ready": True}), flush=True)
 for line in sys.stdin:
     asked = json.loads(line)
@@ -84,14 +85,15 @@ def test_a_wrong_answer_is_a_failed_run_without_scores(method, reason):
     assert (run.status, run.scores) == ("failed", {}) and reason in run.reason and run.traceback
 
 
+@pytest.mark.usefixtures("sleep_alone_takes_time")
 def test_the_warm_up_is_not_timed():
     calls = []
 
     def compiles(Y, Z, p):
-        calls.append(time.sleep(0 if calls else 0.5))
+        calls.append(time.sleep(2 if calls else 5))
         return Y[:, :p]
 
-    assert runs(compiles)[0].scores["seconds"] < 0.5
+    assert runs(compiles)[0].scores["seconds"] == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="memory is measured on Linux only")
@@ -128,16 +130,18 @@ def test_a_metric_that_lacks_its_truth_is_skipped_with_the_reason():
     assert all("not known" in reason for reason in run.skipped.values())
 
 
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("program") / "method.py").write_text(PROGRAM)
+@pytest.fixture
+def program(tmp_path):
+    (path := tmp_path / "method.py").write_text(PROGRAM)
     return Program(f"'{sys.executable}' '{path}'", chooses_p=True)
 
 
-def test_a_program_scores_as_the_same_function_and_its_start_is_not_timed(program):
+def test_a_program_scores_as_the_same_function_and_its_start_is_not_timed(program, tmp_path, monkeypatch):
+    clock = SimpleNamespace(perf_counter=lambda: 1000.0 * (tmp_path / "started").exists())
+    monkeypatch.setattr("lvreml.harness.children.command.time", clock)
     theirs, ours, own_p, _ = runs(program, lambda Y, Z, p: Y[:, :p], seeds=(7,), own_choice=True)
     assert theirs.scores["span_recovery"] == ours.scores["span_recovery"] and theirs.converged is False
-    assert theirs.scores["seconds"] < 0.3 and "peak_memory_mib" not in theirs.scores
+    assert theirs.scores["seconds"] == 0 and "peak_memory_mib" not in theirs.scores
     assert (own_p.n_factors, own_p.factors_returned) == (None, 1)
 
 

@@ -14,7 +14,6 @@ from lvreml.base.errors import InputError, TooLargeError
 from lvreml.base.wording import counted, listing
 from lvreml.data.centred import CENTRINGS
 from lvreml.harness.datasets import Dataset
-from lvreml.harness.datasets.prepared import EDITION, TESTED_ON
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
@@ -152,8 +151,6 @@ class Study:
     """Whether each method also chooses its own number of factors, beside those given."""
     rank_by: str | None = None
     """The leaderboard's metric. None takes the one that suits each data set."""
-    tested_on: str = "fitted"
-    edition: int = EDITION
 
     @property
     def paths(self) -> list[Path | None]:
@@ -188,7 +185,6 @@ class Study:
     def check(self) -> None:
         """Refuse what no run could make sense of, however the study was put together."""
         require_choice(self.center, CENTRINGS, "center")
-        require_choice(self.tested_on, TESTED_ON, "tested_on")
         for name in ("time_limit", "threads"):
             if not 0 < getattr(self, name) < 1e9:
                 raise InputError(f"{name} must be above 0, and finite.")

@@ -66,6 +66,7 @@ class StudyEntry(_Terms):
     time_limit: float | None = None
     threads: int | None = None
     tested_on: Literal["fitted", "raw"] | None = None
+    """Stored study files may have it. It has no effect."""
 
 
 class _Method(_Terms):

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from lvreml.base.errors import InputError, LvremlError
+from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.base.wording import listing
 from lvreml.harness.children import wrapper_command
 from lvreml.harness.datasets import NAMED, Dataset
@@ -121,6 +121,8 @@ class _Grid(Generic[T]):
 def _study(entry: schema.StudyEntry, path: Path) -> Study:
     if entry.data is None:
         raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
+    if entry.tested_on == "raw":
+        warn(f'{path}: eQTL are tested on the fitted Y, despite tested_on = "raw". Remove that key.')
     folder = path.parent
     data = [_with_treatment(table, _data(table, folder)) for table in entry.data]
     methods = [
@@ -134,7 +136,7 @@ def _study(entry: schema.StudyEntry, path: Path) -> Study:
     specs = tuple(itertools.chain(*data))
     settings: Toml = {
         "title": path.stem,
-        **entry.model_dump(exclude_unset=True, exclude={"preparations", "tests"}),
+        **entry.model_dump(exclude_unset=True, exclude={"preparations", "tests", "tested_on"}),
     }
     settings |= factor_settings(entry.n_factors) if entry.n_factors else {}
     settings |= {

@@ -136,14 +136,11 @@ def _scored(runner: _Runner) -> Run:
         again = _timed_fit(runner, data, with_memory=not left)[1]
         timing = replace(min(timing, again, key=lambda fit: fit.seconds), memory=again.memory)
     yardstick = recent_yardstick(timing.by_wall)
-    depends_on_seed = copies_the_truth = None
+    depends_on_seed = None
     if task.probe and (method.takes("seed") or not method.built_in):
         streams = range(1, 4 if timing.seconds < _BRIEF else 2)  # two starts may well find the same optimum
         others = (runner.on_stream(stream).fit(data, task.n_factors) for stream in streams)
-        other = next((other for other in others if _differ(estimate, other)), None)
-        depends_on_seed = other is not None
-        if other and task.study.edition == 1:
-            copies_the_truth = _recovery(data, estimate) > 0.5 + _recovery(data, other)
+        depends_on_seed = any(_differ(estimate, other) for other in others)
     scores = runner.scores(data, estimate, task.n_factors)
     costs = {"seconds": timing.seconds} | (
         {} if timing.memory is None else {"peak_memory_mib": timing.memory}
@@ -161,7 +158,6 @@ def _scored(runner: _Runner) -> Run:
         details=dict(estimate.details),
         has_own_test=estimate.test is not None and task.method.test != "leave-out",
         depends_on_seed=depends_on_seed,
-        copies_the_truth=copies_the_truth,
         given_controls=estimate.uses_controls,
     )
 
@@ -207,15 +203,6 @@ def _differ(estimate: Estimate, other: Estimate) -> bool:
     return False
 
 
-def _recovery(data: Prepared, estimate: Estimate) -> float:
-    truth = data.source.truth
-    return (
-        0.0
-        if truth is None or truth.factors is None
-        else span_recovery(estimate.factors, truth.factors, data.Z)
-    )
-
-
 def _repeats(task: Task, seconds: float) -> int:
     """A method's first fit to new data pays for imports, compilation and buffers: it is a warm-up."""
     cold = (first := (task.method.name, task.data_name)) not in _warm
@@ -227,7 +214,7 @@ def _repeats(task: Task, seconds: float) -> int:
 
 def _prepared(task: Task) -> Prepared:
     """Tasks come grouped by data set, so only the preparations of the latest are kept."""
-    if (key := (task.data_key, *_settings(task))) not in _latest:
+    if (key := (task.data_key, task.study.center, task.study.scale, task.method.preparation)) not in _latest:
         if any(other[0] != task.data_key for other in _latest):
             _latest.clear()
         dataset = task.source.draw(task.seed) if isinstance(task.source, Simulation) else task.source
@@ -237,9 +224,4 @@ def _prepared(task: Task) -> Prepared:
 
 def _prepare(task: Task, dataset: Dataset) -> Prepared:
     with warnings.catch_warnings(action="ignore"):  # the plan has given them once
-        return prepare(dataset, *_settings(task))
-
-
-def _settings(task: Task) -> tuple[str, bool, str, str, int]:
-    study = task.study
-    return study.center, study.scale, task.method.preparation, study.tested_on, study.edition
+        return prepare(dataset, task.study.center, task.study.scale, task.method.preparation)

@@ -16,10 +16,8 @@ from lvreml.harness.study.design.definition import (
     require_runnable,
 )
 from lvreml.harness.study.execution.code_footprint import installation_digest, search_path_digest
-from lvreml.harness.study.execution.data_loading import load, load_dataset, seeds_by_data
+from lvreml.harness.study.execution.data_loading import load, seeds_by_data
 from lvreml.harness.study.record import DataInfo, Json, Run
-
-__all__ = ["Plan", "Task", "load_dataset", "plan"]
 
 _PROBED_SEEDS = 3
 
@@ -45,8 +43,6 @@ class Task:
 
     def method_seed(self, stream: int = 0) -> int:
         """Return a seed for the method. From the run's own seed it would draw a simulator's very numbers."""
-        if self.study.edition == 1:
-            return self.seed + stream
         return int(np.random.SeedSequence([self.seed, stream, *b"method"]).generate_state(1)[0] >> 1)
 
     @property
@@ -129,8 +125,6 @@ def _method_keys(study: Study) -> dict[str, str]:
         study.center,
         study.scale,
         study.threads,
-        study.tested_on,
-        study.edition,
         sorted(study.scored),
     ]
     theirs = [
