@@ -154,7 +154,6 @@ def _run(given: dict[str, Any], spare: "Worker") -> tuple["Json", "Judgement | N
     from lvreml.harness.study.gate import load_record
     from lvreml.harness.study.running import Running, gated, run_study, with_halves
     from lvreml.io.stored.atomic import check_destination
-    from lvreml.io.stored.leftovers import note_leftovers
     from lvreml.report.ci_files import CI_FILES
     from lvreml.report.comparison import FILES
 
@@ -172,7 +171,6 @@ def _run(given: dict[str, Any], spare: "Worker") -> tuple["Json", "Judgement | N
     with collected_warnings() as warned, running.pool:
         study = study_from(given)
         check_destination(out, FILES + CI_FILES, [*study.paths, given["study"], against])
-        note_leftovers(out, FILES + CI_FILES, [*study.paths, against])
         record = load_record(against) if against else None
         finished, judged = run_study(study, running, record, slowdown), None
         if record:

@@ -16,7 +16,8 @@ def overview(
     """See which method suits which job, from three small simulated studies."""
     from lvreml.harness.study.design.study_file import EXAMPLES, read_study
     from lvreml.harness.study.running import Running, run_study
-    from lvreml.io.stored.atomic import check_destination, staged
+    from lvreml.io.stored.atomic import check_destination
+    from lvreml.io.stored.folder import published
     from lvreml.report.compare_page import StudyReport
     from lvreml.report.comparison import FILES, write_results
     from lvreml.report.html import write_html
@@ -32,7 +33,7 @@ def overview(
             reports[name] = StudyReport(finished.results() | {"warnings": warned})
             write_results(out / name, reports[name])
     page = overview_page(reports)
-    with staged(out) as scratch:
+    with published(out, "overview") as scratch:
         write_html(scratch / "report.html", page)
     for section in page.sections:
         say("", section.title, as_text(section.blocks[:1]))

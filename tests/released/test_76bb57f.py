@@ -47,4 +47,4 @@ def test_a_record_gates_where_today_s_rules_give_the_same_study(lvreml_command):
 
 def test_a_record_of_seeded_methods_is_refused(lvreml_command):
     assert_refused(lvreml_command, "seeded.toml", "seeded/results.json", "sva had other seeds")
-    assert loaded_whole("seeded").gate("seeded") is not None
+    assert lvreml.Comparison.load("seeded").gate("seeded") is not None

@@ -9,8 +9,8 @@ import pandas as pd
 from lvreml.base.types import Array
 from lvreml.data.back_ends import open_data
 from lvreml.harness.datasets.dataset import Dataset
-from lvreml.io.expression.cleaning import inverse_normal
 from lvreml.model.covariates import prepare_covariates
+from lvreml.model.transforms import inverse_normal
 
 PREPARATIONS = ("given", "scaled", "inverse-normal")
 """Of each gene: as the study has it, at unit variance, or ranked onto a normal curve."""

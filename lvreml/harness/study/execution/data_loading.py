@@ -23,10 +23,10 @@ from lvreml.harness.methods.programs import Program
 from lvreml.harness.plugins import load_function
 from lvreml.harness.study.design.definition import DataSpec, Files, Named, Simulator, Study
 from lvreml.harness.study.record import DataInfo, Json
-from lvreml.io.expression.cleaning import densified
 from lvreml.io.expression.outliers import note_heavy_gene
 from lvreml.io.inputs import load_inputs
 from lvreml.model.interest import interest_columns
+from lvreml.model.transforms import densified
 from lvreml.pipeline.pairing import placed_genotypes, require_bases
 
 _HEAVY = "Pass expression on a log scale, or scale the genes."
@@ -108,7 +108,8 @@ def _plain_draws(
 
 def load_dataset(files: Files, scale: bool = False) -> tuple[Dataset, list[str]]:
     """Read a user's files whole, and say how they were understood."""
-    inputs = load_inputs(files.request)
+    as_given = replace(files.request.transforms, as_is=True)  # a study states its own preparations
+    inputs = load_inputs(replace(files.request, transforms=as_given), interest=files.interest or ())
     Y, G, variants = densified(inputs.expression.values, "Comparing methods"), None, None
     notes = inputs.notes
     if not scale:
