@@ -20,6 +20,7 @@ from lvreml.model.covariates import independent_subset
 from lvreml.model.result import Fit
 
 _BLOCK_VALUES = 2**19
+_PLINK_VIF, _PLINK_SCALES = 25, 2**18  # inside its limits of 50 and 2²⁰, which it applies to subsets too
 
 
 def one_each(names: Iterable[str]) -> Iterable[tuple[str]]:
@@ -37,7 +38,7 @@ def note_formulas(names: Iterable[str]) -> None:
 
 def covariate_table(model: Fit, Z: Array) -> tuple[Names, Array]:
     """Return the kept covariates as they were given, then the factors: of full rank beside an intercept."""
-    given = [re.sub(r"\s+", "_", (model.covariate_names or ())[j]) for j in model.kept_covariates]
+    given = [_tool_name((model.covariate_names or ())[j]) for j in model.kept_covariates]
     names = distinct(given, taken=model.factor_names) + model.factor_names
     values = np.hstack([Z[:, model.kept_covariates], model.factors])
     if model.center == "both":  # then they are independent of each other and of an intercept already
@@ -47,6 +48,12 @@ def covariate_table(model: Fit, Z: Array) -> tuple[Names, Array]:
         lost = [name for j, name in enumerate(names) if j not in kept]
         warn(f"covariates.tsv leaves out {listing(lost)}, which the next tool's intercept makes redundant.")
     return tuple(names[j] for j in kept), values[:, kept]
+
+
+def _tool_name(name: str) -> str:
+    """Replace what splits a name or, in R, opens a quotation. So does the apostrophe before a formula."""
+    name = re.sub(r"[\s'\"`]+", "_", name)
+    return f"_{name}" if runs_as_formula(name) else name
 
 
 def write_covariates(path: Path, names: Names, values: Array, inputs: Inputs, plink: bool) -> None:
@@ -62,13 +69,40 @@ def write_covariates(path: Path, names: Names, values: Array, inputs: Inputs, pl
     if spaced := _with_spaces(people):
         source = genotypes.path if genotypes and genotypes.samples else inputs.table.path
         raise InputError(f"PLINK cannot read IDs with spaces: {listing(spaced)}. Rename them in {source}.")
-    if coded := [name for name, column in zip(names, values.T, strict=True) if PLINK_MISSING in column]:
-        warn(f"PLINK will take the value -9 of {listing(coded)} for missing. Shift or rescale it.")
     if genotypes is None:
         warn("Without --genotypes every FID is written as 0, which PLINK matches only to samples with FID 0.")
     families = (genotypes and genotypes.families) or ("0",) * len(people)
+    if len(set(zip(families, people, strict=True))) < len(people):
+        raise InputError("PLINK takes one sample for each person. Keep one, or use `lvreml map`.")
+    names, values = _within_plink_s_limits(names, values)
     note_formulas(sorted({*people, *families} - set(samples)))
     write_matrix(path, ("FID", "IID", *names), zip(families, people, strict=True), values)
+
+
+def _within_plink_s_limits(names: Names, values: Array) -> tuple[Names, Array]:
+    """Return covariates that PLINK 2 accepts, and that give the same test of a variant.
+
+    It refuses a covariate that the others nearly determine, as beside a rare reference level, and scales that
+    differ widely. It also takes -9 for missing.
+    """
+    values, renamed = values.copy(), list(names)
+    while len(names) > 1:
+        precision = np.linalg.inv(np.corrcoef(values.T))
+        j = int(precision.diagonal().argmax())
+        if precision[j, j] < _PLINK_VIF:
+            break
+        values[:, j] = _standardised(values) @ precision[j] / np.sqrt(precision[j, j])  # its residual
+        renamed[j] = f"{names[j]}_adjusted"
+    if adjusted := [old for old, new in zip(names, renamed, strict=True) if old != new]:
+        warn(f"For PLINK, covariates.tsv has only what {listing(adjusted)} adds to the other covariates.")
+    largest, least = (values**2).mean(axis=0).max(initial=1), values.var(axis=0).min(initial=1)
+    if largest > _PLINK_SCALES * least or PLINK_MISSING in values:
+        values = _standardised(values)
+    return distinct(renamed), values
+
+
+def _standardised(values: Array) -> Array:
+    return (values - values.mean(axis=0)) / values.std(axis=0)
 
 
 def _with_spaces(names: Names) -> list[str]:

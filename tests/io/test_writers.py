@@ -104,3 +104,33 @@ def test_what_a_spreadsheet_could_act_on_is_guarded_and_reads_back(text):
 @pytest.mark.parametrize("text", ["-80C_1", "+IFN", "-", "+", "-1.5e+03", "a=b", "-ctrl.2"])
 def test_a_signed_name_stays_as_it_is(text):
     assert as_text(text) == text
+
+
+def test_a_covariate_s_name_opens_no_quotation_in_r(lvreml_command, files, tmp_path):
+    sheet = pd.DataFrame({"cause": ["Control", "Parkinson's"] * 12, '5" disc': G[0], "=x": G[1]}, SAMPLES)
+    sheet.to_csv(tmp_path / "z.csv")
+    finished = lvreml_command("fit", files / "e.bed.gz", "--covariates", tmp_path / "z.csv", "--no-page")
+    lines = (finished.folder / "covariates.tsv").read_text().splitlines()
+    assert [line.split("\t")[0] for line in lines[1:4]] == ["cause_Parkinson_s", "5_disc", "_=x"]
+
+
+@pytest.mark.parametrize(
+    "awkward",
+    [
+        {"a": np.arange(24), "b": np.arange(24) + _RNG.normal(0, 0.1, 24)},
+        {"reads": _RNG.normal(3e7, 5e6, 24)},
+        {"born": 1970 + _RNG.normal(size=24)},
+        {"cold": np.arange(24) - 12},
+    ],
+    ids=["collinear", "large", "far from zero", "minus nine"],
+)
+def test_plink_accepts_awkward_covariates_and_tests_the_same(lvreml_command, files, tmp_path, awkward):
+    pd.DataFrame(awkward, SAMPLES).to_csv(tmp_path / "z.csv")
+    flags = "--covariates", tmp_path / "z.csv", "--n-factors", 2, "--format", "plink", "--no-page"
+    finished = lvreml_command("fit", files / "e.bed.gz", *flags)
+    Y.iloc[0].rename("y").rename_axis("#IID").to_csv(finished.folder / "y.txt", sep="\t")
+    inputs = "--vcf", files / "g.vcf", "--pheno", "y.txt", "--covar", "covariates.tsv"
+    run("plink2", *inputs, "--glm", "hide-covar", "omit-ref", "--memory", "700", cwd=finished.folder)
+    known = [*awkward.values(), finished.table("factors.tsv", index_col=0)]
+    expected = [slope(Y.iloc[0], [g, *known]) for g in G]
+    assert_allclose(finished.table("plink2.y.glm.linear")["BETA"], expected, rtol=1e-4)
