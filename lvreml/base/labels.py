@@ -1,7 +1,9 @@
 """DataFrames and AnnData in, arrays out, aligned by sample. pandas is used only on pandas objects."""
 
+import re
+import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -24,6 +26,8 @@ class Labelled:
     columns: Names | None = None
     origins: Names | None = None
     """For covariates, the column of the user's table that each came from. A text column gives several."""
+    references: Mapping[str, str] | None = None
+    """For each text column among the origins, the level that has no column of its own."""
 
     def take(self, rows: Array) -> "Labelled":
         """Keep these samples, in this order."""
@@ -69,11 +73,12 @@ def _as_frame(value: object) -> "pd.DataFrame":
 def encode_covariates(frame: "pd.DataFrame", categorical: Collection[str] = ()) -> "pd.DataFrame":
     """Replace text and `categorical` columns by a 0/1 column for each level but the first.
 
-    A missing level stays missing in every dummy. A column with one level becomes a constant.
+    A missing level stays missing in every dummy. A column with one level becomes a constant. The first levels
+    are in ``attrs["references"]``.
     """
     import pandas as pd
 
-    parts = []
+    parts, references = [], {}
     for position, name in enumerate(as_names(frame.columns)):
         column = frame.iloc[:, position]
         if column.dtype.kind in "biuf" and name not in categorical:
@@ -85,11 +90,19 @@ def encode_covariates(frame: "pd.DataFrame", categorical: Collection[str] = ()) 
                 f"The covariate {name} has a different text value for every sample ({listing(levels, 3)}), "
                 "so it would explain everything. Leave it out, or make it numeric."
             )
+        if len(levels) > 1:
+            references[name] = _level_name(levels[0])
         for level in levels[1:] or levels or [np.nan]:
-            label = f"{level:g}" if isinstance(level, float) else level
+            label = _level_name(level)
             dummy = np.where(column.isna(), np.nan, (column == level).to_numpy(float, na_value=np.nan))
             parts.append(pd.Series(dummy, frame.index, name=f"{name}_{label}" if len(levels) > 1 else name))
-    return pd.concat(parts, axis=1) if parts else frame
+    encoded = pd.concat(parts, axis=1) if parts else frame.copy()
+    encoded.attrs["references"] = references
+    return encoded
+
+
+def _level_name(level: object) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
 
 
 def require_unique(samples: Iterable[str], where: str) -> None:
@@ -97,6 +110,25 @@ def require_unique(samples: Iterable[str], where: str) -> None:
     repeated = [sample for sample, count in Counter(samples).items() if count > 1]
     if repeated:
         raise InputError(f"{where} repeats the sample IDs {listing(repeated)}. Rename or remove the repeats.")
+
+
+def refuse_respelled(
+    absent: Iterable[str], ours: str, extra: Iterable[str], theirs: str, advice: str = ""
+) -> None:
+    """Refuse to drop a sample that the other table has too, under an ID that a program has rewritten."""
+    spelled = {_plain_id(name): name for name in extra}
+    if twins := [f"{name} and {spelled[key]}" for name in absent if (key := _plain_id(name)) in spelled]:
+        raise InputError(
+            f"{ours} and {theirs} seem to spell {counted(len(twins), 'sample')} differently, as R, nf-core "
+            f"or a spreadsheet would: {listing(twins, 3)}. If they are different samples, remove one of each "
+            f"pair. Otherwise make the IDs equal.{advice}"
+        )
+
+
+def _plain_id(name: str) -> str:
+    """Undo R's X and dots, nf-core's underscores and _T1, and a spreadsheet's changes to numbers."""
+    name = re.sub(r"^X(?=[\d\W_])|(\.0|_T1)$", "", unicodedata.normalize("NFKC", name))
+    return re.sub(r"[\W_]+", ".", name).lstrip("0").casefold()
 
 
 def positions(wanted: Names, available: Names) -> Array:
@@ -195,8 +227,10 @@ def align(Y: object, Z: object, name: str = "Y") -> tuple[Labelled, Labelled, Ar
             )
         if (rows < 0).any():
             absent = np.array(expression.samples)[rows < 0]
+            refuse_respelled(absent, name, np.delete(theirs, rows[rows >= 0]), "Z")
             warn(f"Dropped {counted(len(absent), 'sample')} without covariates: {listing(absent)}.")
             kept = np.flatnonzero(rows >= 0)
             expression = expression.take(kept)
         frame = frame.iloc[rows[rows >= 0]]
-    return expression, unwrap(encode_covariates(frame), "Z"), kept
+    encoded = encode_covariates(frame)
+    return expression, replace(unwrap(encoded, "Z"), references=encoded.attrs["references"]), kept

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled
-from lvreml.base.types import Array, Names
+from lvreml.base.memory import require_memory
+from lvreml.base.types import Array, Matrix, Names
 from lvreml.base.wording import listing
 from lvreml.data.blocks import Passes
 from lvreml.io.expression import Expression, expression_of
@@ -23,7 +24,7 @@ from lvreml.io.request import Request, each_path
 from lvreml.io.samples import covariates as covariate_tables
 from lvreml.io.samples.covariates import distinct
 from lvreml.io.samples.kinship import read_kinship
-from lvreml.io.samples.matching import Join, no_match, require_distinct
+from lvreml.io.samples.matching import Join, no_match
 from lvreml.io.samples.orientation import expression_side
 from lvreml.io.samples.sample_map import SampleMap, read_sample_map
 from lvreml.io.stored.left_out import LeftOut
@@ -67,7 +68,7 @@ def load_inputs(request: Request, passes: Passes | None = None, interest: Names 
     table = read_table(request.expression, request.decimal, passes)
     refuse_long(table)
     sheets = [read_sheet(path, request.decimal) for path in request.covariates]
-    links = read_sample_map(request.sample_map, repeats=request.kinship is not None)
+    links = read_sample_map(request.sample_map, repeats=request.kinship not in (None, "none"))
     source = _genotype_files(request, table, links)
     side, reason = _side(
         request, table, sheets, [*(source.id_candidates() if source else ()), tuple(links.ids())]
@@ -85,7 +86,7 @@ def load_inputs(request: Request, passes: Passes | None = None, interest: Names 
     names = join.names or _numbered(join.n, request.only_samples)
     kept = join.shared(names, request.only_samples)
     whole = whole.take(kept, names)
-    covariates = _covariates(request, [(sheet, rows[kept]) for sheet, rows in joined], whole)
+    covariates = _covariates(request, [(sheet, rows[kept]) for sheet, rows in joined], whole, interest)
     places = _gene_positions(request, whole, notes)
     fit = read_transform(request.fit_summary)
     prepared = prepared_expression(
@@ -126,21 +127,29 @@ def _genotype_files(request: Request, table: Table, links: SampleMap) -> Genotyp
 
 
 def _joined_sheet(sheet: Sheet, whole: Expression, join: Join, notes: list[str]) -> tuple[Sheet, Array]:
-    """Return a table of covariates with its samples in rows, and each expression sample's row in it."""
+    """Return a table of covariates with its samples in rows, and each expression sample's first row in it."""
     turned = covariate_tables.samples_in_rows(sheet, join.known, join.n)
     if turned is None:
         raise _unmatched(sheet, whole.matrix, whole.table, guessed=whole.table.samples_in is None)
     sheet, was_in = turned
     has_heading = was_in == "rows" and sheet.rows and sheet.corner
     named = f" The column {sheet.corner} names them." if has_heading else ""
-    notes.append(f"{sheet.path}: {len(sheet.cells):,} samples in {was_in}.{named}")
-    require_distinct(sheet.rows or (), sheet.path, sheet.row_lines)
-    return sheet, join.add(sheet.rows, len(sheet.cells), sheet.path)
+    labels = sheet.rows or ()
+    if labels.count("") > 1:
+        raise InputError(
+            f"{sheet.where(labels.index(''))} has values without a sample ID. Name them or remove them."
+        )
+    ids = tuple(dict.fromkeys(labels))
+    size = len(ids or sheet.cells)
+    several = f" Some have several {was_in}." if size < len(sheet.cells) else ""
+    notes.append(f"{sheet.path}: {size:,} samples in {was_in}.{named}{several}")
+    firsts = np.flatnonzero(~pd.Index(labels or range(size)).duplicated())
+    return sheet, np.r_[firsts, -1][join.add(ids or None, size, sheet.path)]
 
 
 def _joined_kinship(
     request: Request, join: Join, notes: list[str], genotypes: Genotypes | None, genotype_rows: Array | None
-) -> tuple[Array, Array] | None:
+) -> tuple[Matrix, Array] | None:
     """Return the relationships of a file, and each expression sample's row among them.
 
     A matrix without IDs was computed from the genotypes, as GEMMA's and PLINK's are, and so has their order.
@@ -148,7 +157,7 @@ def _joined_kinship(
     if not isinstance(request.kinship, Path):
         return None
     related = read_kinship(request.kinship, join.known or (), request.decimal)
-    path, size = related.path, len(related.matrix)
+    path, size = related.path, related.matrix.shape[0]
     if related.samples or genotypes is None or genotype_rows is None:
         named = f", as {related.id_file} names them" if related.id_file else ""
         notes.append(f"{path}: relationships of {size:,} samples{named}.")
@@ -171,15 +180,19 @@ def _joined_kinship(
     return related.matrix, genotype_rows
 
 
-def _kept_relationships(matrix: Array, rows: Array, kept: Array) -> Array:
-    return matrix[np.ix_(rows[kept], rows[kept])]
+def _kept_relationships(matrix: Matrix, rows: Array, kept: Array) -> Array:
+    require_memory(4 * len(kept) ** 2, f"The kinship of {len(kept):,} samples", "Use fewer samples.")
+    part = matrix[np.ix_(rows[kept], rows[kept])]
+    return part.toarray() if hasattr(part, "toarray") else part
 
 
-def _covariates(request: Request, joined: list[tuple[Sheet, Array]], whole: Expression) -> Labelled:
+def _covariates(
+    request: Request, joined: list[tuple[Sheet, Array]], whole: Expression, interest: Names
+) -> Labelled:
     assert whole.matrix.samples is not None
     chosen = (*request.columns, *request.obs) if request.columns else ()
     return covariate_tables.assemble(
-        joined, whole.matrix.samples, chosen, request.categorical, request.transforms.impute
+        joined, whole.matrix.samples, chosen, request.categorical, request.transforms.impute, interest
     )
 
 

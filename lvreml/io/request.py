@@ -120,15 +120,15 @@ class Request:
     kinship: Annotated[
         Path | str | None,
         Option(
-            "For related samples: a GCTA or PLINK matrix, a table, or genotypes.",
+            "A GCTA or PLINK matrix, or a table. By default, from the genotypes if they show relatives.",
             str,
             _file_or_word,
             commands=("map",),
             panel="Model",
-            metavar="FILE|genotypes",
+            metavar="FILE|genotypes|none",
         ),
     ] = None
-    """With either, a donor may have several samples."""
+    """Unless it is "none", a donor may have several samples."""
     ploidy: Annotated[
         int | None,
         Option("The most copies of an allele, where the genotypes do not show it.", least=1, most=32),

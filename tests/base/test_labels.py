@@ -33,3 +33,8 @@ def test_labels_that_cannot_be_joined_are_refused():
         lvreml.fit(FRAME, SHEET.add_prefix("X", axis=0))
     with pytest.raises(lvreml.InputError, match="repeats the sample IDs 01"):
         lvreml.fit(FRAME.rename(index={"00": "01"}))
+
+
+def test_a_sample_whose_label_r_has_rewritten_is_not_dropped():
+    with pytest.raises(lvreml.InputError, match="X07 and 07"):
+        lvreml.fit(FRAME.rename(index={"07": "X07"}), SHEET, n_factors=3)

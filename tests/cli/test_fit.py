@@ -67,8 +67,9 @@ WRITERS = {
 def test_residuals_keep_the_input_s_layout(lvreml_command, frames, tmp_path, name):
     Y = frames[0]
     WRITERS[name](Y, tmp_path / name)
+    side = "--samples-in", "rows" if name == "a.csv" else "columns"
     folder, model = (
-        lvreml_command("fit", tmp_path / name, "--n-factors", 2, "--residuals").folder,
+        lvreml_command("fit", tmp_path / name, *side, "--n-factors", 2, "--residuals").folder,
         lvreml.fit(Y, n_factors=2),
     )
     given = read_table(tmp_path / name)
@@ -117,7 +118,7 @@ def test_users_text_stays_text(lvreml_command, cross, frames, tmp_path, small_pi
     Z.assign(copy=Z["=1+1"]).to_csv(tmp_path / "z.csv")
     finished = lvreml_command("fit", cross / "expression.tsv", "--covariates", tmp_path / "z.csv")
     assert "<script>" not in finished.page and "&lt;script&gt;" in finished.page
-    assert list(finished.table("covariates.tsv")["id"][:3]) == ["<script>$a^$[/b]", "'=1+1", "factor1"]
+    assert list(finished.table("covariates.tsv")["id"][:3]) == ["<script>$a^$[/b]", "_=1+1", "factor1"]
     assert all("collinear with earlier ones: copy" in text for text in (finished.err, finished.page))
 
 

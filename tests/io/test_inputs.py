@@ -50,9 +50,58 @@ def test_a_sample_map_links_differing_ids(load, tmp_path):
     assert_array_equal(inputs.covariates.values[:, 0], Z["age"])
 
 
-def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
-    assert [load(frame).samples_in for frame in (Y, Y.T)] == ["rows", "columns"]
-    assert load(Y, samples_in="columns").expression.values.shape == (12, 6)
+def shaped(n, m, sample="a{}", gene="b{}"):
+    """Samples × genes, whose genes differ in level."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(8, 2, m) + rng.normal(size=(n, m))
+    return pd.DataFrame(values.round(2), map(sample.format, range(n)), map(gene.format, range(m)))
+
+
+@pytest.mark.parametrize("side", ["rows", "columns"])
+@pytest.mark.parametrize(
+    "frame",
+    [
+        shaped(30, 10, gene="ENSG0000000000{}"),
+        shaped(30, 10, sample="GSM10000{}"),
+        shaped(30, 4).set_axis(["Zfp36", "Slc2a1", "Rpl13", "Actb"], axis=1),
+        shaped(30, 10, sample="Sample_{}"),
+        shaped(10, 2000),
+    ],
+    ids=["accessions of genes", "accessions of samples", "symbols", "words", "many genes"],
+)
+def test_the_table_itself_may_show_its_samples(load, frame, side):
+    assert load(frame if side == "rows" else frame.T).samples_in == side
+
+
+def test_a_heading_counts_for_less_than_the_ids(load):
+    assert load(shaped(30, 10).T.rename_axis("gene_id")).samples_in == "columns"
+    assert load(shaped(30, 10, gene="ENSG0000000000{}").T.rename_axis("sample")).samples_in == "columns"
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [shaped(10, 300), shaped(2000, 10), shaped(10, 2000).T.rename_axis("sample")],
+    ids=["no clue", "a panel in a cohort", "clues that conflict"],
+)
+def test_a_side_that_nothing_shows_is_asked_for(load, frame):
+    with pytest.raises(InputError, match="--samples-in"):
+        load(frame)
+    side = "rows" if frame.columns[0] == "b0" else "columns"
+    assert load(frame, samples_in=side).expression.samples[0] == "a0"
+
+
+@pytest.mark.filterwarnings("ignore:.*same order")
+@pytest.mark.parametrize("bare", [0, 1])
+def test_a_file_is_joined_by_position_only_if_the_others_agree_on_the_order(tmp_path, bare):
+    def load(last):
+        paths = [tmp_path / f"{i}.csv" for i in range(3)]
+        for i, frame in enumerate([Y, Z[["age"]], last]):
+            frame.to_csv(paths[i], index=i != bare)
+        return load_inputs(Request(paths[0], tuple(paths[1:])))
+
+    assert_array_equal(load(Z[["batch"]]).covariates.values, Z[["age", "batch"]])
+    with pytest.raises(InputError, match=f"{bare}.csv has no sample IDs, and its order is unknown"):
+        load(Z[["batch"]][::-1])
 
 
 @pytest.mark.parametrize(
@@ -60,7 +109,9 @@ def test_without_ids_to_match_the_shorter_side_is_the_samples(load):
     [
         ([Y, Z.add_prefix("X", axis=0)], {}, "01000.*X01000.*R's X prefix.*--sample-map"),
         ([Y, Z.rename(index=int)], {}, "leading zeros"),
-        ([Y.iloc[:, :6]], {}, "--samples-in"),
+        ([Y.rename(index={"01001": "a-1"}), Z.rename(index={"01001": "a.1"})], {}, "a-1 and a.1"),
+        ([Y.rename(index={"01001": "a_1"}), Z.rename(index={"01001": "a-1"})], {}, "a_1 and a-1"),
+        ([Y.rename(index={"01001": "X01001"}), Z], {}, "X01001 and 01001"),
         ([Y.assign(Total=Y.sum(axis=1)).T], {}, "'Total', which looks like a summary"),
         ([Y.rename(index={"01001": "01000"})], {}, "repeats the sample IDs 01000"),
         ([Y.mask(Y.iloc[2, 3] == Y)], {}, "gene g3, sample 01002.*--impute mean"),

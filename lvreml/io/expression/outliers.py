@@ -19,7 +19,7 @@ _RATIO, _DEVIATIONS = 3, 6  # off the scale is both this many times the median, 
 _MOST = 0.5
 _BLOCK_VALUES = 2**17
 _REMEDIES = {
-    "sample": "Remove any that is an annotation or a failed sample, or temper it with --inverse-normal.",
+    "sample": "Remove any that is an annotation or a failed sample.",
     "gene": "Pass --inverse-normal or --scale (for counts, --log-cpm), or remove such genes.",
 }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import positions, require_unique
+from lvreml.base.labels import positions, refuse_respelled, require_unique
 from lvreml.base.types import Names
 from lvreml.base.wording import counted, listing
 from lvreml.io.genotypes import Genotypes, main_file, open_standard
@@ -85,6 +85,8 @@ def _on_shared_samples(parts: list[Genotypes]) -> list[Genotypes]:
     for part in parts:
         theirs = part.samples or ()
         require_unique(theirs, str(part.path))
+        absent, extra = sorted({*shared} - {*theirs}), sorted({*theirs} - {*shared})
+        refuse_respelled(absent, str(first.path), extra, str(part.path))
         if not (shared := tuple(filter(set(theirs).__contains__, shared))):
             raise InputError(
                 f"{part.path} shares no sample with the files before it: it has {listing(theirs, 3)}, and "

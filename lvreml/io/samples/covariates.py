@@ -13,7 +13,7 @@ from lvreml.base.wording import counted, did_you_mean, listing
 from lvreml.io.samples.levels import near_twins, one_spelling
 from lvreml.io.samples.matching import overlap
 from lvreml.io.samples.orientation import sheet_side
-from lvreml.io.tables.cells import is_number
+from lvreml.io.tables.cells import is_number, number
 from lvreml.io.tables.headings import ID_WORD, role_of
 from lvreml.io.tables.sheets import Sheet
 
@@ -53,8 +53,12 @@ def assemble(
     chosen: Sequence[str],
     categorical: Sequence[str],
     impute: bool,
+    interest: Sequence[str],
 ) -> Labelled:
-    """Take the chosen columns at the given rows of each sheet, and encode text as dummies."""
+    """Take the chosen columns at the given rows of each sheet, and encode text as dummies.
+
+    Gaps are never filled in a covariate of `interest`.
+    """
     available = [
         (sheet, rows, j, name) for sheet, rows in sheets for j, name in enumerate(_names(sheet, sheets))
     ]
@@ -64,28 +68,34 @@ def assemble(
             advice = did_you_mean(name, known) or f"There are: {listing(known, 30) or 'none'}."
             raise InputError(f"No covariate is called {name}. {advice}")
 
-    frames, origins = [], []
+    for sheet, rows in sheets:
+        _require_agreeing_rows(sheet, rows, _names(sheet, sheets), chosen)
+    tested = {part for name in interest for part in ([name] if name in known else [name, *name.split(":")])}
+
+    frames, origins, references = [], [], []
     for sheet, rows, j, name in available:
         if chosen and name not in chosen:
             continue
         subset = sheet.part(rows, j, samples)
         column = pd.Series(subset.column(0, name, name in categorical))
-        _require_complete(subset, name, column, samples, impute)
         if column.dtype.kind == "f":
-            _note_codes(sheet, name, column)
+            _refuse_codes(sheet, name, column)
         else:
             column = _one_level_each(sheet, name, column)
         try:
             encoded = encode_covariates(column.to_frame(name))
         except InputError as error:
             raise InputError(f"{sheet.path}: {error} --columns chooses covariates.") from None
+        _require_complete(subset, name, column, impute, not tested.isdisjoint([name, *encoded.columns]))
         frames.append(encoded.fillna(encoded.mean()))
         origins.append(name)
+        references.append(encoded.attrs["references"].get(name))
     if not frames:
         return Labelled(np.empty((len(samples), 0)), samples, ())
     joined = unwrap(pd.concat(frames, axis=1), "The covariates")
     each = as_names(np.repeat(distinct(origins), [frame.shape[1] for frame in frames]))
-    return Labelled(joined.values, samples, distinct(joined.columns or ()), each)
+    firsts = {name: level for name, level in zip(distinct(origins), references, strict=True) if level}
+    return Labelled(joined.values, samples, distinct(joined.columns or ()), each, firsts)
 
 
 def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> Names:
@@ -104,18 +114,30 @@ def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> Names:
 
 
 def _id_columns(sheet: Sheet) -> dict[int, Names]:
-    """Return the first few columns whose cells all differ, for a sheet whose IDs do not come first."""
+    """Return the first few columns that may name the samples, for a sheet whose IDs do not come first.
+
+    IDs repeat where a sample has a row for each lane. Numbers that repeat need the heading of an ID.
+    """
     if sheet.columns is None or sheet.samples_in:
         return {}
     columns = {j: tuple(sheet.cells[:, j]) for j in range(min(sheet.cells.shape[1], 30))}
-    return {j: cells for j, cells in columns.items() if len(set(cells)) == len(cells) > 2}
+    return {
+        j: cells
+        for j, cells in columns.items()
+        if (count := len(set(cells))) > 2
+        and (count == len(cells) or _heads_ids(sheet.columns[j]) or not any(map(is_number, cells)))
+    }
+
+
+def _heads_ids(heading: str) -> bool:
+    return role_of(heading) == "id" or bool(heading and ID_WORD.fullmatch(heading))
 
 
 def _better_ids(sheet: Sheet, known: set[str] | None) -> int | None:
     """Find a column that names the samples better than the first, which may only count the rows."""
     columns, headings = _id_columns(sheet), sheet.columns or ()
     found = {j: share for j, ids in columns.items() if (share := overlap(ids, known))}
-    named = {j for j in found if role_of(headings[j]) == "id" or ID_WORD.fullmatch(headings[j] or "?")}
+    named = {j for j in found if _heads_ids(headings[j])}
     by_rows, by_columns = overlap(sheet.rows, known), overlap(sheet.columns, known)
     if named and role_of(sheet.corner) == "row number" and all(map(is_number, sheet.rows or ())):
         by_rows = 0
@@ -134,26 +156,52 @@ def _names(sheet: Sheet, sheets: Sequence[tuple[Sheet, Array]]) -> Names:
     )
 
 
-def _require_complete(sheet: Sheet, name: str, column: pd.Series, samples: Names, impute: bool) -> None:
-    gaps = np.flatnonzero(column.isna())
-    missing = [samples[i] for i in gaps]
-    if len(missing) == len(samples):
-        raise InputError(f"{sheet.path}: {name} is missing for every sample. Leave it out with --columns.")
-    if missing and not impute:
+def _require_agreeing_rows(sheet: Sheet, rows: Array, names: Names, chosen: Sequence[str]) -> None:
+    """Refuse a sample in use whose several rows, one for each lane or run, differ in a covariate in use."""
+    ids = sheet.rows or ()
+    first = {ids[i]: i for i in rows} if ids else {}
+    repeats = [(first[name], i) for i, name in enumerate(ids) if first.get(name, i) != i]
+
+    def agree(a: str, b: str) -> bool:
+        return a == b or (is_number(a) and number(a, sheet.decimal) == number(b, sheet.decimal) is not None)
+
+    used = [j for j, name in enumerate(names) if not chosen or name in chosen]
+    clashes = {j: i for j in used for top, i in repeats[::-1] if not agree(*sheet.cells[[top, i], j])}
+    if clashes:
+        (j, i), *_ = clashes.items()
+        same = [names[j] for j in used if j not in clashes]
         raise InputError(
-            f"{sheet.where(gaps[0])}: {name} is missing for {counted(len(missing), 'sample')}: "
-            f"{listing(missing)}. Fill the gaps, pass --impute mean, or leave it out with --columns."
+            f"{sheet.where(i, j)}: the sample {ids[i]} has several rows, which differ in "
+            f"{listing(names[j] for j in clashes)}. Keep one row for each sample, or choose with --columns "
+            f"among the covariates that agree: {listing(same, 30) or 'none does'}."
         )
-    if missing:
-        warn(f"Filled {counted(len(missing), 'missing value')} of {name} with its mean.")
 
 
-def _note_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
+def _require_complete(sheet: Sheet, name: str, column: pd.Series, impute: bool, tested: bool) -> None:
+    gaps = np.flatnonzero(column.isna())
+    if len(gaps) == len(column):
+        raise InputError(f"{sheet.path}: {name} is missing for every sample. Leave it out with --columns.")
+    if gaps.size and (tested or not impute):
+        written = [f" (written {cell})" for cell in sheet.cells[gaps[:1], 0] if cell]
+        remedy = (
+            "A covariate of interest is never imputed: fill the gaps, or remove these samples from the file."
+            if tested
+            else "Fill the gaps, pass --impute mean, or leave it out with --columns."
+        )
+        raise InputError(
+            f"{sheet.where(gaps[0])}: {name} is missing for {counted(len(gaps), 'sample')}: "
+            f"{listing((sheet.rows or ())[i] for i in gaps)}{''.join(written)}. {remedy}"
+        )
+    if gaps.size:
+        warn(f"Filled {counted(len(gaps), 'missing value')} of {name} with its mean.")
+
+
+def _refuse_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
     negative = column[column < 0].unique()
     if len(negative) == 1 and negative[0] in _MISSING_CODES:
-        warn(
-            f"{sheet.path}: the only negative value of {name} is {negative[0]:g}, which was used as a "
-            "number. If it stands for a missing value, write NA."
+        raise InputError(
+            f"{sheet.path}: the only negative value of {name} is {negative[0]:g}, a usual code for a missing "
+            "value. If it is one, write NA. If it is a number, add a constant to the whole column."
         )
 
 

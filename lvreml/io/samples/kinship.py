@@ -1,27 +1,32 @@
 """Read the samples' relationships: GCTA's and PLINK's matrices, and labelled tables."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 from lvreml.base.errors import InputError
 from lvreml.base.labels import positions, require_unique
 from lvreml.base.memory import require_memory
-from lvreml.base.types import Array, Names
+from lvreml.base.types import Array, Matrix, Names
 from lvreml.base.wording import listing
 from lvreml.io import limits
 from lvreml.io.files import count_lines, kind_of, lines_of, open_bytes
 from lvreml.io.genotypes.sites import require_room
 from lvreml.io.tables import read_table
-from lvreml.io.tables.cells import is_number
+from lvreml.io.tables.cells import is_number, is_value
 from lvreml.io.tables.headings import bare
 
 _KINDS = ("grm", "rel", "king")
 _ENDINGS = (".bin", "", ".gz", ".zst", ".sp")
+_WANTED = (
+    "Pass samples × samples with their IDs, or the output of `plink2 --make-rel`, `plink2 --make-king` or "
+    "`gcta --make-grm`."
+)
 _NAME = re.compile(rf"(.*\.(?:{'|'.join(_KINDS)}))(\.(?:N\.bin|bin|id|gz|zst|sp))?")
 
 
@@ -29,7 +34,8 @@ _NAME = re.compile(rf"(.*\.(?:{'|'.join(_KINDS)}))(\.(?:N\.bin|bin|id|gz|zst|sp)
 class Relationships:
     path: Path
     samples: Names | None
-    matrix: Array
+    matrix: Matrix
+    """Sparse if the file is, since a biobank's would not fit in memory otherwise."""
     id_file: Path | None = None
     """Where the samples were named, if not in the matrix's own file."""
 
@@ -52,6 +58,9 @@ def read_kinship(path: Path, known: Collection[str] = (), decimal: str | None = 
         raise InputError(f"{stem}.id has no matrix beside it. Copy {Path(stem).name}.bin or its text there.")
     samples = _ids(Path(f"{stem}.id"), known)
     n, file = len(samples), files[0]
+    if file.suffix == ".sp":
+        require_unique(samples, str(file))
+        return Relationships(file, samples, _from_sparse(file, n), Path(f"{stem}.id"))
     require_memory(4 * n**2, f"Reading {file}", "Keep only the samples that have expression.")
     if file.suffix == ".bin":
         matrix = _from_binary(file, n, stem.endswith(".king"))
@@ -106,9 +115,20 @@ def _starts_as_pairs(path: Path) -> bool:
     return [row[:2] for row in _first_rows(path)[:1]] in ([["1", "1"]], [["0", "0"]])
 
 
+def _lists_pairs(path: Path) -> bool:
+    """Recognise lines of two IDs and a few numbers: more lines than a matrix so narrow could have."""
+    lines = (line for _, line in lines_of(path)) if kind_of(path) == "text" else iter(())
+    rows = [cells for line in islice(lines, 30) if (cells := re.findall(r"[^\s,;]+", line))]
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 3:
+        return False
+    return len(rows) > len(rows[0]) or all(not is_value(row[1]) for row in rows[1:] or rows)
+
+
 def _from_lone_file(path: Path, decimal: str | None) -> Relationships:
     """Read a matrix that is no part of a file set: PLINK's triangle, or any square table."""
     rows = _first_rows(path)
+    if _lists_pairs(path):
+        raise InputError(f"{path} is a list of pairs, and not a matrix. {_WANTED}")
     if [len(row) for row in rows] != [1, 2] or not is_number(rows[0][0]):
         return _from_table(path, decimal)
     require_room(path, 1)
@@ -143,21 +163,37 @@ def _from_rows(path: Path, n: int) -> Array:
 
 
 def _from_pairs(path: Path, n: int) -> Array:
-    """GCTA's text has i, j, the variants and the value, from 1.
+    """GCTA's text has i, j, the variants and the value, from 1."""
+    matrix = np.full((n, n), np.nan)
+    for i, j, value in _pairs(path, n, width=4, first=1):
+        matrix[i, j] = matrix[j, i] = value
+    return matrix
 
-    Its sparse form has i, j and the value, from 0.
-    """
-    sparse = path.suffix == ".sp"
-    matrix = np.zeros((n, n)) if sparse else np.full((n, n), np.nan)
+
+def _from_sparse(path: Path, n: int) -> scipy.sparse.csr_array:
+    """GCTA's sparse form has i, j and the value, from 0. A pair may be listed either way, or both."""
+    for lines in count_lines(path):
+        limits.require_within(lines, n * n + 10, path, "lines", f"Check that it is of {n:,} samples.")
+        require_memory(40 * lines, f"Reading {path}", "Keep only the samples that have expression.")
+    pairs = {(max(i, j), min(i, j)): value for i, j, value in _pairs(path, n, width=3, first=0)}
+    places = np.array(list(pairs), dtype=np.intp).reshape(-1, 2).T
+    lower = scipy.sparse.csr_array((list(pairs.values()), tuple(places)), (n, n), float)
+    if not lower.diagonal().any():
+        raise InputError(f"{path} lacks each sample's relationship to itself. Export it again.")
+    return lower + scipy.sparse.tril(lower, -1).T
+
+
+def _pairs(path: Path, n: int, width: int, first: int) -> Iterator[tuple[int, int, float]]:
+    """Yield each line's two places, from 0, and its value."""
     for number, line in lines_of(path):
         if cells := _numbers(line, path, number).tolist():
-            i, j = (cell - (not sparse) for cell in [*cells, -1][:2])
-            if len(cells) != 4 - sparse or not all(0 <= k < n and k == int(k) for k in (i, j)):
+            i, j = (cell - first for cell in [*cells, -1][:2])
+            is_pair = len(cells) == width and all(0 <= k < n and k == int(k) for k in (i, j))
+            if not is_pair or not np.isfinite(cells[-1]):
                 raise InputError(
                     f"{path}, line {number}: this is no pair of its {n:,} samples. Export it again."
                 )
-            matrix[int(i), int(j)] = matrix[int(j), int(i)] = cells[-1]
-    return matrix
+            yield int(i), int(j), cells[-1]
 
 
 def _numbers(line: str, path: Path, number: int) -> Array:
@@ -184,9 +220,7 @@ def _from_table(path: Path, decimal: str | None) -> Relationships:
     matrix, samples = np.asarray(table.values, float), table.rows or table.columns
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
-            f"{path} is {' × '.join(map(str, matrix.shape))}, and a kinship matrix is square. A list of "
-            "pairs, such as a .kin0 file, is not read. Pass samples × samples with their IDs, or the output "
-            "of `plink2 --make-rel`, `plink2 --make-king` or `gcta --make-grm`."
+            f"{path} is {' × '.join(map(str, matrix.shape))}, and a kinship matrix is square. {_WANTED}"
         )
     if table.rows and table.columns:
         across = positions(table.rows, table.columns)

@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import positions, require_unique
+from lvreml.base.labels import positions, refuse_respelled, require_unique
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
 from lvreml.io.samples.sample_map import SampleMap, composed
@@ -39,6 +40,9 @@ class Join:
         """The samples' IDs, or else those of the first file that has any."""
         self.left_out: list[LeftOut] = []
         self._present = np.ones(n, bool)
+        self._unlabelled = None if samples else path
+        self._orders: dict[str, Names] = {str(path): samples} if samples else {}
+        """The IDs of every file whose order one without IDs might follow."""
 
     def add(self, ids: Names | None, size: int, path: Path) -> Array:
         """Return where each sample is in another file, or −1."""
@@ -49,6 +53,12 @@ class Join:
             extra = tuple(ids[i] for i in np.delete(np.arange(size), rows[rows >= 0]))
             self.left_out.append(LeftOut("sample", f"not in {path.name}", absent, self.path))
             self.left_out.append(LeftOut("sample", "without expression", extra, path))
+        if not ids:
+            self._unlabelled = self._unlabelled or path
+        elif size == self.n:
+            aliases = dict(self.links.pairs)
+            names = self.links.translate(ids, self.samples) if self.samples else map(aliases.get, ids, ids)
+            self._orders[str(path)] = tuple(names)
         self.names = self.names or ids
         self._present &= rows >= 0
         return rows
@@ -56,6 +66,10 @@ class Join:
     def shared(self, names: Names, fitted: Names | None) -> Array:
         """Return the samples that every file has, and an earlier fit if there is one."""
         present = self._present
+        if fitted and self.samples is None and len(fitted) == self.n and self.names:
+            aliases = dict(self.links.pairs)
+            self._orders["the fit"] = tuple(map(aliases.get, fitted, fitted))
+        self._require_one_order()
         if fitted is not None:
             in_fit = positions(names, fitted) >= 0
             if not in_fit.any():
@@ -73,6 +87,18 @@ class Join:
                 "at least 3. Check the sample IDs in every file, and --samples-in."
             )
         return np.flatnonzero(present)
+
+    def _require_one_order(self) -> None:
+        """Refuse to join a file by position, if the files that have IDs do not agree on the order."""
+        for (first, ours), (second, theirs) in combinations(
+            self._orders.items() if self._unlabelled else (), 2
+        ):
+            rows = positions(ours, theirs)
+            if (moved := np.flatnonzero((rows >= 0) & (rows != np.arange(self.n)))).size:
+                raise InputError(
+                    f"{self._unlabelled} has no sample IDs, and its order is unknown: {ours[moved[0]]} is "
+                    f"sample {moved[0] + 1} in {first}, and {rows[moved[0]] + 1} in {second}. Add IDs to it."
+                )
 
 
 def overlap(ids: Names | None, others: Iterable[str] | None) -> float:
@@ -115,6 +141,7 @@ def locate(samples: Names | None, n: int, source: Path, theirs: Names | None, si
     absent, extra = np.array(samples)[rows < 0], np.delete(np.array(theirs), rows[rows >= 0])
     if absent.size:
         hint = _pattern(tuple(absent), tuple(extra))
+        refuse_respelled(absent, str(source), extra, str(path), f"{hint} --sample-map FILE links such IDs.")
         warn(f"Dropped {counted(absent.size, 'sample')} not found in {path}: {listing(absent, 50)}.{hint}")
     if extra.size:
         warn(f"Ignored {counted(extra.size, 'sample')} of {path} without expression: {listing(extra, 50)}.")

@@ -46,7 +46,7 @@ class SampleMap:
                     raise InputError(
                         f"{self.path}, lines {lines[earlier]} and {lines[pair]}: {pair[side]} is linked to "
                         f"both {earlier[1 - side]} and {pair[1 - side]}. Keep one line, or one sample, "
-                        "for each person." + (" Only `lvreml map --kinship` takes several." if side else "")
+                        "for each person." + (" Several need a --kinship in `map` or `scan`." if side else "")
                     )
         return SampleMap(list(lines), self.path, lines, self.repeats)
 

@@ -13,7 +13,7 @@ from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines, lines_of
 from lvreml.io.tables import geo
-from lvreml.io.tables.cells import clean, is_number, is_value
+from lvreml.io.tables.cells import clean, is_number, is_value, is_whole
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -83,7 +83,25 @@ def open_records(path: Path) -> Records:
     if not head:
         raise InputError(f"{path} is empty. Pass a table with a row of IDs and rows of values.")
     separator = declared[1] if declared else _separator([line for _, line in head])
+    if separator == "\t" and (tabs := _tabs_before_spaced_values(head[-1][1])):
+        head = [_with_tabs(record, tabs) for record in head]
+        records = (_with_tabs(record, tabs) for record in records)
     return Records(path, separator, head, records, source)
+
+
+def _tabs_before_spaced_values(line: str) -> int:
+    """Count the tabs of a BED's line whose values are parted by spaces, as in an example of QTLtools."""
+    *labels, rest = line.rstrip().split("\t")
+    is_bed = len(labels) > 2 and is_whole(labels[1]) and is_whole(labels[2])
+    values = rest.split()[:20]
+    return (
+        len(labels) if is_bed and len(values) > 2 and all(map(is_value, values)) and not is_value(rest) else 0
+    )
+
+
+def _with_tabs(record: NumberedLine, tabs: int) -> NumberedLine:
+    *labels, rest = record[1].rstrip().split("\t")
+    return (record[0], "\t".join(labels + rest.split())) if len(labels) == tabs else record
 
 
 def records_from(path: Path, source: str, rows: Iterable[tuple[int, Sequence[str]]]) -> Records:

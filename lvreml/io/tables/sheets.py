@@ -96,7 +96,8 @@ class Sheet:
                 f"{cells[bad[0]]!r}. Write plain numbers with one decimal mark, or pass --categorical {name} "
                 "if these are labels."
             )
-        return np.array([None if cell.lower() in MISSING_TEXT else cell for cell in cells], dtype=object)
+        missing = MISSING_TEXT - {"null"} if len(numeric) < len(given) else MISSING_TEXT  # a null allele
+        return np.array([None if cell.lower() in missing else cell for cell in cells], dtype=object)
 
 
 # Numbers in a spreadsheet's dress, which must not pass for the levels of a factor: 12%, $3.50, (4.2), 4.2-.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from lvreml.base.errors import InputError, warn
+from lvreml.base.wording import listing
 from lvreml.io import limits
 from lvreml.io.files import optional, reading
 from lvreml.io.tables.cells import cell_text
@@ -39,7 +40,13 @@ def xlsx_records(path: Path) -> Records:
         raise InputError(
             f"{path} has no values. If its cells are formulas, open and save it in a spreadsheet."
         )
-    title = max(sheets, key=lambda title: sum(len(row) for _, row in sheets[title]))
+    sizes = {title: sum(len(row) for _, row in rows) for title, rows in sheets.items()}
+    title = max(sizes, key=sizes.__getitem__)
+    if len(rivals := [repr(name) for name in sizes if 2 * sizes[name] > sizes[title]]) > 1:
+        raise InputError(
+            f"{path} has sheets of about one size, so any could be the table: {listing(rivals)}. Hide the "
+            "others, or save that sheet alone."
+        )
     if len(sheets) > 1:
         warn(f"{path} has {len(sheets)} sheets with content; read the largest, {title!r}.")
     width = max(len(row) for _, row in sheets[title])

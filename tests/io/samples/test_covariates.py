@@ -17,14 +17,14 @@ Z = pd.DataFrame({"sample": IDS, "age": AGES, "dose": [0.5, 0.25] * 3})
 
 @pytest.fixture
 def load(tmp_path):
-    def run(table, write="to_csv", name="z.xlsx", **options):
+    def run(table, write="to_csv", name="z.xlsx", interest=(), **options):
         Y.to_csv(tmp_path / "y.csv")
         if isinstance(table, str):
             (tmp_path / name).write_text(table)
         else:
             with warnings.catch_warnings(action="ignore"):  # Parquet turns headings into text
                 getattr(table, write)(tmp_path / name, index=False)
-        return load_inputs(Request(tmp_path / "y.csv", (tmp_path / name,), **options))
+        return load_inputs(Request(tmp_path / "y.csv", (tmp_path / name,), **options), interest=interest)
 
     return run
 
@@ -78,9 +78,10 @@ def test_none_is_missing_in_plink_s_files_and_a_level_elsewhere(load):
     assert load(pd.DataFrame({"id": IDS, "drug": drugs})).covariates.columns == ("drug_B", "drug_NONE")
 
 
-def test_a_lone_minus_nine_elsewhere_is_used_with_a_warning(load):
-    with pytest.warns(LvremlWarning, match="only negative value of age is -9"):
-        assert load(Z.replace(41, -9)).covariates.values[1, 0] == -9
+def test_a_lone_minus_nine_elsewhere_is_refused(load):
+    with pytest.raises(InputError, match="only negative value of age is -9"):
+        load(Z.replace(41, -9))
+    assert load(Z.replace({41: -9, 52: -3})).covariates.values[1, 0] == -9
 
 
 @pytest.mark.parametrize("twin", [unicodedata.normalize("NFD", "Zürich"), "Ｚürich", "Zü\u200brich"])
@@ -101,7 +102,7 @@ def test_a_sign_tells_levels_apart(load):
 
 
 def test_rows_without_an_id_are_refused_at_their_line(load):
-    with pytest.raises(InputError, match="line 5, has values without a sample ID"):
+    with pytest.raises(InputError, match="line 4 has values without a sample ID"):
         load("id,age\n1001,3.5\n1002,4\n,5\n,6\n")
 
 
@@ -128,9 +129,45 @@ def test_a_map_may_cover_other_tissues_with_its_columns_in_either_order(load, tm
 def test_a_map_that_is_not_one_to_one_is_refused(load, tmp_path, pairs, message):
     (tmp_path / "map").write_text("".join(",".join(pair) + "\n" for pair in pairs))
     with pytest.raises(InputError, match=message):
-        load(DONORS, sample_map=tmp_path / "map")
+        load(DONORS, sample_map=tmp_path / "map", kinship="none")
 
 
 def test_a_map_can_mend_two_swapped_samples(load, tmp_path):
     (tmp_path / "map").write_text("1001 1002\n1002 1001\n")
     assert load(Z, sample_map=tmp_path / "map").covariates.values[:3, 0].tolist() == [41, 30, 52]
+
+
+def test_a_donor_may_have_several_samples(load, tmp_path):
+    (tmp_path / "map").write_text("".join(f"{sample} d{i // 2}\n" for i, sample in enumerate(IDS)))
+    ages = load(DONORS[:3], sample_map=tmp_path / "map", kinship="genotypes").covariates.values[:, 0]
+    assert ages.tolist() == np.repeat(AGES[:3], 2).tolist()
+
+
+LANES = pd.concat([Z[::-1], Z[:4]]).assign(run=[f"SRR{i}" for i in range(10)], bases=range(10))
+
+
+@pytest.mark.parametrize("first", ["sample", "run"])
+def test_a_sample_s_rows_are_one_if_they_agree_in_the_covariates_in_use(load, first):
+    lanes = LANES.set_index(first).reset_index()
+    assert_array_equal(load(lanes, columns=("age", "dose")).covariates.values, Z[["age", "dose"]])
+    with pytest.raises(InputError, match=r"1001 has several rows, which differ in run, bases\..*: age, dose"):
+        load(lanes)
+    with pytest.raises(InputError, match=r"1004 has several rows, which differ in age\."):
+        load(lanes.assign(age=[*lanes["age"][:-1], 64]), columns=("age", "dose"))
+
+
+def test_null_is_a_level_among_words_and_missing_among_numbers(load):
+    covariates = load(Z.assign(gene=["wt", "het", "null"] * 2)).covariates
+    assert covariates.columns[2:] == ("gene_null", "gene_wt") and covariates.references == {"gene": "het"}
+    for labels in (), ("batch",):
+        with pytest.raises(InputError, match=r"batch is missing for 2 samples.*written null"):
+            load(Z.assign(batch=[1, 2, "null"] * 2), categorical=labels)
+
+
+@pytest.mark.parametrize("interest", ["group", "group_b", "age:group"])
+def test_a_covariate_of_interest_is_never_imputed(load, interest):
+    gaps, impute = Z.assign(group=["a", "b", None] * 2), Transforms(impute=True)
+    with pytest.raises(InputError, match=r"group is missing for 2 samples.*never imputed"):
+        load(gaps, interest=(interest,), transforms=impute)
+    with pytest.warns(LvremlWarning, match="Filled 2"):
+        load(gaps.assign(**{"age:group": 1 / Z["age"]}), interest=("age:group",), transforms=impute)

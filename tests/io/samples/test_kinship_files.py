@@ -31,7 +31,7 @@ def test_a_file_set_is_read_by_its_matrix_its_ids_or_its_prefix(tmp_path, name):
     path = written(tmp_path, name, TEXTS.get(name) or R[np.tril_indices(3)].astype("<f4").tobytes())
     for given in path, tmp_path / "k", next(tmp_path.glob("*.id")):
         found = read_kinship(given)
-        assert found.samples == ("a", "b", "c") and np.array_equal(found.matrix, R)
+        assert found.samples == ("a", "b", "c") and abs(found.matrix - R).max() == 0
     assert read_kinship(path, {"f_a", "f_b"}).samples == ("f_a", "f_b", "g_c")
 
 
@@ -141,12 +141,21 @@ def test_a_matrix_without_ids_is_in_the_order_of_the_genotypes(tmp_path, joined,
             "#IID1 IID2 KINSHIP\n" + "".join(f"s{i} s{j} 0.1\n" for i in range(9) for j in range(i)),
             "list of pairs",
         ),
+        ("k.txt", "a a 1\na b 0.5\nb b 1\n", "list of pairs"),
+        ("k.txt", "1,1,1\n1,2,0.5\n2,2,1\n3,3,1\n", "list of pairs"),
         ("k.grm", TEXTS["k.grm"], "k.grm.id is missing"),
         ("k.mdist", "0 0.3\n0.3 0\n", "distances"),
     ],
-    ids=["pairs", "GCTA", "distances"],
+    ids=["pairs", "bare pairs", "numbered pairs", "GCTA", "distances"],
 )
 def test_what_is_no_matrix_of_relationships_is_refused_as_such(tmp_path, name, content, message):
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=message):
         read_kinship(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore:Ignored")
+def test_a_sparse_matrix_of_a_cohort_too_large_to_be_dense(tmp_path, joined):
+    (tmp_path / "k.grm.id").write_text("".join(f"{name}\n" for name in [*"cba", *range(10**5)]))
+    (tmp_path / "k.grm.sp").write_text(TEXTS["k.grm.sp"] + "0 1 0.5\n")
+    assert np.array_equal(joined(tmp_path / "k.grm.sp", "abc").kinship, R[::-1, ::-1])

@@ -220,3 +220,20 @@ def test_what_other_programs_write_reads_back_exactly(
     table = read(tmp_path, text.getvalue().encode(encoding))
     assert (table.rows, table.columns) == (rows, columns)
     assert_array_equal(table.values, values)
+
+
+@pytest.mark.parametrize("in_header", ["\t", " "])
+def test_a_bed_s_values_may_be_parted_by_spaces_after_its_tabs(tmp_path, in_header):
+    lines = ["#chr\tstart\tend\tgene\t" + in_header.join("abc")]
+    lines += [f"1\t{j}\t{j + 1}\tgene {j}\t" + " ".join(map(str, row)) for j, row in enumerate(VALUES)]
+    table = read(tmp_path, "\n".join(lines))
+    assert (table.kind, table.rows[0], table.columns) == ("bed", "gene 0", ("a", "b", "c"))
+    assert_array_equal(table.values, VALUES)
+
+
+def test_a_workbook_with_two_tables_of_one_size_is_refused(tmp_path):
+    with pd.ExcelWriter(tmp_path / "y.xlsx") as book:
+        for tissue in "liver", "blood":
+            pd.DataFrame(VALUES, [*"abc"], [*"def"]).to_excel(book, sheet_name=tissue)
+    with pytest.raises(InputError, match="'liver', 'blood'"):
+        read_table(tmp_path / "y.xlsx")
