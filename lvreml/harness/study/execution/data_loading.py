@@ -109,7 +109,9 @@ def _plain_draws(
 def load_dataset(files: Files, scale: bool = False) -> tuple[Dataset, list[str]]:
     """Read a user's files whole, and say how they were understood."""
     as_given = replace(files.request.transforms, as_is=True)  # a study states its own preparations
-    inputs = load_inputs(replace(files.request, transforms=as_given), interest=files.interest or ())
+    inputs = load_inputs(
+        replace(files.request, transforms=as_given, kinship="none"), interest=files.interest or ()
+    )
     Y, G, variants = densified(inputs.expression.values, "Comparing methods"), None, None
     notes = inputs.notes
     if not scale:
