@@ -42,7 +42,8 @@ def compare(
         Built-in names, functions ``f(Y, Z, p)``, `Program` objects, or pairs of one of these and its options.
     data : list, or dict by label
         Names ("model", "cross", or a public data set), `Dataset`, `Simulation`, `Spiked` and `Treated`
-        objects, and functions ``f(seed)`` that return a `Dataset`.
+        objects, and functions ``f(seed)`` that return a `Dataset`. These too may be paired with settings.
+        A list among any options or settings makes a grid, as in ``("model", {"samples": [50, 100]})``.
     n_factors : int or list, optional
         "auto" in the list asks each method for its own choice. The default is a range, and "auto".
     seeds : int or list of int

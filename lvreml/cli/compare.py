@@ -42,7 +42,8 @@ def compare(
         _study_option("The numbers of factors to try; auto is each method's own: 5,10,auto.", metavar="N,N"),
     ] = None,
     seed: Annotated[
-        list[str] | None, _study_option("The simulation's seeds: 0,1,2.", "--seed", "--seeds", metavar="N,N")
+        list[str] | None,
+        _study_option("The simulation's seeds: 0,1,2 or 0-9.", "--seed", "--seeds", metavar="N,N"),
     ] = None,
     time_limit: Annotated[
         float | None, _running("Seconds for each fit; 600 by default.", min=0.001, max=1e6)

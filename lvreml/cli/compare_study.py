@@ -1,5 +1,7 @@
 """The study that the arguments of `lvreml compare` describe."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from lvreml.harness.study.design.definition import (
     default_methods,
     default_metrics,
     factor_settings,
+    require_runnable,
 )
 from lvreml.harness.study.design.study_file import (
     find_study,
@@ -44,13 +47,26 @@ def study_from(given: dict[str, Any]) -> Study:
     changes = {
         "methods": crossed(methods.values(), o.words(given["preparations"]), o.words(given["tests"])),
         "metrics": tuple(metrics.get(name) or named_metric(name) for name in o.words(given["metrics"])),
-        "seeds": o.counts(given["seed"], "--seed"),
+        "seeds": _seeds(o.words(given["seed"])),
         **{name: given[name] for name in ("time_limit", "center", "scale")},
     }
     if words := o.words(given["n_factors"]):
         counts = o.counts([word for word in words if word != OWN_CHOICE], "--n-factors")
         study = replace(study, **factor_settings([*counts, *{OWN_CHOICE} & set(words)]))
     return replace(study, **{name: value for name, value in changes.items() if value})
+
+
+def _seeds(words: Iterable[str]) -> tuple[int, ...]:
+    """Parse whole numbers and ranges of them, which include both ends."""
+    seeds: list[int] = []
+    for word in words:
+        found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", word)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not span:
+            raise InputError(f"--seeds takes whole numbers and rising ranges, such as 0-9,20, not {word}.")
+        require_runnable(1, len(seeds) + len(span), 1)
+        seeds += span
+    return tuple(dict.fromkeys(seeds))
 
 
 def _base_study(given: dict[str, Any]) -> Study:

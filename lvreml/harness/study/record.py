@@ -104,6 +104,8 @@ class RecordedMethod:
     test: str = "covariates"
     family: str | None = None
     declared: Traits | None = None
+    bound: Json = field(default_factory=dict)
+    """The keywords of a `functools.partial`."""
 
     @property
     def traits(self) -> Traits:

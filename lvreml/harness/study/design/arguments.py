@@ -1,14 +1,13 @@
 """Build a study from the arguments of `lvreml.compare`."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from numbers import Integral
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from lvreml.base.errors import InputError, TooLargeError
 from lvreml.harness.datasets import Dataset
@@ -26,62 +25,80 @@ from lvreml.harness.study.design.definition import (
     Named,
     Simulator,
 )
+from lvreml.harness.study.design.grid import Grid, shown
+from lvreml.harness.study.design.schema import KNOBS, require_known
 from lvreml.harness.study.design.study_file import named_data, named_method, named_metric, require_options
+from lvreml.harness.study.record import Json
 
-_WITH_AN_ADDRESS = re.compile(r"<(?:function )?(?:\S*\.)?(\S+)(?: object)? at 0x\w+>| at 0x\w+")
 T = TypeVar("T")
 Function: TypeAlias = str | Program | Described | Callable[..., object]
 MethodLike: TypeAlias = Function | tuple[Function, Mapping[str, object]]
-DataLike: TypeAlias = str | Dataset | Simulation | Spiked | Treated | Callable[[int], Dataset]
+Source: TypeAlias = str | Dataset | Simulation | Spiked | Treated | Callable[..., Dataset]
+DataLike: TypeAlias = Source | tuple[Source, Mapping[str, object]]
 Entries: TypeAlias = T | Iterable[T] | Mapping[str, T]
 """One entry, several in a list, or several in a dict by label."""
 
 
 def method_specs(given: Entries[MethodLike]) -> tuple[MethodSpec, ...]:
-    specs = []
-    for label, entry in _labelled(given, "methods"):
-        function, options = entry if _has_options(entry) else (entry, {})
-        declared = None
-        if isinstance(function, Described):
-            declared = function.traits
-            function = function.function
-        if isinstance(function, str):
-            require_options(function, options)
-            function = named_method(function).function
-        elif isinstance(function, Program):
-            function.check(Path())
-        elif not callable(function):
-            raise InputError(
-                f"A method is a name, a function f(Y, Z, p), a Program, or a pair of one and its options, "
-                f"not {function!r:.60}."
-            )
-        specs.append(MethodSpec(label, function, dict(options), declared=declared))
-    return tuple(specs)
+    return _expanded(given, "methods", _method)
 
 
 def data_specs(given: Entries[DataLike]) -> tuple[DataSpec, ...]:
-    specs = []
-    for label, entry in _labelled(given, "data"):
-        if isinstance(entry, str):
-            specs.append(DataSpec(label, named_data(entry).source))
-        elif isinstance(entry, Spiked):
-            real = entry.dataset
-            specs.append(DataSpec(label, Named(real) if isinstance(real, str) else real, entry.spikes))
-        elif isinstance(entry, Treated):
-            [plain] = data_specs([entry.dataset])  # type: ignore[list-item]
-            if plain.spikes or plain.treated:
-                raise InputError("These data already have planted effects. Give Treated the plain ones.")
-            specs.append(DataSpec(label, plain.source, treated=replace(entry, dataset=None)))
-        elif isinstance(entry, Dataset | Simulation):
-            specs.append(DataSpec(label, entry))
-        elif callable(entry):
-            specs.append(DataSpec(label, Simulator(entry)))
-        else:
-            raise InputError(
-                f"Data are a name, a Dataset or a function f(seed) that returns one, not a "
-                f"{type(entry).__name__}. Wrap arrays as lvreml.harness.Dataset(Y, Z)."
-            )
-    return tuple(specs)
+    return _expanded(given, "data", _data)
+
+
+def _expanded(given: object, what: str, make: Callable[[Any, str, Json], T]) -> tuple[T, ...]:
+    """Make a spec of each entry, or of each combination of the lists among its options."""
+    grids = []
+    for label, entry in _labelled(given, what):
+        first, options = entry if _has_options(entry) else (entry, {})
+        grids.append(Grid(label, options, partial(make, first)))
+    _require_few(sum(grid.size for grid in grids), what)
+    return tuple(chain(*grids))
+
+
+def _method(function: Function, label: str, options: Json) -> MethodSpec:
+    declared = None
+    if isinstance(function, Described):
+        function, declared = function.function, function.traits
+    if isinstance(function, str):
+        require_options(function, options)
+        function = named_method(function).function
+    elif isinstance(function, Program):
+        function.check(Path())
+    elif not callable(function):
+        raise InputError(
+            f"A method is a name, a function f(Y, Z, p), a Program, or a pair of one and its options, "
+            f"not {function!r:.60}."
+        )
+    return MethodSpec(label, function, options, declared=declared)
+
+
+def _data(entry: Source | None, label: str, options: Json) -> DataSpec:
+    """Options go to what is planted, if it has them, and otherwise to the simulator."""
+    if isinstance(entry, Treated):
+        own = {key: value for key, value in options.items() if key in entry.settings}
+        plain = _data(entry.dataset, label, {key: options[key] for key in options if key not in own})
+        if plain.spikes or plain.treated:
+            raise InputError("These data already have planted effects. Give Treated the plain ones.")
+        return replace(plain, treated=replace(entry, dataset=None, **own))
+    if isinstance(entry, Spiked):
+        real = Named(entry.dataset) if isinstance(entry.dataset, str) else entry.dataset
+        require_known(options, vars(entry.spikes), f"setting of {label}")
+        return DataSpec(label, real, replace(entry.spikes, **options))
+    source = named_data(entry).source if isinstance(entry, str) else entry
+    if isinstance(source, Simulation):
+        require_known(options, KNOBS, f"setting of {label}")
+        return DataSpec(label, replace(source, **options))
+    if isinstance(source, Dataset | Named):
+        require_known(options, (), f"setting of {label}")
+        return DataSpec(label, source)
+    if callable(source):
+        return DataSpec(label, Simulator(source, options))
+    raise InputError(
+        f"Data are a name, a Dataset or a function f(seed) that returns one, not a "
+        f"{type(entry).__name__}. Wrap arrays as lvreml.harness.Dataset(Y, Z)."
+    )
 
 
 def metric_specs(given: str | Metric | Iterable[str | Metric]) -> tuple[str | Metric, ...]:
@@ -115,14 +132,19 @@ def _has_options(entry: object) -> bool:
 
 def _listed(given: object, what: str) -> list:
     several = isinstance(given, Iterable) and not isinstance(given, str) and not _has_options(given)
-    if isinstance(given, Sized) and several and len(given) > MOST_RUNS:
-        raise TooLargeError(
-            f"{what} has {len(given):,} entries, and the limit of a study is {MOST_RUNS:,} runs. Shorten it."
-        )
+    if isinstance(given, Sized) and several:
+        _require_few(len(given), what)
     entries = list(islice(given, MOST_RUNS + 1)) if several else [given]  # type: ignore[call-overload]
     if not entries:
         raise InputError(f"{what} is empty. Give at least one.")
     return entries
+
+
+def _require_few(entries: int, what: str) -> None:
+    if entries > MOST_RUNS:
+        raise TooLargeError(
+            f"{what} has {entries:,} entries, and the limit of a study is {MOST_RUNS:,} runs. Shorten it."
+        )
 
 
 def _labelled(given: object, what: str) -> list[tuple]:
@@ -155,14 +177,13 @@ def _name(entry: object) -> str:
         case Treated():
             return f"treated {_name(entry.dataset)}"
         case partial():
-            return _name((entry.func, entry.keywords))
+            return _with_options(_name(entry.func), entry.keywords)
         case (function, Mapping() as options):
-            listed = ", ".join(f"{key}={_shown(value)}" for key, value in options.items())
-            return _name(function) + (f" ({listed})" if listed else "")
+            fixed = {key: value for key, value in options.items() if not isinstance(value, list)}
+            return _with_options(_name(function), fixed)
     return getattr(entry, "__name__", type(entry).__name__).strip("<>")
 
 
-def _shown(value: object) -> str:
-    """Return an option's value for a name, which must be the same in every process."""
-    text = str(sorted(map(_shown, value)) if isinstance(value, set | frozenset) else value)
-    return _WITH_AN_ADDRESS.sub(r"\1", text)[:20]
+def _with_options(name: str, options: Mapping[str, object]) -> str:
+    listed = ", ".join(f"{key}={shown(value)[:20]}" for key, value in options.items())
+    return f"{name} ({listed})" if listed else name

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -243,7 +244,17 @@ def require_runnable(methods: int, draws: int, counts: int) -> None:
 
 def _stored_method(spec: MethodSpec) -> Json:
     declared = None if spec.declared is None else asdict(spec.declared)
-    return vars(spec) | {"function": _reference(spec.function), "declared": declared}
+    return vars(spec) | {
+        "function": _reference(spec.function),
+        "declared": declared,
+        "bound": _bound(spec.function),
+    }
+
+
+def _bound(function: object) -> Json:
+    """Return those keywords of a partial that are settings, as against data."""
+    keywords = function.keywords if isinstance(function, partial) else {}
+    return {name: value for name, value in keywords.items() if np.isscalar(value)}
 
 
 def _reference(function: str | Program | Callable[..., object]) -> str:
@@ -256,7 +267,7 @@ def _reference(function: str | Program | Callable[..., object]) -> str:
 def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> Json:
     match source:
         case Simulator(function, options):
-            return {"simulate": _reference(function), **options}
+            return {"simulate": _reference(function), **_bound(function), **options}
         case Named(name):
             return {"dataset": name}
         case Dataset():

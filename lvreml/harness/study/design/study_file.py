@@ -1,13 +1,11 @@
 """Read a study from TOML (docs/studies.md)."""
 
 import itertools
-import math
 import tomllib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Generic, TypeVar
 
 from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.base.wording import listing
@@ -35,14 +33,13 @@ from lvreml.harness.study.design.definition import (
     factor_settings,
     require_runnable,
 )
+from lvreml.harness.study.design.grid import Grid
 from lvreml.harness.study.design.schema import Toml, checked, require_known
 from lvreml.harness.study.design.terms import crossed
 from lvreml.io.files import lines_of
 from lvreml.io.request import Request
 
 EXAMPLES = Path(__file__).with_name("examples")
-
-T = TypeVar("T")
 
 
 def find_study(name: Path) -> Path:
@@ -93,31 +90,6 @@ def named_metric(name: str) -> str:
     return name
 
 
-@dataclass(frozen=True)
-class _Grid(Generic[T]):
-    """An entry that stands for every combination of those of its values that are lists."""
-
-    name: str
-    values: Toml
-    make: Callable[[str, Toml], T]
-
-    @property
-    def lists(self) -> dict[str, list[object]]:
-        return {key: value for key, value in self.values.items() if isinstance(value, list)}
-
-    @property
-    def size(self) -> int:
-        if empty := [key for key, values in self.lists.items() if not values]:
-            raise InputError(f"{empty[0]} is an empty list. Give at least one value, or leave the key out.")
-        return math.prod(map(len, self.lists.values()))
-
-    def __iter__(self) -> Iterator[T]:
-        for combination in itertools.product(*self.lists.values()):
-            chosen = dict(zip(self.lists, combination, strict=True))
-            label = ", ".join(f"{key}={value}" for key, value in chosen.items())
-            yield self.make(self.name + (f" ({label})" if label else ""), self.values | chosen)
-
-
 def _study(entry: schema.StudyEntry, path: Path) -> Study:
     if entry.data is None:
         raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
@@ -152,7 +124,7 @@ def _study(entry: schema.StudyEntry, path: Path) -> Study:
     return study
 
 
-def _methods(given: str | Toml, folder: Path) -> _Grid[tuple[MethodSpec, ...]]:
+def _methods(given: str | Toml, folder: Path) -> Grid[tuple[MethodSpec, ...]]:
     table = {"function": given} if isinstance(given, str) else given
     function: str | Program | Callable[..., object]
     entry: schema.ProgramEntry | schema.MethodEntry
@@ -166,7 +138,7 @@ def _methods(given: str | Toml, folder: Path) -> _Grid[tuple[MethodSpec, ...]]:
             raise InputError("each method needs a function or a command.")
         function, name = named_method(reference, folder).function, reference
         require_options(name, entry.options)
-    return _Grid(
+    return Grid(
         entry.name or name,
         entry.options,
         lambda label, chosen: crossed(
@@ -175,13 +147,13 @@ def _methods(given: str | Toml, folder: Path) -> _Grid[tuple[MethodSpec, ...]]:
     )
 
 
-def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
+def _data(table: str | Toml, folder: Path) -> Grid[DataSpec]:
     if isinstance(table, str):
-        return _Grid(table, {}, lambda name, _: named_data(name))
+        return Grid(table, {}, lambda name, _: named_data(name))
     if ":" in str(table.get("simulate")):
         theirs = checked(schema.SimulatorEntry, table, "data key")
         source_files(theirs.simulate, folder)
-        return _Grid(
+        return Grid(
             theirs.name or theirs.simulate,
             theirs.options,
             lambda name, options: DataSpec(name, Simulator(theirs.simulate, options)),
@@ -190,7 +162,7 @@ def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
         checked(schema.SimulationEntry, table, "data key")
         knobs = {key: value for key, value in table.items() if key in schema.KNOBS}
         kind: str = table["simulate"]
-        return _Grid(table.get("name", kind), knobs, partial(_simulation, kind))
+        return Grid(table.get("name", kind), knobs, partial(_simulation, kind))
     if "dataset" in table:
         named = checked(schema.NamedEntry, table, "data key")
         require_known([named.dataset], NAMED, "data set")
@@ -206,7 +178,7 @@ def _data(table: str | Toml, folder: Path) -> _Grid[DataSpec]:
     )
 
 
-def _with_treatment(table: str | Toml, plain: _Grid[DataSpec]) -> _Grid[DataSpec]:
+def _with_treatment(table: str | Toml, plain: Grid[DataSpec]) -> Grid[DataSpec]:
     """Lay a data table's `treated` over its other settings. Lists in either make a grid."""
     if isinstance(table, str) or table.get("treated", False) is False:
         return plain
@@ -223,15 +195,15 @@ def _with_treatment(table: str | Toml, plain: _Grid[DataSpec]) -> _Grid[DataSpec
         spec = plain.make(label, {key: chosen[key] for key in plain.values})
         return replace(spec, name=label, treated=Treated(None, **{key: chosen[key] for key in knobs}))
 
-    return _Grid(table.get("name") or f"treated {plain.name}", plain.values | knobs, make)
+    return Grid(table.get("name") or f"treated {plain.name}", {**plain.values, **knobs}, make)
 
 
-def _real(source: Named | Files, name: str | None, default: str, spiked: Toml | bool) -> _Grid[DataSpec]:
+def _real(source: Named | Files, name: str | None, default: str, spiked: Toml | bool) -> Grid[DataSpec]:
     if spiked is False:
-        return _Grid(name or default, {}, lambda label, _: DataSpec(label, source))
+        return Grid(name or default, {}, lambda label, _: DataSpec(label, source))
     knobs = {} if spiked is True else spiked
     checked(schema.SpikesEntry, knobs, "key of spiked")
-    return _Grid(
+    return Grid(
         name or f"spiked {default}", knobs, lambda label, chosen: DataSpec(label, source, Spikes(**chosen))
     )
 
