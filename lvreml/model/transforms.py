@@ -27,7 +27,8 @@ Scale: TypeAlias = Literal["counts", "linear", "log"]
 _EXCERPT = 1000  # samples, and genes, by which a matrix is judged
 _LIBRARY_GENES = 50  # the total of fewer follows their own changes, and not the depth of sequencing
 _LARGEST_LOG = 40
-_LONG_TAILED_SHARE = 0.2  # of the genes. Real data on a log scale have 5% to 15%.
+_LONG_TAILS = {1: 0.2, 3: 0.07}
+"""By skewness, the share of genes that may be so far from normal. Yeast and mice reach 11% and 5%."""
 _JARQUE_BERA = 20  # which under 1% of normal genes pass, at any number of samples
 
 
@@ -158,7 +159,7 @@ def _follows_depth(values: Array, totals: Array) -> bool:
 
 
 def _has_long_tails(values: Array) -> bool:
-    """Say whether many genes are as far from normal as a skewness of 1 is, and further than by chance.
+    """Say whether many genes are far from normal, in skewness or kurtosis, and further than by chance.
 
     Genes that are mostly zero do not count, since ranks leave them as they are.
     """
@@ -168,8 +169,9 @@ def _has_long_tails(values: Array) -> bool:
         z = (values - values.mean(axis=0)) / values.std(axis=0)
         squares = z * z
         skewness, kurtosis = (squares * z).mean(axis=0), (squares * squares).mean(axis=0) - 3
-    distance = skewness**2 + kurtosis**2 / 4
-    return bool(np.sum(distance > max(1, 6 * _JARQUE_BERA / n)) > _LONG_TAILED_SHARE * m)
+    distance = np.hypot(skewness, kurtosis / 2)
+    distance = distance[n / 6 * distance**2 > _JARQUE_BERA]
+    return any(np.sum(distance > least) > share * m for least, share in _LONG_TAILS.items())
 
 
 def changed(Y: Matrix | Blocks, change: Callable[..., Matrix], *by_sample: Array) -> Matrix | Blocks:

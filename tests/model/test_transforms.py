@@ -48,6 +48,11 @@ KINDS = {
     "TPM with zeros": (TPM * (NOISE > -2), ranks, log_plus_one),
     "intensities less a background": (TPM - 200, ranks, ranks),
     "skewed either way": (np.exp(0.7 * NOISE) * RNG.choice([-1, 1], 300), ranks, np.asarray),
+    "a few genes with outliers": (
+        np.where(np.arange(300) < 45, np.exp(1.5 * NOISE), NOISE),
+        ranks,
+        np.asarray,
+    ),
     "heavy tails": (RNG.standard_t(3, NOISE.shape), ranks, np.asarray),
 }
 
