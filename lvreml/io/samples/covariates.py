@@ -163,7 +163,9 @@ def _require_agreeing_rows(sheet: Sheet, rows: Array, names: Names, chosen: Sequ
     repeats = [(first[name], i) for i, name in enumerate(ids) if first.get(name, i) != i]
 
     def agree(a: str, b: str) -> bool:
-        return a == b or (is_number(a) and number(a, sheet.decimal) == number(b, sheet.decimal) is not None)
+        if is_number(a) and (value := number(a, sheet.decimal)) is not None:
+            return value == number(b, sheet.decimal)
+        return len(set(one_spelling([a, b]).values())) == 1
 
     used = [j for j, name in enumerate(names) if not chosen or name in chosen]
     clashes = {j: i for j in used for top, i in repeats[::-1] if not agree(*sheet.cells[[top, i], j])}

@@ -19,10 +19,12 @@ from lvreml.io.files import count_lines, kind_of, lines_of, open_bytes
 from lvreml.io.genotypes.sites import require_room
 from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import is_number, is_value
+from lvreml.io.tables.delimited import open_records
 from lvreml.io.tables.headings import bare
 
 _KINDS = ("grm", "rel", "king")
 _ENDINGS = (".bin", "", ".gz", ".zst", ".sp")
+_PAIR_FIELDS = 14  # as in PLINK's .genome
 _WANTED = (
     "Pass samples × samples with their IDs, or the output of `plink2 --make-rel`, `plink2 --make-king` or "
     "`gcta --make-grm`."
@@ -116,12 +118,14 @@ def _starts_as_pairs(path: Path) -> bool:
 
 
 def _lists_pairs(path: Path) -> bool:
-    """Recognise lines of two IDs and a few numbers: more lines than a matrix so narrow could have."""
-    lines = (line for _, line in lines_of(path)) if kind_of(path) == "text" else iter(())
-    rows = [cells for line in islice(lines, 30) if (cells := re.findall(r"[^\s,;]+", line))]
-    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 3:
+    """Recognise short lines that start with two IDs, or more lines than so narrow a matrix could have."""
+    if kind_of(path) != "text":
         return False
-    return len(rows) > len(rows[0]) or all(not is_value(row[1]) for row in rows[1:] or rows)
+    records = open_records(path)
+    rows = [records.split(record, _PAIR_FIELDS + 1) for record in records.head[1:]]
+    if not rows or not all(3 <= len(row) <= _PAIR_FIELDS for row in rows):
+        return False
+    return len(rows) > 2 * len(rows[0]) or not any(is_value(cell) for row in rows for cell in row[:2])
 
 
 def _from_lone_file(path: Path, decimal: str | None) -> Relationships:

@@ -1,3 +1,4 @@
+import csv
 import shutil
 import subprocess
 import warnings
@@ -35,8 +36,10 @@ def test_a_file_set_is_read_by_its_matrix_its_ids_or_its_prefix(tmp_path, name):
     assert read_kinship(path, {"f_a", "f_b"}).samples == ("f_a", "f_b", "g_c")
 
 
-def test_a_table_s_columns_may_be_in_another_order(tmp_path):
-    pd.DataFrame(R, [*"abc"], [*"abc"])[[*"cab"]].to_csv(tmp_path / "R.csv")
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_a_table_s_columns_may_be_in_another_order(tmp_path, quoting):
+    names = ["a x", "b y", "c z"]
+    pd.DataFrame(R, names, names).iloc[:, [2, 0, 1]].to_csv(tmp_path / "R.csv", quoting=quoting)
     assert np.array_equal(read_kinship(tmp_path / "R.csv").matrix, R)
 
 
@@ -142,7 +145,7 @@ def test_a_matrix_without_ids_is_in_the_order_of_the_genotypes(tmp_path, joined,
             "list of pairs",
         ),
         ("k.txt", "a a 1\na b 0.5\nb b 1\n", "list of pairs"),
-        ("k.txt", "1,1,1\n1,2,0.5\n2,2,1\n3,3,1\n", "list of pairs"),
+        ("k.txt", "".join(f"{i},{j},0.5\n" for i in range(5) for j in range(i)), "list of pairs"),
         ("k.grm", TEXTS["k.grm"], "k.grm.id is missing"),
         ("k.mdist", "0 0.3\n0.3 0\n", "distances"),
     ],
