@@ -159,7 +159,7 @@ def _controls(choice: Choice, ranking: Board) -> list[str]:
 
 
 def _not_resampled(ranking: Board) -> str:
-    if any(standing.sample.halves is not None for standing in ranking.ranked):
+    if any(standing.sample.halved for standing in ranking.ranked):
         return (
             "A verdict needs scores on halves of the samples, and those failed. There may "
             "be too few samples, "

@@ -21,6 +21,7 @@ from lvreml.harness.study.running import Finished, gated, with_halves
 from lvreml.harness.study.summary import Analysis
 from lvreml.harness.study.summary.tables import means_frame
 from lvreml.io.stored.atomic import check_destination, read_json, staged, write_json
+from lvreml.io.stored.folder import require_own
 from lvreml.io.text_output import write_frame
 from lvreml.report.blocks import without_pictures
 from lvreml.report.compare_page import StudyReport
@@ -73,7 +74,7 @@ class Comparison:
 
     @property
     def differences(self) -> pd.DataFrame:
-        """Each method less the first, paired, with a verdict. Those of costs are logs of ratios."""
+        """Each method less the first, paired, with a p-value and a verdict. Costs give logs of ratios."""
         return self._report.summary.differences.copy()
 
     @property
@@ -186,6 +187,7 @@ class Comparison:
 
 def write_results(folder: Path, report: StudyReport, page: bool = True) -> tuple[str, ...]:
     """Write a study's files, and return their names."""
+    require_own(folder, "compare", FILES)
     with staged(folder) as scratch:
         write_json(scratch / "results.json", report.results)
         write_frame(scratch / "runs.csv", report.summary.runs.drop(columns="traceback"))

@@ -21,7 +21,7 @@ def size_of(gap: Interval, metric: Metric) -> str:
     """Return the size of a paired difference, whichever way it goes. A cost's is the log of a ratio."""
     if metric.is_cost:
         return f"{figure(math.exp(abs(gap.mean)), 2)}×"
-    return with_interval(Interval(abs(gap.mean), gap.half), 2)
+    return with_interval(abs(gap), 2)
 
 
 def within_a_sentence(metric: Metric) -> str:

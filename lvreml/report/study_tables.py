@@ -28,7 +28,7 @@ def means_table(summary: Summary, data: str, names: Sequence[str] = (), interval
             "n/a" if row is None else _mean(metric, row.mean, row.half if intervals else np.nan)
             for metric, row in zip(metrics, mine, strict=True)
         ]
-        seeds = min((row.seeds for row in mine if row), default=0)
+        seeds = min((row.seeds for row in mine if row), default=sum(run.status == "ok" for run in runs))
         rows.append(
             [str(p), method, *values, str(seeds), str(sum(run.crashed for run in runs)), _converged(runs)]
         )
@@ -77,9 +77,10 @@ def differences_table(summary: Summary, data: str) -> Table:
             size, interval = f"{np.exp(mean):.3g}×", f"{np.exp(low):.3g}× to {np.exp(high):.3g}×"
         else:
             size, interval = f"{mean:+.3g}", f"{low:+.3g} to {high:+.3g}"
-        outcome = ["none", "–"] if np.isnan(row.half) else [interval, row.verdict]
+        outcome = ["none", "–", "–"] if np.isnan(row.half) else [interval, f"{row.p_value:.2g}", row.verdict]
         rows.append([metric.label, row.method, str(row.n_factors), str(row.seeds), size, *outcome])
-    return Table(["Metric", "Method", "p", "Seeds", "Difference or ratio", "95% interval", "Verdict"], rows)
+    header = ["Metric", "Method", "Factors", "Seeds", "Difference or ratio", "95% interval", "p-value"]
+    return Table([*header, "Verdict"], rows)
 
 
 def skipped_table(summary: Summary, data: str) -> Table:

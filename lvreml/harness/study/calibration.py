@@ -33,8 +33,10 @@ Scorer = Callable[[int, int, int | None, int], Scores]
 
 _MODEL = Simulation(samples=24, genes=60, covariates=0, factors=3)
 _CROSS = Simulation("cross", samples=60, genes=300, markers=32, covariates=0, factors=6, strength=2)
+_BARE = Simulation(samples=40, genes=300, covariates=0, factors=3)
 _RECOVERY, _HELD_OUT = "net_span_recovery", "cv_likelihood"
 _GRID = (2, 4, 6, 8, 10)
+_STATES = 1000  # NumPy ignores trailing zeros, so a state of [study, 0] would draw the cohort again
 
 
 @dataclass(frozen=True)
@@ -83,17 +85,19 @@ class Fitted:
         ).record()
         return [Analysis(record, info.name).board(METRICS[self.metrics[0]]) for info in record.data]
 
-    def gate(self, study: int) -> list[gate.Fault]:
-        """Hold the first copy to a record of the second."""
+    def gate(self, study: int) -> tuple[list[gate.Fault], float]:
+        """Hold the first copy to a record of the second. Return the faults, and the loss in the mean."""
         now, record = (
             run_study(self._study(study, range(i, i + 1)), Running(isolate=False)).record() for i in (0, 1)
         )
-        return gate.judgement(now, record).faults
+        means = [np.mean([run.scores[self.metrics[0]] for run in one.runs]) for one in (record, now)]
+        return gate.judgement(now, record).faults, float(means[0] - means[1])
 
     def _study(self, study: int, copies: range) -> Study:
         methods = tuple(
             MethodSpec(
-                str(place), partial(self.method, state=[study, copy], **dict(() if copy else self.first))
+                str(place),
+                partial(self.method, state=[study, _STATES + copy], **dict(() if copy else self.first)),
             )
             for place, copy in enumerate(copies)
         )
@@ -118,10 +122,21 @@ class Trial:
     at_most: float = 1.0
     at_least: float = 0.0
     gated: bool = False
+    differs: bool = False
+    """Whether the first method is truly worse."""
 
-    def rate(self, studies: int) -> float:
-        outcome = self.design.gate if self.gated and isinstance(self.design, Fitted) else self.design.boards
-        return sum(self.counted(outcome(study)) for study in range(studies)) / studies
+    def measure(self, studies: int) -> tuple[float, float]:
+        """Return the rate, and the first method's loss in standard deviations of it over the studies."""
+        outcomes, losses = zip(*map(self._outcome, range(studies)), strict=True)
+        size = np.mean(losses) / np.std(losses) if np.std(losses) else math.nan
+        return float(np.mean([self.counted(outcome) for outcome in outcomes])), float(size)
+
+    def _outcome(self, study: int) -> tuple[object, float]:
+        if self.gated and isinstance(self.design, Fitted):
+            faults, loss = self.design.gate(study)
+            return faults, loss if self.differs else 0
+        boards = self.design.boards(study)
+        return boards, boards[0].of("1").score.mean - boards[0].of("0").score.mean if self.differs else 0
 
     def met(self, rate: float, studies: int) -> bool:
         """Allow two standard errors, at the limit's own rate."""
@@ -154,6 +169,18 @@ def _fixed_state(Y: Array, Z: Array, p: int, state: list[int], sweeps: int = 1) 
     return _randomised_pca(Y, Z, p, 0, state, sweeps)
 
 
+def _on_some_genes(Y: Array, Z: Array, p: int, state: list[int], share: float = 0.9) -> Array:
+    some = Y[:, np.random.default_rng(state).permutation(Y.shape[1])[: int(share * Y.shape[1])]]
+    return np.linalg.eigh(some @ some.T)[1][:, -p:]
+
+
+def _skips_a_factor(Y: Array, Z: Array, p: int, seed: int, state: list[int], share: float = 0) -> Array:
+    """An accurate randomised PCA, which misses the strongest factor under a share of its seeds."""
+    first = int(np.random.default_rng([*state, seed, 1]).random() < share)
+    rest = Y - Z @ np.linalg.lstsq(Z, Y)[0]
+    return _randomised_pca(rest, Z, p + 1, seed, state, sweeps=3)[:, first : first + p]
+
+
 def _no_factors(Y: Array, Z: Array, p: int, state: list[int]) -> Array:
     return Y[:, :0]
 
@@ -176,7 +203,7 @@ def _data(study: int, seed: int) -> Prepared:
 def _sketched(metric: str, fixed: bool, study: int, method: int, p: int | None, seed: int) -> Scores:
     """The methods differ only in their random numbers."""
     data = _data(study, 0 if fixed else seed)
-    fit = resolve(_sketch, {"stream": [study, method, seed]}, Path())
+    fit = resolve(_sketch, {"stream": [study, _STATES + method, seed]}, Path())
     return evaluate(data, fit(data, p), [METRICS[metric]], lambda other: fit(other, p))
 
 
@@ -192,9 +219,15 @@ def _drawn(worse_by: float, parts: int, study: int, method: int, p: int | None, 
     return Scores({_HELD_OUT: float(values.mean())}, parts={_HELD_OUT: tuple(values)} if parts > 1 else {})
 
 
+def _sometimes_fails(study: int, method: int, p: int | None, seed: int) -> Scores:
+    """Method 0 wins by a hair, but fails on a third of the data sets."""
+    fails = np.random.default_rng([study, seed, 5]).random() < 1 / 3
+    return Scores({_RECOVERY: 0.97 if method else 0.2 if fails else 0.975})
+
+
 def _drawn_halves(study: int, method: int) -> tuple[float, ...]:
-    """Draw scores on halves which, once doubled, vary as the mean of five of `_drawn` does."""
-    return tuple(np.random.default_rng([study, method, 4]).normal(0, math.sqrt(0.1) / 2, HALVES))
+    """Draw scores on halves which, once doubled, vary as one of `_drawn` does."""
+    return tuple(np.random.default_rng([study, method, 4]).normal(0, math.sqrt(0.5) / 2, HALVES))
 
 
 def _any_trails(boards: list[Board]) -> bool:
@@ -222,26 +255,29 @@ def _true_recovery() -> float:
 def _trials() -> dict[str, list[Trial]]:
     simulated = Design(partial(_sketched, _RECOVERY, False), _RECOVERY, 2)
     normal = Design(partial(_drawn, 0, 1), _HELD_OUT, 1)
-    parted = Design(partial(_drawn, 0, 5), _HELD_OUT, 1, simulated=False, halves=_drawn_halves)
+    parted = Design(partial(_drawn, 0, 5), _HELD_OUT, 5, simulated=False, seeds=1, halves=_drawn_halves)
     worse = Design(partial(_drawn, 3, 1), _HELD_OUT, 5)
     coarse = Fitted(_randomised_pca, ("cis_power",), data=replace(_CROSS, genes=100), seeds=3)
     optima = Fitted(_two_optima, (_RECOVERY,))
-    cohort = Fitted(_fixed_state, ("eqtl_genes",), data=_CROSS, seeds=1, one_cohort=True)
+    cohort = Fitted(_fixed_state, ("eqtl_genes",), data=replace(_CROSS, genes=100), seeds=1, one_cohort=True)
+    subsets = Fitted(_on_some_genes, ("precision_gain",), 5, _BARE, seeds=1, one_cohort=True)
+    worse_on_a_cohort = replace(parted, score=partial(_drawn, 3, 5))
     random = Fitted(
         _randomised_pca, (_RECOVERY, "factor_r_squared", "max_abs_cosine"), data=replace(_MODEL, covariates=2)
     )
+    rare_bad_starts = Fitted(partial(_skips_a_factor, share=1 / 7), random.metrics, data=_BARE, seeds=10)
     wrong = partial(Trial, counted=_any_trails, at_most=0.05)
-    found = partial(Trial, counted=_first_trails, at_least=0.8)
+    found = partial(Trial, counted=_first_trails, at_least=0.8, differs=True)
     covered = partial(Trial, counted=partial(_covers, lambda: 0.0), at_least=0.92)
     alarm = partial(Trial, counted=bool, at_most=0.05, gated=True)
-    missed = partial(Trial, counted=lambda faults: not faults, gated=True)
+    missed = partial(Trial, counted=lambda faults: not faults, gated=True, differs=True)
     return {
         "Some method trails: at most 5%": [
             wrong("2 identical methods", simulated),
             wrong("10 identical methods, eight seeds", replace(simulated, methods=10, seeds=8)),
             wrong("2 identical methods, p from 2 to 6", replace(simulated, n_factors=(2, 3, 4, 5, 6))),
             wrong(
-                "10 identical methods, five values of p and their own, eight seeds",
+                "10 identical methods, five values of p and their own, eight seeds, drawn scores",
                 replace(normal, methods=10, n_factors=(*_GRID, None), seeds=8),
             ),
             wrong("2 identical methods, three seeds, a coarse score", coarse),
@@ -253,25 +289,38 @@ def _trials() -> dict[str, list[Trial]]:
             ),
             wrong("2 copies with fixed random states, one cohort, eQTL genes", cohort),
             wrong(
+                "The same with cis genes in 30 samples, whose halves find almost nothing",
+                replace(cohort, metrics=("cis_genes",), data=replace(_CROSS, samples=30, factors=4)),
+            ),
+            wrong(
                 "3 such copies, one cohort, gain in precision",
                 replace(cohort, methods=3, metrics=("precision_gain",)),
             ),
             wrong(
                 "2 such copies, one cohort, held-out likelihood",
-                replace(cohort, method=_fixed_sketch, metrics=(_HELD_OUT,), data=replace(_CROSS, genes=100)),
+                replace(cohort, method=_fixed_sketch, metrics=(_HELD_OUT,)),
             ),
+            wrong("11 identical methods, one cohort, drawn scores", replace(parted, methods=11)),
         ],
-        "The worse one trails: at least 80%": [
-            found("One of five is worse", worse),
+        "The worse one trails": [
+            found("One of five is worse, drawn scores", worse),
+            found("The same on one cohort", worse_on_a_cohort, at_least=0.7),
+            found("One of eleven, on one cohort", replace(worse_on_a_cohort, methods=11), at_least=0.5),
             found(
-                "One of five is worse, one cohort", replace(parted, score=partial(_drawn, 3, 5), methods=5)
+                "One of five sees 60% of the genes and not 90%, one cohort, gain in precision",
+                replace(subsets, first=(("share", 0.6),)),
+                at_least=0.5,
+            ),
+            found(
+                "One of two wins by a hair, but fails on a third of 30 seeds, drawn scores",
+                Design(_sometimes_fails, _RECOVERY, 2, seeds=30),
             ),
             found(
                 "One of two has random factors, one cohort, gain in precision",
                 replace(cohort, metrics=("precision_gain",), first=(("sweeps", 0),)),
             ),
             found(
-                "One of five is worse, five equally good values of p, eight seeds",
+                "One of five is worse, five equally good values of p, eight seeds, drawn scores",
                 replace(worse, n_factors=_GRID, seeds=8),
             ),
         ],
@@ -303,6 +352,7 @@ def _trials() -> dict[str, list[Trial]]:
             alarm("A randomised PCA gets other random numbers", random),
             alarm("The same with three seeds", replace(random, seeds=3)),
             alarm("A method with two optima gets other random numbers", replace(random, method=_two_optima)),
+            alarm("The same with ten seeds, and one start in seven bad", rare_bad_starts),
         ],
         "The gate misses a regression": [
             missed(
@@ -315,6 +365,11 @@ def _trials() -> dict[str, list[Trial]]:
             missed(
                 "It loses its sweep on two seeds in five, by chance",
                 replace(random, first=(("lapses", 0.4),)),
+            ),
+            missed(
+                "It skips a factor on three seeds in ten, by chance, of twenty",
+                replace(rare_bad_starts, method=_skips_a_factor, seeds=20, first=(("share", 0.3),)),
+                at_most=0.2,
             ),
             missed(
                 "It loses one of two sweeps",

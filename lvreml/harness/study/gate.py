@@ -16,6 +16,7 @@ from lvreml.harness.study.worsening import (
     Fault,
     gated_scores,
     got_worse,
+    isolated_falls,
     loosely_held,
     other_counts,
     strictly_held,
@@ -70,7 +71,9 @@ def require_gateable(now: Record, record: Record, slowdown: float | None = None)
 def judgement(now: Record, record: Record, slowdown: float | None = None) -> Judgement:
     notes = require_gateable(now, record, slowdown)
     record = replace(record, runs=comparable_runs(record, now))
-    faults = regressions(now.runs, record.runs, slowdown, record.metrics | now.metrics)
+    metrics = record.metrics | now.metrics
+    faults = regressions(now.runs, record.runs, slowdown, metrics)
+    notes += [] if faults else isolated_falls(now.runs, record.runs, metrics)
     notes += other_counts(now.runs, record.runs)
     notes += unchecked(now, record) + ([] if slowdown is None else _too_quick(record, slowdown))
     notes += strictly_held(record.runs, faults) + loosely_held(record.runs, record.metrics)

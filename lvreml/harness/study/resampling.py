@@ -20,7 +20,7 @@ def halving_tasks(plan: Plan, record: Record) -> list[Task]:
             continue
         for own_choice in (False, True):
             for standing in _compared(analysis, analysis.board(analysis.headline, own_choice)):
-                if standing.sample.halves is None:
+                if not standing.sample.halved:
                     wanted[next(iter(standing.sample.runs.values())).key] = analysis.headline.name
     return [
         replace(task, halves_of=metric, key=digest_of([task.key, "halves", metric]))

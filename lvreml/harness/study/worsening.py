@@ -20,6 +20,7 @@ FEWEST_SEEDS = 3
 """With fewer there is no spread to go by, and each seed is held to the metric's tolerance."""
 RISK = 0.02
 """The chance that a gate fails a study whose methods have only changed their random numbers."""
+_FAR = 20  # times the change that a third of the seeds stay within: for normal scores, 8.6 deviations
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Fault:
     text: str
     slow: bool = False
     """Whether it rests on a time, which noise can fake."""
+
+
+@dataclass(frozen=True)
+class _Jump:
+    run: Run
+    text: str
+    fell: bool
+    below_the_record: bool
+    """Whether it fell far below every recorded score."""
 
 
 def gated_scores(run: Run, metrics: Mapping[str, Metric]) -> list[Metric]:
@@ -48,7 +58,65 @@ def got_worse(pairs: list[Pair], metrics: Mapping[str, Metric]) -> list[Fault]:
         run = some[0][0]
         for text in _worse_over_seeds(some, metrics, RISK / len(random)):
             faults.append(Fault(run.data, run.method, f"{run.described(f'{len(some)} seeds')}: {text}"))
+    failed = {fault.method for fault in faults}
+    for method, jumps in _jumps(pairs, metrics).items():
+        if method not in failed and _too_many_falls(jumps):
+            faults += [Fault(jump.run.data, method, jump.text) for jump in jumps if jump.fell]
     return faults
+
+
+def isolated_falls(runs: Sequence[Run], record: Sequence[Run], metrics: Mapping[str, Metric]) -> list[str]:
+    """Name the falls of a random method that are too few to tell from a rare bad start."""
+    now = {run.key: run for run in runs if run.status == "ok"}
+    pairs = [(old, now[old.key]) for old in record if old.status == "ok" and old.key in now]
+    return [
+        f"{falls[0].text}. A rare bad start could do that, so it passes. More seeds would tell."
+        for jumps in _jumps(pairs, metrics).values()
+        if (falls := [jump for jump in jumps if jump.below_the_record])
+    ]
+
+
+def _jumps(pairs: list[Pair], metrics: Mapping[str, Metric]) -> dict[str, list[_Jump]]:
+    """Return each random method's runs whose quality moved far more than under its other seeds."""
+    jumps = defaultdict(list)
+    for cell in _by_cell(pairs).values():
+        if not _has_a_spread([old for old, _ in cell]):
+            continue
+        for metric, runs, before, now in _paired_scores(cell, metrics):
+            losses = metric.sign * (before - now)
+            sizes = np.abs(losses)
+            far = max(_FAR * np.quantile(sizes, 1 / 3, method="higher"), sizes.max() / 4, metric.tie)
+            below = np.min(metric.sign * before) - metric.sign * now > far / 2
+            for i in np.flatnonzero(sizes > far) if metric.kind == "quality" else ():
+                text = f"{runs[i]}: {metric.name} went from {before[i]:.8g} to {now[i]:.8g}"
+                jumps[runs[i].method].append(_Jump(runs[i], text, losses[i] > 0, below[i]))
+    return jumps
+
+
+def _too_many_falls(jumps: list[_Jump]) -> bool:
+    """Say whether a method fell far under more seeds than a bad start explains.
+
+    However often a start is bad, new random numbers give three falls to a new low, or any four falls, and no
+    rise less than one time in twenty. A rise shows that the record had bad starts too, and excuses three.
+    """
+
+    def seeds(some: Iterable[_Jump]) -> int:
+        return len({(jump.run.data, jump.run.seed) for jump in some})
+
+    excused = 3 * seeds(jump for jump in jumps if not jump.fell)
+    lows, falls = seeds(jump for jump in jumps if jump.below_the_record), seeds(j for j in jumps if j.fell)
+    return lows >= 3 + excused or falls >= 4 + excused
+
+
+def _paired_scores(
+    pairs: list[Pair], metrics: Mapping[str, Metric]
+) -> Iterator[tuple[Metric, list[Run], Array, Array]]:
+    """Yield each gated metric, the runs that have it on both sides, and their scores then and now."""
+    for metric in gated_scores(pairs[0][0], metrics):
+        scored = [(old, new) for old, new in pairs if metric.name in old.scores and metric.name in new.scores]
+        if len(scored) > 1:
+            before, now = np.array([[run.scores[metric.name] for run in pair] for pair in scored]).T
+            yield metric, [old for old, _ in scored], before, now
 
 
 def _by_cell(pairs: Iterable[Pair]) -> dict[tuple[str, str, int | None], list[Pair]]:
@@ -78,15 +146,14 @@ def _worse(old: Run, new: Run, metrics: Mapping[str, Metric]) -> Iterator[str]:
 
 
 def _worse_over_seeds(pairs: list[Pair], metrics: Mapping[str, Metric], risk: float) -> Iterator[str]:
-    for metric in (gated := gated_scores(pairs[0][0], metrics)):
-        name = metric.name
-        scored = [(old, new) for old, new in pairs if name in old.scores and name in new.scores]
-        before, now = (np.array([pair[side].scores[name] for pair in scored]) for side in (0, 1))
-        if len(scored) < 2:
-            continue
+    n_metrics = len(gated_scores(pairs[0][0], metrics))
+    for metric, _, before, now in _paired_scores(pairs, metrics):
         signed = metric.sign * before, metric.sign * now, metric.tie
-        if _fell(*signed, risk / len(gated)) or (metric.kind == "quality" and _sank(*signed, risk / 2)):
-            yield f"{name} went from {before.mean():.8g} to {now.mean():.8g} on average, beyond its spread"
+        if _mean_dropped(*signed, risk / n_metrics) or (
+            metric.kind == "quality" and _below_recorded_range(*signed, risk / 2)
+        ):
+            change = f"from {before.mean():.8g} to {now.mean():.8g}"
+            yield f"{metric.name} went {change} on average, beyond its spread"
     for check in (_lost_convergence, _wrong_count):
         found = [text for old, new in pairs if (text := check(old, new))]
         if 2 * len(found) > len(pairs):
@@ -160,20 +227,20 @@ def strictly_held(record: Sequence[Run], faults: Sequence[Fault]) -> list[str]:
     ]
 
 
-def _fell(before: Array, now: Array, tolerance: float, risk: float) -> bool:
+def _mean_dropped(before: Array, now: Array, tolerance: float, risk: float) -> bool:
     """Say whether scores by seed, where higher is better, fell by more than their spread and the tolerance.
 
     A small and steady loss shows in the paired differences. A large and uneven one hides there, as it widens
-    their spread, so the typical loss is also held to the spread in the record alone.
+    their spread, so the typical loss is also held to the record's own spread and range.
     """
     losses, seeds = before - now, len(before)
     t = stdtrit(seeds - 1, 1 - risk / 2) / np.sqrt(seeds)
     steady = losses.mean() > max(t * losses.std(ddof=1), tolerance)
     large = np.median(losses) > max(t * np.sqrt(2) * before.std(ddof=1), tolerance)
-    return bool(steady or large)
+    return bool(steady or (large and np.median(now) < before.min() - tolerance))
 
 
-def _sank(before: Array, now: Array, tolerance: float, risk: float) -> bool:
+def _below_recorded_range(before: Array, now: Array, tolerance: float, risk: float) -> bool:
     """Say whether scores of quality lie below all the recorded ones: too many for chance, or one far below.
 
     Far is beyond the record's spread, and under half of its lowest score.

@@ -232,6 +232,26 @@ def test_a_random_method_is_held_to_its_spread_over_the_seeds(now, fails):
     assert regressions(seeded(now[:2]), seeded(before[:2]))
 
 
+TIGHT = [0.990, 0.992, 0.989, 0.993, 0.991, 0.988, 0.990, 0.994, 0.992, 0.989]
+WIDE = [0.5, 0.95, 0.6, 0.9, 0.85, 0.55, 0.8, 0.92, 0.65, 0.88]
+
+
+@pytest.mark.parametrize(
+    ("before", "moved", "fails"),
+    [
+        (TIGHT, {0: -0.2, 4: -0.2, 8: -0.2}, True),
+        (TIGHT, {0: -0.2, 4: -0.2}, False),
+        (WIDE, {1: -0.2, 3: -0.2, 4: -0.2, 7: -0.2}, True),  # only the pairing shows it
+        (WIDE, {1: -0.2, 3: -0.2, 4: -0.2, 7: -0.2, 0: 0.2}, False),  # the record had a bad start too
+    ],
+)
+def test_far_falls_under_some_seeds_fail_unless_bad_starts_explain_them(before, moved, fails):
+    now = [score + moved.get(seed, 0.001 * (-1) ** seed) for seed, score in enumerate(before)]
+    judged = judgement(Record(seeded(now)), Record(seeded(before)))
+    assert len(judged.faults) == (len(moved) if fails else 0)
+    assert any("seed 0): span_recovery went" in note for note in judged.unchecked) == (len(moved) == 2)
+
+
 @pytest.mark.parametrize(
     ("before", "now", "fails"), [(3, 30, True), (30, 3, True), (3, 5, False), (0, 1, False), (0, 2, True)]
 )

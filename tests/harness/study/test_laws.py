@@ -20,7 +20,8 @@ from lvreml.harness.metrics import METRICS, evaluate
 from lvreml.harness.metrics.responses import common_test
 from lvreml.harness.study.record import Run
 from lvreml.harness.study.summary import summarise
-from lvreml.harness.study.summary.samples import Difference, Sample
+from lvreml.harness.study.summary.differences import Difference
+from lvreml.harness.study.summary.samples import Sample
 from tests.helpers import BARE, compare_here
 
 CROSS = Simulation(
@@ -326,7 +327,7 @@ def test_halves_are_fitted_only_for_verdicts_and_only_for_the_entries_ranked(tmp
 
     results = compare_here([logged, "pca"], KINDS["bare"], n_factors=[1, 3], metrics="precision_gain")
     assert results.gate(results) == [] and len(results.runs) == 4 and len(results.means) and not halves()
-    assert len(results.leaderboard) == 2 and halves() == ["20 3"] * 60
+    assert len(results.leaderboard) == 2 and halves() == ["20 3"] * 120
     assert lvreml.Comparison.load(results.save(tmp_path, page=False)).summary() == results.summary()
 
 

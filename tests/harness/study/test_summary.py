@@ -1,10 +1,14 @@
 """Rankings, on runs that are written by hand."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import scipy.stats
 
+from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.summary import summarise
+from lvreml.harness.study.summary.differences import Difference, count_pairs
 from lvreml.report import study_findings
 from lvreml.report.advice import advise
 from lvreml.report.leaderboard import leaderboard_table
@@ -287,11 +291,40 @@ def test_on_fixed_data_the_spread_over_seeds_counts():
             for seed, by in enumerate(offsets)
         ]
 
-    offsets = [3, -2, 4, -1, 2]
-    summary = summary_of(folds("a", [0] * 5), folds("b", offsets), simulated=False)
-    interval = scipy.stats.ttest_1samp(offsets, 0).confidence_interval()
-    [row] = summary.differences.query("metric == @CV").itertuples()
-    assert row.verdict == "tie" and row.half == pytest.approx((interval.high - interval.low) / 2)
+    summary = summary_of(folds("a", [0] * 5), folds("b", [3, -2, 4, -1, 2]), simulated=False)
+    assert summary.differences.set_index("metric").loc[CV, "verdict"] == "tie"
+
+
+def test_a_large_lead_under_a_third_of_the_seeds_counts_and_has_its_p_value():
+    plain, robust = [0.2, 0.975, 0.975] * 10, [0.97] * 30
+    summary = summary_of(series("plain", plain, metric=CV), series("robust", robust, metric=CV))
+    row = summary.differences.set_index("metric").loc[CV]
+    assert row["verdict"] == "better"
+    assert row["p_value"] == pytest.approx(scipy.stats.ttest_rel(plain, robust).pvalue)
+
+
+def test_near_copies_of_a_method_cost_a_verdict_less_than_distinct_rivals_do():
+    rng = np.random.default_rng(0)
+
+    def effective(scores):
+        runs = [series(str(i), one, metric=CV) for i, one in enumerate(scores)]
+        samples = summary_of(*runs).analyses["d"].sheet.samples(METRICS[CV]).values()
+        return count_pairs([Difference(*pair) for pair in combinations(samples, 2)], 0.05).effective
+
+    base, step = rng.normal(size=(2, 20))
+    assert effective([base + i * step for i in range(6)]) == pytest.approx(1, abs=0.25)
+    assert 8 < effective(rng.normal(size=(6, 20))) < 15
+
+
+@pytest.mark.parametrize(("found_by_halves", "verdict"), [(50, "better"), (2, "tie"), (0, "tie")])
+def test_halves_that_find_little_understate_how_a_count_varies(found_by_halves, verdict):
+    halves = {"a": [found_by_halves] * 10, "b": found_by_halves + np.array(WOBBLY) * (found_by_halves > 0)}
+    runs = [
+        run(name, 0, count, metric="eqtl_genes", halves={"eqtl_genes": list(map(float, halves[name]))})
+        for name, count in (("a", 100), ("b", 106))
+    ]
+    differences = summary_of(runs, simulated=False).differences.set_index("metric")
+    assert differences.loc["eqtl_genes", "verdict"] == verdict
 
 
 def test_the_speed_up_over_panama_is_the_median_of_pairs():

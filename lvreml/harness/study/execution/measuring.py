@@ -31,7 +31,7 @@ Clock = Callable[[bool], None]
 SLACK = 120.0
 """Seconds beyond the time limit for what lies between fits: imports, simulation and scoring."""
 
-HALVES = 10
+HALVES = 20
 _BRIEF, _LONG = 0.1, 10.0  # seconds: a brief fit is measured three more times, and a long one never again
 _latest: dict[tuple[object, ...], Prepared] = {}
 _warm: set[tuple[str, str]] = set()

@@ -2,24 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from statistics import median
+from typing import Literal
 
 import numpy as np
 
 from lvreml.harness.metrics import Metric
-from lvreml.harness.study.summary.samples import (
-    RISK,
-    Difference,
-    Interval,
-    Sample,
-    Verdict,
-    seeds_for_a_verdict,
-)
+from lvreml.harness.study.summary.differences import Difference, Pairs, count_pairs, wins_needed
+from lvreml.harness.study.summary.samples import RISK, Interval, Sample
 from lvreml.harness.study.summary.sheet import NO_HALVES, UNRELIABLE, Cell, Sheet
 
+Verdict = Literal["better", "worse", "tie"]
 GRID_END, OWN_IS_BETTER = "end of the grid", "its own p does better"
 
 
@@ -68,6 +64,7 @@ class Board:
     """The best score first."""
     risk: float = RISK
     """The chance that any method trails which is as good as the best."""
+    _differences: dict[tuple[str, str], Difference] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def seeds(self) -> int:
@@ -89,7 +86,8 @@ class Board:
     @property
     def seeds_needed(self) -> int:
         """The fewest seeds with which the highest score could beat another."""
-        return seeds_for_a_verdict(self._risk_among(self.ranked) / self.ranked[0].chances)
+        pairs = max(math.comb(len(self.ranked), 2), 1)
+        return math.ceil(wins_needed(self.risk / pairs / self.ranked[0].chances))
 
     @property
     def by_seeds(self) -> bool:
@@ -120,7 +118,7 @@ class Board:
             return standing.method in self._beaten_by.get(rival.method, ())
         if standing.barred or rival.barred == UNRELIABLE or (rival.control and self.metric.in_sample):
             return False
-        return self._wins(standing, rival, self._risk_among(self.ranked))
+        return self._wins(standing, rival, self._all_pairs)
 
     def verdict(self, standing: Standing, rival: Standing) -> Verdict:
         if self.beats(standing, rival):
@@ -145,34 +143,33 @@ class Board:
     def _beaten_by(self) -> dict[str, set[str]]:
         """Each method that trails, and those that beat it.
 
-        All pairs share the risk. The beaten then leave, and the rest are judged again, as in the model
-        confidence set of Hansen, Lunde and Nason (2011).
+        All pairs share the risk, through their largest statistic. The beaten then leave, and the rest are
+        judged again, as in the model confidence set of Hansen, Lunde and Nason (2011).
         """
         beaten_by: dict[str, set[str]] = {}
-        left = self.ranked
-        while len(left) > 1:
-            risk = self._risk_among(left)
-            wins = [
-                (ahead, behind) for ahead, behind in combinations(left, 2) if self._wins(ahead, behind, risk)
-            ]
-            if not wins:
-                break
+        left, pairs = self.ranked, self._all_pairs
+        while wins := [pair for pair in combinations(left, 2) if self._wins(*pair, pairs)]:
             for ahead, behind in wins:
                 beaten_by.setdefault(behind.method, set()).add(ahead.method)
             left = [standing for standing in left if standing.method not in beaten_by]
+            pairs = self._pairs_among(left)
         return beaten_by
 
-    def _risk_among(self, field: list[Standing]) -> float:
-        return self.risk / max(math.comb(len(field), 2), 1)
+    @cached_property
+    def _all_pairs(self) -> Pairs:
+        return self._pairs_among(self.ranked)
 
-    def _wins(self, standing: Standing, rival: Standing, risk: float) -> bool:
-        if not standing.sample.by_seeds and not standing.sample.resampled:
-            return False
-        return self._difference(standing, rival).is_a_win(risk / standing.chances)
+    def _pairs_among(self, standings: list[Standing]) -> Pairs:
+        return count_pairs([self._difference(*pair) for pair in combinations(standings, 2)], self.risk)
+
+    def _wins(self, standing: Standing, rival: Standing, pairs: Pairs) -> bool:
+        return self._difference(standing, rival).is_a_win(self.risk / standing.chances, pairs)
 
     def _difference(self, standing: Standing, rival: Standing) -> Difference:
-        seeds = standing.sample.runs.keys() & rival.sample.runs.keys()
-        return Difference(standing.sample.on(seeds), rival.sample.on(seeds))
+        if (key := (standing.method, rival.method)) not in self._differences:
+            seeds = standing.sample.runs.keys() & rival.sample.runs.keys()
+            self._differences[key] = Difference(standing.sample.on(seeds), rival.sample.on(seeds))
+        return self._differences[key]
 
 
 def rank(sheet: Sheet, metric: Metric, own_choice: bool) -> Board:
@@ -202,7 +199,7 @@ def _board(sheet: Sheet, metric: Metric, standings: list[Standing], risk: float)
 
 def _barred_if_halves_failed(standing: Standing) -> Standing:
     """A method that nothing can be shown against must not share first place for that."""
-    failed = standing.sample.halves is not None and not standing.sample.resampled
+    failed = standing.sample.halved and not standing.sample.resampled
     return replace(standing, barred=NO_HALVES) if failed and not standing.barred else standing
 
 

@@ -5,7 +5,8 @@ from enum import Enum, auto
 
 from lvreml.harness.metrics import METRICS
 from lvreml.harness.study.summary.boards import Board, Standing
-from lvreml.harness.study.summary.samples import MUCH_SLOWER, RISK, Difference, Sample
+from lvreml.harness.study.summary.differences import Difference
+from lvreml.harness.study.summary.samples import MUCH_SLOWER, RISK, Sample
 from lvreml.harness.study.summary.sheet import Sheet
 
 _WORTH_SAVING = 0.1  # seconds of a fit

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from lvreml.harness.study.record import RecordedMethod
 from lvreml.harness.study.summary.boards import Board, Standing
-from lvreml.harness.study.summary.samples import Difference, Interval
+from lvreml.harness.study.summary.differences import Difference
+from lvreml.harness.study.summary.samples import Interval
 from lvreml.harness.study.summary.sheet import Sheet
 
 
@@ -58,5 +59,4 @@ def _changes(method: RecordedMethod) -> tuple[bool, bool]:
 
 
 def _gain(better: Standing, worse: Standing) -> Interval:
-    gap = Difference(better.sample, worse.sample).gap
-    return Interval(abs(gap.mean), gap.half)
+    return abs(Difference(better.sample, worse.sample).gap)

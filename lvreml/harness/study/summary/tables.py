@@ -28,7 +28,7 @@ class Summary:
     metrics: list[Metric]
     means: pd.DataFrame
     differences: pd.DataFrame
-    """Each method less the first, paired: "better", "worse" or "tie", by the leaderboard's rule."""
+    """Each method less the first, paired, with the t test's own p-value and the leaderboard's verdict."""
     record: Record = field(default_factory=lambda: Record([]))
     analyses: dict[str, Analysis] = field(default_factory=dict)
     """By data set."""
@@ -75,7 +75,7 @@ def summarise(results: Json) -> Summary:
         controls=record.settings.controls,
         metrics=record.asked_metrics,
         means=means_frame(analyses.values()),
-        differences=pd.DataFrame(differences, columns=[*_COLUMNS, "verdict"]),
+        differences=pd.DataFrame(differences, columns=[*_COLUMNS, "p_value", "verdict"]),
         record=record,
         analyses=analyses,
     )
@@ -106,7 +106,8 @@ def _differences(analysis: Analysis) -> Iterator[tuple[object, ...]]:
             for standing in (standings[method] for method in analysis.sheet.methods if method in standings):
                 if seeds := len(standing.sample.runs.keys() & reference.sample.runs.keys()):
                     gap, verdict = ranking.gap(standing, reference), ranking.verdict(standing, reference)
-                    yield analysis.data, metric.name, standing.method, p, gap.mean, seeds, gap.half, verdict
+                    cell = analysis.data, metric.name, standing.method, p
+                    yield *cell, gap.mean, seeds, gap.half, gap.p_value, verdict
 
 
 def _standings(analysis: Analysis, own_choice: bool) -> Iterator[tuple[object, ...]]:
