@@ -53,9 +53,11 @@ def map(
         _tests("storey allows for the share of genes with an eQTL, and so finds more."),
     ] = "bh",
     null: Annotated[
-        Literal["own", "shared"],
-        _tests("shared lets neighbouring genes share permutations, which is faster."),
-    ] = "own",
+        Literal["shared", "own"],
+        _tests(
+            "Nearly normal neighbours share their permutations, or each gene has its own, which is slower."
+        ),
+    ] = "shared",
     groups: Annotated[
         str | None,
         _tests(
@@ -128,9 +130,9 @@ def map(
                 files.checkpoints,
                 advance,
                 extras=extras,
-                kinship_from_genotypes=request.kinship == "genotypes",
+                kinship=request.kinship,
             )
-        say(*(seen := inputs.census.notes()))
+        say(*(seen := [*run.found.structure.notes(), *inputs.census.notes()]))
         notes += seen
     given = asdict(request) | {"groups": groups}
     stamp = stamped("map", asdict(run.settings) | {"all_pairs": all_pairs, "files": given}, seed)

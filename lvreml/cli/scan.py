@@ -92,10 +92,12 @@ def scan(
         further += [] if all_pairs else why_not_cis(inputs, variants)
         say(*further)
         notes += [*inputs.notes, *further]
-        settings = replace(settings, ploidy=variants.ploidy)
+        settings = replace(settings, ploidy=variants.ploidy, as_is=request.transforms.as_is)
         with progress("Variants", variants.n_variants and variants.n_variants * len(tables)) as advance:
-            run = run_scan(inputs, variants, fitted, settings, pairs, factor_genetics, advance)
-        say(*(seen := inputs.census.notes()))
+            run = run_scan(
+                inputs, variants, fitted, settings, pairs, factor_genetics, advance, request.kinship
+            )
+        say(*(seen := [*run.notes(), *inputs.census.notes()]))
         notes += seen
     files = asdict(replace(request, only_samples=None)) | {"fit": fit}
     stamp = stamped("scan", {**asdict(settings), "window": pairs, "files": files}, None)

@@ -1,22 +1,25 @@
 """The eQTL scan for arrays and DataFrames."""
 
-from collections.abc import Iterator
+from functools import partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from lvreml.base.arrays import spans
 from lvreml.base.checks import per_sample
-from lvreml.base.errors import InputError
+from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, one_order, reorder, unwrap
-from lvreml.base.types import Matrix, MatrixLike, Names
-from lvreml.eqtl.background import columns_of, linear_background, mixed_background, traits
-from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, within_window
-from lvreml.eqtl.scanner import Scanner, ScanSettings
-from lvreml.genome import DosageBlock, check_units
+from lvreml.base.types import Array, Matrix, MatrixLike, Names
+from lvreml.base.wording import counted, listing
+from lvreml.eqtl.background import columns_of, factors_of, kernel_root, known_of, traits
+from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, variant_blocks, within_window
+from lvreml.eqtl.scan_model import ScanModel, is_distant
+from lvreml.eqtl.scanner import MIN_MAF, Scanner, ScanSettings
+from lvreml.eqtl.structure import given_kinship, structure_of_arrays
+from lvreml.genome import check_units, chromosome_names
 from lvreml.model.result import Fit
+from lvreml.model.transforms import transformed
 
 
 def scan(
@@ -30,13 +33,18 @@ def scan(
     gene_positions: pd.DataFrame | None = None,
     variant_positions: pd.DataFrame | None = None,
     window: float | str = 1_000_000,
-    min_maf: float = 0.0,
+    min_maf: float = MIN_MAF,
     ploidy: int = 2,
     method: str = "ml",
     refit_scale: bool = False,
     sample_mean: bool = False,
+    kinship: MatrixLike | str | None = None,
+    as_is: bool = False,
 ) -> pd.DataFrame:
     """Test each gene against each variant.
+
+    Genotype PCs join the covariates if G shows populations that those do not hold. If distant pairs are
+    tested, the variants that the fit has absorbed are first taken out of it. A warning says what was done.
 
     Parameters
     ----------
@@ -54,7 +62,7 @@ def scan(
         Further fixed effects, such as the Z that goes with another method's factors.
     gene_positions, variant_positions : DataFrame, optional
         With the columns chromosome, start and optionally end and strand; and chromosome and position. Given
-        both, only cis pairs are tested.
+        both, only cis pairs are tested. The variants' alone serve the kinship.
     window : float or "nearest"
         The greatest distance from a gene in bases, or only the variant nearest to its TSS.
     min_maf : float
@@ -66,13 +74,20 @@ def scan(
     refit_scale : bool
         Hold only σc²/σe² fixed and refit their sum for each variant, as glimix-core and EMMAX do.
     sample_mean : bool
-        Make each sample's mean over the genes a covariate. A fit removes it, so no factor holds it.
+        Make each sample's mean over the genes a covariate. That is done anyway if a `Fit` left it out,
+        and it matters.
+    kinship : (n, n) array, DataFrame, "genotypes" or "none", optional
+        The samples' relationships, as a random effect. "genotypes" computes them from G, for each chromosome
+        from the others. That is the default if G shows relatives.
+    as_is : bool
+        Do not transform counts, TPM or skewed genes, and test even the genes that are mostly zero.
 
     Returns
     -------
     DataFrame
         Strongest first: gene, variant, beta, se, p_value, neg_log10_p, q_value and allele_frequency, and lrt
-        and lod for the mixed model. q_value counts every test made. ``attrs`` has n_tests and skipped.
+        and lod for the mixed model. q_value counts every test made. ``attrs`` has n_tests, skipped,
+        n_genotype_pcs, kinship and spared_variants.
 
     Examples
     --------
@@ -83,31 +98,56 @@ def scan(
     >>> scan(Y, G)[["gene", "variant"]].values.tolist()
     [[7, 3]]
     """
-    settings = ScanSettings(model, max_p, min_maf, ploidy, method, refit_scale)
-    samples, (Y, G, covariates) = one_order(fit, Y=Y, G=G, covariates=covariates)
+    settings = ScanSettings(model, max_p, min_maf, ploidy, method, refit_scale, as_is)
+    samples, (Y, G, covariates, rows) = one_order(
+        fit, Y=Y, G=G, covariates=covariates, kinship=_rows_of(kinship)
+    )
     table = traits(Y, fit)
-    n = len(table.values)
+    values, n = table.values if as_is else transformed(table.values)[0], len(table.values)
     dosages = genotype_matrix(G, n, samples)
     check_ploidy(dosages.values, ploidy)
+    further = columns_of(covariates, n, samples)
     if sample_mean:
-        covariates = np.c_[columns_of(covariates, n, samples), table.values.mean(axis=1)]
+        further = np.c_[further, values.mean(axis=1)]
     genes, variants = column_ids(table), pd.DataFrame({"variant": column_ids(dosages)})
-    select: Selector | None = None
+    select, chromosomes = None, None
     if gene_positions is not None or variant_positions is not None:
         where = aligned_positions(variant_positions, column_ids(dosages), "variant_positions", "position")
         variants = variants.join(where[["chromosome", "position"]])
+    if gene_positions is not None:
         places = aligned_positions(gene_positions, genes, "gene_positions", "start")
-        check_units(places, where["position"], window)
-        select = cis_selector(places, variants, window)
+        check_units(places, variants["position"], window)
+        select, chromosomes = cis_selector(places, variants, window), chromosome_names(places["chromosome"])
 
-    base = (linear_background if model == "linear" else mixed_background)(fit, covariates, n, samples)
-    scanner = Scanner(table.values, base, settings)
-    if isinstance(fit, Fit) and fit.center:
-        scanner.note_sample_mean()
-    result = scanner.run(variant_blocks(dosages.values, variants), select)
+    blocks, nothing = partial(variant_blocks, dosages.values, variants), further[:, :0]
+    if model == "linear":
+        adjusted = ScanModel.of(known_of(fit, n), factors_of(fit, n, samples), None, further)
+    else:
+        adjusted = ScanModel.of(nothing, nothing, kernel_root(fit, n, samples), further)
+    R = given_kinship(kinship, samples, n, None if rows is None else unwrap(rows, "kinship").values.ravel())
+    structure = structure_of_arrays(dosages.values, variants, adjusted.known, R, samples)
+    adjusted = adjusted.with_structure(structure)
+    if isinstance(fit, Fit) and fit.n_factors:
+        adjusted = adjusted.with_sample_mean(values)
+    if is_distant(window if select else None):
+        adjusted = adjusted.sparing_hotspots(values, blocks)
+    for note in adjusted.notes:
+        warn(note)
+    scanner = Scanner(values, adjusted, settings, chromosomes)
+    if (tied := genes[scanner.mostly_tied]).size:
+        warn(
+            f"Left out {counted(len(tied), 'gene')}, zero or tied in over 80% of the samples: "
+            f"{listing(tied)}. map_genes can test such genes, by permutations."
+        )
+    result = scanner.run(blocks(), select)
     found = result.table.assign(gene=genes[result.table["gene"].to_numpy()])
-    found.attrs = {"n_tests": result.n_tests, "skipped": result.skipped}
+    found.attrs = {"n_tests": result.n_tests, "skipped": result.skipped} | adjusted.summary()
     return found
+
+
+def _rows_of(kinship: MatrixLike | str | None) -> Array | None:
+    """Number the rows of a matrix without labels, so that both of its sides can follow the samples' order."""
+    return np.arange(len(kinship))[:, None] if isinstance(kinship, np.ndarray) and kinship.ndim else None
 
 
 def cis_selector(genes: pd.DataFrame, variants: pd.DataFrame, window: float | str) -> Selector:
@@ -132,12 +172,6 @@ def check_ploidy(G: Matrix, ploidy: int) -> None:
         raise InputError(
             f"ploidy is {ploidy}, but no dosage is above 2. Count the copies, or leave ploidy at 2."
         )
-
-
-def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[DosageBlock]:
-    for part in spans(len(variants), 1024):
-        block = G[:, part]
-        yield variants.iloc[part], block.toarray() if hasattr(block, "toarray") else block
 
 
 def column_ids(table: Labelled) -> pd.Index:

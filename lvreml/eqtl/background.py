@@ -157,9 +157,18 @@ def kernel_root(fit: object, n: int, samples: Names | None = None) -> Array:
     values, vectors = falling_eigh(as_symmetric(K, "The covariance"))
     if values[-1] < -1e-8 * abs(values[0]):
         raise InputError("The covariance has a negative eigenvalue. Pass a positive semi-definite matrix.")
-    excess = values - values[-1]
-    kept = excess > n * EPS * values[0]
-    return vectors[:, kept] * np.sqrt(excess[kept])
+    return _root(values - values[-1], vectors, n * EPS * values[0])
+
+
+def root_of(R: Array) -> Array:
+    """Return F with FFᵀ = R, but for a constant and the negative eigenvalues that missing calls leave."""
+    R = R - R.mean(axis=0)
+    values, vectors = falling_eigh(R - R.mean(axis=1, keepdims=True))
+    return _root(values, vectors, len(R) * EPS * values[0])
+
+
+def _root(values: Array, vectors: Array, least: float) -> Array:
+    return vectors[:, values > least] * np.sqrt(values[values > least])
 
 
 def _part(fit: object, name: str) -> MatrixLike | None:

@@ -11,10 +11,11 @@ from lvreml.base.arrays import EPS, column_squares
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, one_order, unwrap
 from lvreml.base.types import Array, MatrixLike, Names
-from lvreml.eqtl.association import column_ids, genotype_matrix, scan, variant_blocks
+from lvreml.eqtl.association import column_ids, genotype_matrix, scan
 from lvreml.eqtl.background import background, columns_of, design_of, factors_of, known_of
 from lvreml.eqtl.p_values import log_beta_tail, probability_columns
-from lvreml.eqtl.scanner import ScanSettings, usable_variants
+from lvreml.eqtl.pairs import variant_blocks
+from lvreml.eqtl.scanner import MIN_MAF, ScanSettings, usable_variants
 from lvreml.genome import DosageBlock
 
 
@@ -24,6 +25,8 @@ class _Options(TypedDict, total=False):
     ploidy: int
     method: str
     refit_scale: bool
+    variant_positions: pd.DataFrame
+    kinship: MatrixLike | str
 
 
 def scan_factors(
@@ -56,9 +59,9 @@ def scan_factors(
     X = factors_of(fit, n, samples)
     Z = np.hstack([known_of(fit, n), columns_of(covariates, n, samples)])
     names = tuple(f"factor{j + 1}" for j in range(X.shape[1]))
-    return scan(Labelled(X, dosages.samples, names), dosages, Z, max_p=max_p, **options).rename(
-        columns={"gene": "factor"}
-    )
+    return scan(
+        Labelled(X, dosages.samples, names), dosages, max_p=max_p, covariates=Z, as_is=True, **options
+    ).rename(columns={"gene": "factor"})
 
 
 def canonical_test(
@@ -67,7 +70,7 @@ def canonical_test(
     *,
     covariates: MatrixLike | None = None,
     max_p: float = 1.0,
-    min_maf: float = 0.0,
+    min_maf: float = MIN_MAF,
     ploidy: int = 2,
 ) -> pd.DataFrame:
     """Test each variant against all of [Z X] at once, by canonical correlation.

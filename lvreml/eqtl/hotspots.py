@@ -1,29 +1,23 @@
-"""Factors that leave trans hotspots alone. An extension beyond the paper: see docs/hotspots.md.
-
-The R² of a variant without an effect, on p factors, is Beta(p/2, (N − p)/2). N counts the dimensions outside
-the constant, Z and the variants chosen so far.
-"""
+"""Factors that leave trans hotspots alone. An extension beyond the paper: see docs/hotspots.md."""
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
-import scipy.special
 
-from lvreml.base.arrays import column_squares, symmetrised
+from lvreml.base.arrays import symmetrised
 from lvreml.base.checks import as_count
 from lvreml.base.errors import InputError
 from lvreml.base.labels import Labelled, align, one_order, unwrap
-from lvreml.base.types import Array, MatrixLike
-from lvreml.eqtl.association import column_ids, genotype_matrix, variant_blocks
-from lvreml.eqtl.background import explained
+from lvreml.base.types import MatrixLike
+from lvreml.eqtl.association import column_ids, genotype_matrix
+from lvreml.eqtl.pairs import variant_blocks
+from lvreml.eqtl.sparing import Hotspot, hotspots_in, spared
 from lvreml.genome import GenotypePass
 from lvreml.model.closed_form import solve_given
 from lvreml.model.covariates import prepare_covariates
 from lvreml.model.decomposition import Decomposition, Target, as_target, decompose, has_gene_noise
 from lvreml.model.gene_noise import CLIP
-from lvreml.model.genotype_pcs import mean_filled
-from lvreml.model.overlap import plain_overlap
 from lvreml.model.problem import Problem
 from lvreml.model.result import Fit
 
@@ -32,7 +26,6 @@ LIMIT = (
     "method can tell the two apart, so such a hotspot stays weaker than it is with no correction at all."
 )
 MOST_VARIANTS = 20
-_LEVEL = 0.01  # over all variants, by Bonferroni's rule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +43,6 @@ class ProtectedFit(Fit):
 
     variants: tuple[str | int, ...] = ()
     variant_p_values: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Marker:
-    name: str | int
-    p_value: float
-    dosages: Array
 
 
 def protect_hotspots(
@@ -108,40 +94,22 @@ def protected_fit(
         raise InputError("Hotspots can be protected only where the genes are centred. Centre both.")
     most = min(most, len(original.noise_variances(p + most)) - 1 - p)  # each takes a dimension from the noise
     known, problem = original.covariates.U, original
-    chosen: list[_Marker] = []
-    while p and len(chosen) < most and (marker := _best_explained(problem, p, blocks)):
-        chosen.append(marker)
+    chosen: list[Hotspot] = []
+    X = problem.spectrum.vectors(p)
+    while p and len(chosen) < most and (best := hotspots_in(blocks(), problem.covariates.excluded, X, 1)):
+        chosen += best
         covariates = prepare_covariates(
             np.column_stack([known, *(marker.dosages for marker in chosen)]), True
         )
         problem = Problem(original.covariance, covariates, original.solver, p)
-
-    # X is orthogonal to the markers, and so lacks each confounder's chance correlation with them, which would
-    # look like a hotspot.
-    markers = np.eye(len(problem.C11))[:, known.shape[1] :]
-    Q = np.linalg.qr(plain_overlap(problem, p, markers).factors)[0]
+        X = problem.spectrum.vectors(p)
+    if chosen:
+        assert original.data is not None
+        X = spared(X, X, original.data, original.covariates.excluded, chosen)
+    Q = np.linalg.qr(X)[0]
     model = whole.result(solve_given(original, Q, symmetrised(Q.T @ original.covariance.times(Q))), target)
     return ProtectedFit(
         **{field.name: getattr(model, field.name) for field in fields(model)},
         variants=tuple(marker.name for marker in chosen),
         variant_p_values=tuple(marker.p_value for marker in chosen),
     )
-
-
-def _best_explained(problem: Problem, p: int, blocks: GenotypePass) -> _Marker | None:
-    """Return the variant with the highest R² on the factors, if that is significant."""
-    known, X = problem.covariates.excluded, problem.spectrum.vectors(p)
-    best, highest, tested = None, 0.0, 0
-    for variants, block in blocks():
-        G = mean_filled(block)[0]
-        rest = G - known @ (known.T @ G)
-        left = column_squares(rest)
-        usable = ~explained(G, left)
-        r_squared = np.round(column_squares(X.T @ rest) / np.where(usable, left, np.inf), 12)  # copies tie
-        tested += int(usable.sum())
-        if r_squared.max(initial=0) > highest:
-            j = int(np.argmax(r_squared))
-            highest = min(float(r_squared[j]), 1.0)
-            p_value = float(scipy.special.betaincc(p / 2, (problem.size - p) / 2, highest))
-            best = _Marker(variants["variant"].tolist()[j], p_value, G[:, j].copy())
-    return best if best and best.p_value * tested < _LEVEL else None

@@ -1,17 +1,24 @@
 """Which genes to test against a block of variants."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from lvreml.base.arrays import spans
 from lvreml.base.errors import InputError
-from lvreml.base.types import Array
+from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import listing
-from lvreml.genome import chromosome_names, tss, window_edges
+from lvreml.genome import DosageBlock, chromosome_names, tss, window_edges
 
 Selector = Callable[[pd.DataFrame, int], tuple[Array, Array]]
 """Takes a block's variants and the number before them. Returns some genes, and a variants × genes mask."""
+
+
+def variant_blocks(G: Matrix, variants: pd.DataFrame) -> Iterator[DosageBlock]:
+    for part in spans(len(variants), 1024):
+        block = G[:, part]
+        yield variants.iloc[part], block.toarray() if hasattr(block, "toarray") else block
 
 
 def within_window(genes: pd.DataFrame, window: float) -> Selector:

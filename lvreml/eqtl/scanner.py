@@ -7,6 +7,7 @@ get a p-value.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -22,13 +23,18 @@ from lvreml.eqtl.background import Background, explained
 from lvreml.eqtl.least_squares import NullGenes, SplitVariants, effects_of
 from lvreml.eqtl.p_values import log_beta_tail, log_chi2_tail, probability_columns
 from lvreml.eqtl.pairs import Selector
-from lvreml.eqtl.sample_mean import note_sample_mean
+from lvreml.eqtl.scan_model import ScanModel
+from lvreml.eqtl.sparse_genes import mostly_tied
 from lvreml.eqtl.strong_pairs import Correlations
-from lvreml.genome import DosageBlock
+from lvreml.eqtl.structure import GenomicKinship
+from lvreml.genome import DosageBlock, chromosome_names
 from lvreml.model.genotype_pcs import mean_filled
 
+MIN_MAF = 0.01
+"""The p-values of rarer variants rest on a few samples."""
 _TILE_PAIRS = 2**22
 _SAMPLE_PAIRS = 2**14  # of each tile, for the QQ plot
+_HELD_VALUES = 2**25  # of genes fitted for other chromosomes, which an unsorted file comes back to
 _QQ_EDGES = np.linspace(0, 12, 241)  # in −log₁₀ p
 
 
@@ -38,10 +44,11 @@ class ScanSettings:
 
     model: str = "linear"
     max_p: float = 1e-5
-    min_maf: float = 0.0
+    min_maf: float = MIN_MAF
     ploidy: int = 2
     method: str = "ml"
     refit_scale: bool = False
+    as_is: bool = False
 
     def __post_init__(self) -> None:
         require_choice(self.model, ("linear", "mixed"), "model")
@@ -73,7 +80,9 @@ def usable_variants(
     G, means = mean_filled(dosages)
     frequency = means / ploidy
     if min_maf and (G.min() < 0 or G.max() > ploidy):
-        raise InputError(f"min_maf needs dosages from 0 to {ploidy}. Recode G, with NaN for missing ones.")
+        raise InputError(
+            f"min_maf needs dosages from 0 to {ploidy}. Recode G (NaN if missing), or pass min_maf=0."
+        )
     along, rest = base.split(G)
     constant = np.ptp(G, axis=0) <= len(G) * EPS * np.abs(means)
     rare = ~constant & (np.minimum(frequency, 1 - frequency) < min_maf - EPS) & (min_maf > 0)
@@ -85,22 +94,42 @@ def usable_variants(
     return kept, frequency[kept], along, rest
 
 
-class Scanner:
-    """The genes, prepared once."""
+class _FittedGenes:
+    """Some columns of Y, fitted under one background."""
 
-    def __init__(self, Y: Array, base: Background, settings: ScanSettings) -> None:
-        self.base, self.settings = base, settings
-        null = self.null = NullGenes(Y, base, settings.method)
-        self.testable = null.testable
-        self.N = base.degrees_of_freedom - 1 if settings.model == "linear" else null.n_effective
+    def __init__(self, Y: Array, genes: Array, base: Background, method: str, least: float) -> None:
+        self.genes, self.base = genes, base
+        self.null = NullGenes(Y if len(genes) == Y.shape[1] else Y[:, genes], base, method)
+        self.correlations = Correlations(self.null.residuals, self.null.weights, least)
+
+
+class Scanner:
+    """The genes, prepared once, or once for each chromosome if the kinship leaves the tested one out.
+
+    For a cis scan, the genes' `chromosomes` save fitting those that lie elsewhere.
+    """
+
+    def __init__(
+        self, Y: Array, model: ScanModel, settings: ScanSettings, chromosomes: Array | None = None
+    ) -> None:
+        self.settings, self._by_chromosome = settings, isinstance(model.kinship, GenomicKinship)
+        fixed = model.fixed()
+        self.mostly_tied = np.zeros(Y.shape[1], bool) if settings.as_is else mostly_tied(Y)
+        self.testable = ~explained(Y, column_squares(fixed.split(Y)[1])) & ~self.mostly_tied
+        method = "reml" if model.kinship is not None else settings.method
+        self.N = fixed.degrees_of_freedom - 1
+        if settings.model == "mixed":
+            self.N = len(Y) if method == "ml" else fixed.degrees_of_freedom
         self._sample_edges = self._r2_for(10**-_QQ_EDGES)
         least = float(self._r2_for(np.array(settings.max_p))) * (1 - 1e-9)
-        self.correlations = Correlations(null.residuals, null.weights, least)
 
-    def note_sample_mean(self) -> None:
-        """Warn if the samples' mean over the genes is much of what the covariates and factors leave."""
-        residuals, sizes = self.null.residuals, self.null.sizes
-        note_sample_mean(residuals @ sizes / len(sizes), column_squares(residuals) @ sizes**2, len(sizes))
+        def fitted(chromosome: str) -> _FittedGenes:
+            genes = np.arange(Y.shape[1])
+            if self._by_chromosome and chromosomes is not None:
+                genes = np.flatnonzero(chromosomes == chromosome)
+            return _FittedGenes(Y, genes, model.background(chromosome), method, least)
+
+        self._fitted = lru_cache(max(_HELD_VALUES // (len(Y) * (len(Y) + Y.shape[1])), 1))(fitted)
 
     def run(
         self,
@@ -113,34 +142,55 @@ class Scanner:
         histogram = np.zeros(len(_QQ_EDGES) + 1)
         per_gene, kept_pairs, n_variants = np.zeros(len(self.testable), int), _Kept(), 0
         for variants, dosages in blocks:
-            kept, frequency, along, rest = usable_variants(
-                dosages, self.base, self.settings.min_maf, self.settings.ploidy, skipped
-            )
             chosen, mask = select(variants, n_variants) if select else (None, None)
             n_variants += len(variants)
-            block = SplitVariants(along, rest, self.base.axes)
-            for genes, allowed in self._tiles(len(kept), chosen, None if mask is None else mask[kept]):
-                per_gene[genes] += len(kept) if allowed is None else allowed.sum(axis=0)
-                rows, pairs = self._test(block, genes, allowed, histogram)
-                kept_pairs.add(variants, kept[rows], {"allele_frequency": frequency[rows], **pairs})
+            for chromosome, part in self._parts(variants):
+                fitted, rows = self._fitted(chromosome), np.arange(len(variants))[part]
+                kept, frequency, along, rest = usable_variants(
+                    dosages[:, part], fitted.base, self.settings.min_maf, self.settings.ploidy, skipped
+                )
+                block, rows = SplitVariants(along, rest, fitted.base.axes), rows[kept]
+                for genes, allowed in self._tiles(
+                    fitted, len(rows), chosen, None if mask is None else mask[rows]
+                ):
+                    per_gene[fitted.genes[genes]] += len(rows) if allowed is None else allowed.sum(axis=0)
+                    passed, pairs = self._test(fitted, block, genes, allowed, histogram)
+                    kept_pairs.add(variants, rows[passed], {"allele_frequency": frequency[passed], **pairs})
         n_tests = int(per_gene.sum())
         table = self._table(kept_pairs, n_tests, compact)
         return ScanResult(table, n_tests, n_variants, dict(skipped), _quantiles(histogram), per_gene)
 
+    def _parts(self, variants: pd.DataFrame) -> list[tuple[str, Array | slice]]:
+        """Return the rows of a block that share a background, after the chromosome that it is for."""
+        if not self._by_chromosome:
+            return [("", slice(None))]
+        where = chromosome_names(variants["chromosome"])
+        return [(name, where == name) for name in dict.fromkeys(where.tolist())]
+
     def _tiles(
-        self, size: int, chosen: Array | None, mask: Array | None
+        self, fitted: _FittedGenes, size: int, chosen: Array | None, mask: Array | None
     ) -> Iterator[tuple[Array, Array | None]]:
-        """Yield a few genes at a time, with the mask of their pairs if not all are tested."""
-        genes = np.arange(len(self.testable)) if chosen is None else chosen
-        usable = np.flatnonzero(self.testable[genes]) if size else np.empty(0, int)
+        """Yield a few of the fitted genes at a time, with the mask of their pairs if not all are tested."""
+        genes = fitted.genes if chosen is None else chosen
+        usable = (
+            np.flatnonzero(self.testable[genes] & np.isin(genes, fitted.genes)) if size else np.empty(0, int)
+        )
         for part in spans(len(usable), _TILE_PAIRS // max(size, 1)):
-            yield genes[usable[part]], None if mask is None else mask[:, usable[part]]
+            yield (
+                np.searchsorted(fitted.genes, genes[usable[part]]),
+                None if mask is None else mask[:, usable[part]],
+            )
 
     def _test(
-        self, block: SplitVariants, genes: Array, allowed: Array | None, histogram: Array
+        self,
+        fitted: _FittedGenes,
+        block: SplitVariants,
+        genes: Array,
+        allowed: Array | None,
+        histogram: Array,
     ) -> tuple[Array, dict[str, Array]]:
         """Return the variant rows and the statistics of the pairs that pass, and sample all tests."""
-        i, j, products, lengths, r2_tested = self.correlations.passing(block, genes, allowed)
+        i, j, products, lengths, r2_tested = fitted.correlations.passing(block, genes, allowed)
         sample = r2_tested[:: _stride(len(r2_tested), len(genes))]
         if sample.size:
             bins = np.searchsorted(self._sample_edges, sample, "right")
@@ -148,15 +198,17 @@ class Scanner:
 
         r2 = products**2 / lengths
         unexplained = np.maximum(1 - r2, EPS**2)
-        if self.settings.model == "linear":
+        if self.settings.model == "linear" and not block.along.size:
             for k in np.flatnonzero(unexplained < 1e-5):  # 1 − r² has cancelled, so take the residual itself
                 residual = (
-                    self.null.residuals[:, genes[j[k]]] - products[k] / lengths[k] * block.rest[:, i[k]]
+                    fitted.null.residuals[:, genes[j[k]]] - products[k] / lengths[k] * block.rest[:, i[k]]
                 )
                 unexplained[k] = max(residual @ residual, EPS**2)
         left = unexplained if self.settings.model == "linear" or self.settings.refit_scale else 1.0
-        beta, se = effects_of(self.null.sizes[genes[j]], products, lengths, left, self.N)
-        return i, {"gene": genes[j], "beta": beta, "se": se} | self._significance(r2, unexplained)
+        beta, se = effects_of(fitted.null.sizes[genes[j]], products, lengths, left, self.N)
+        return i, {"gene": fitted.genes[genes[j]], "beta": beta, "se": se} | self._significance(
+            r2, unexplained
+        )
 
     def _significance(self, r2: Array, unexplained: Array) -> dict[str, Array]:
         if self.settings.model == "linear":

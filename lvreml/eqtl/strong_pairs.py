@@ -57,9 +57,10 @@ class Correlations:
         r2 = whole @ self._single[0][:, columns]
         np.square(r2, out=r2)
         r2 /= lengths_of(squares, self._single[1][:, columns])
-        # A product of unit vectors errs by less than `error`, and gᵀPg is at least the square of g's rest.
+        # A product of unit vectors errs by less than `error`, and gᵀPg is at least `shortest`.
         error = (whole.shape[1] + 8) * _SINGLE
-        least = np.maximum(np.sqrt(self.least) - error / np.sqrt(np.maximum(squares[:, -1:], 1e-30)), 0) ** 2
+        shortest = lengths_of(squares, self._single[1][:, columns].min(axis=1, keepdims=True))
+        least = np.maximum(np.sqrt(self.least) - error / np.sqrt(np.maximum(shortest, 1e-30)), 0) ** 2
         i, j = np.divmod(np.flatnonzero(r2 >= (least * (1 - error)).astype(np.float32)), len(genes))
         if len(i) > _FEW * r2.size:
             return None

@@ -68,7 +68,7 @@ def load_inputs(request: Request, passes: Passes | None = None, interest: Names 
     table = read_table(request.expression, request.decimal, passes)
     refuse_long(table)
     sheets = [read_sheet(path, request.decimal) for path in request.covariates]
-    links = read_sample_map(request.sample_map, repeats=request.kinship not in (None, "none"))
+    links = read_sample_map(request.sample_map, repeats=request.kinship != "none")
     source = _genotype_files(request, table, links)
     side, reason = _side(
         request, table, sheets, [*(source.id_candidates() if source else ()), tuple(links.ids())]

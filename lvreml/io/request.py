@@ -123,7 +123,7 @@ class Request:
             "A GCTA or PLINK matrix, or a table. By default, from the genotypes if they show relatives.",
             str,
             _file_or_word,
-            commands=("map",),
+            commands=("map", "scan"),
             panel="Model",
             metavar="FILE|genotypes|none",
         ),

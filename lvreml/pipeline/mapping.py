@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ from lvreml.eqtl.mapping import GeneMap, MapSettings
 from lvreml.eqtl.mapping.checkpoints import Checkpoints
 from lvreml.eqtl.mapping.groups import units_of
 from lvreml.eqtl.mapping.map_stream import Extras, NothingTested, map_stream
-from lvreml.eqtl.mapping.skew import note_skew
 from lvreml.genome import DosageBlock, Regions, strands
 from lvreml.io.expression.outliers import note_heavy_gene
 from lvreml.io.genotypes import Genotypes
@@ -20,7 +20,15 @@ from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.model.transforms import densified
 from lvreml.parallel.threads import Workers
 from lvreml.pipeline.no_findings import why_nothing
-from lvreml.pipeline.pairing import lacking_positions, nothing_near, require_bases, untested
+from lvreml.pipeline.pairing import (
+    EXPLAINED,
+    MOSTLY_ZERO,
+    lacking_positions,
+    nothing_near,
+    require_bases,
+    surveyed,
+    untested,
+)
 
 _NAMED = 100
 
@@ -63,6 +71,7 @@ class MapRun:
             "left_out": stored(self.left_out),
             "null_share": found.null_share,
             "n_lost_dimensions": found.n_lost_dimensions,
+            **found.structure.summary(),
             "n_related_pairs": len(found.relatives),
             "related_pairs": found.relatives[:_NAMED],
             "n_absorbed_genes": len(absorbed),
@@ -77,7 +86,7 @@ class MapRun:
 def strongest_absorbed(genes: pd.DataFrame) -> pd.DataFrame:
     """Return the absorbed genes, those whose evidence the factors changed most first."""
     marked = genes[genes["absorbed"]]
-    change = (np.log10(marked["p_best_unadjusted"]) + marked["neg_log10_p"]).abs()
+    change = (np.log10(marked["p_with_factors"]) + marked["neg_log10_p"]).abs()
     return marked.loc[change.sort_values(ascending=False, kind="stable").index]
 
 
@@ -89,17 +98,15 @@ def run_map(
     checkpoints: Checkpoints,
     advance: Callable[[int], None] = lambda count: None,
     extras: Extras | None = None,
-    kinship_from_genotypes: bool = False,
+    kinship: Path | str | None = None,
 ) -> MapRun:
-    """Stream the genotypes past the genes. `advance` is told of finished genes."""
+    """Stream the genotypes past the genes. `advance` is told of finished genes. `kinship` is the option."""
     genes, settings = inputs.gene_positions, replace(settings, ploidy=genotypes.ploidy)
     lacking = lacking_positions(inputs, genotypes)
     if genes is None or lacking:
         raise InputError(f"A map needs positions that these files lack. Pass {' and '.join(lacking)}.")
     require_bases(inputs, genotypes, settings.window)
     Y, names = densified(inputs.expression.values, "The map"), pd.Index(inputs.expression.columns or ())
-    if inputs.transform.ranks:
-        note_skew(Y, "Ties are the cause: leave out genes that are mostly zero.")
     if settings.noise == "shared":
         note_heavy_gene(Y, inputs.expression.columns or (), "Pass --noise gene or --inverse-normal.")
 
@@ -108,8 +115,8 @@ def run_map(
             return genotypes.blocks()
         return genotypes.within(Regions.around(reach, float(settings.window)))
 
-    R = genotypes.blocks if kinship_from_genotypes else inputs.kinship
-    extras = replace(extras or Extras(), samples=inputs.expression.samples, kinship=R)
+    structure = surveyed(inputs, genotypes, inputs.covariates.values, kinship)
+    extras = replace(extras or Extras(), samples=inputs.expression.samples, structure=structure)
     reach = units_of(names, genes, extras.groups).positions
     try:
         found = map_stream(
@@ -117,16 +124,17 @@ def run_map(
         )
     except NothingTested:
         raise nothing_near(inputs, genotypes) from None
-    left_out = _untested(inputs, genotypes, found, names)
+    left_out = _untested(inputs, genotypes, found)
     outside = genotypes.chromosomes().total() - found.n_variants
     any_found = (found.genes["q_value"] <= settings.fdr).any()
     hints = () if any_found else why_nothing(inputs, genotypes, Y, settings.window)
     return MapRun(inputs, settings, found, (*inputs.left_out, *left_out), outside, checkpoints.reused, hints)
 
 
-def _untested(inputs: Inputs, genotypes: Genotypes, found: GeneMap, names: pd.Index) -> list[LeftOut]:
-    few_donors, explained = found.reasons == "few donors", np.isin(found.reasons, ["constant", "explained"])
-    left_out = untested(inputs, genotypes, np.where(few_donors, 1, found.n_tests), explained)
-    if few_donors.any():
-        left_out.append(LeftOut("gene", "zero in all but a few donors", tuple(names[few_donors])))
-    return left_out
+def _untested(inputs: Inputs, genotypes: Genotypes, found: GeneMap) -> list[LeftOut]:
+    unfit = {
+        EXPLAINED: np.isin(found.reasons, ["constant", "explained"]),
+        MOSTLY_ZERO: found.reasons == "mostly zero",
+        "zero in all but a few donors": found.reasons == "few donors",
+    }
+    return untested(inputs, genotypes, found.n_tests, unfit)

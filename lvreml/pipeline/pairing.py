@@ -11,12 +11,15 @@ import pandas as pd
 from lvreml.base.errors import InputError, warn
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
+from lvreml.eqtl.structure import Structure, sampled_regions, structure_of
 from lvreml.genome import Regions, check_units, chromosome_names, plink_codes, plink_names
 from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream
 from lvreml.io.inputs import Inputs
 from lvreml.io.positions import placed_variants
 from lvreml.io.stored.left_out import LeftOut
 
+EXPLAINED = "constant, or explained by the covariates"
+MOSTLY_ZERO = "zero or tied in over 80% of the samples, which needs the permutations of a map"
 _HUMAN_AUTOSOMES = {str(number) for number in range(1, 23)}
 
 
@@ -47,6 +50,18 @@ def placed_genotypes(inputs: Inputs, variant_positions: Path | None, min_maf: fl
     return _renamed(genotypes, names) if names else genotypes
 
 
+def surveyed(inputs: Inputs, genotypes: Genotypes, Z: Array, asked: Path | str | None) -> Structure:
+    """Look for populations and relatives in a sample of the variants. `asked` is the value of --kinship."""
+    if genotypes.has_positions:
+        blocks = genotypes.within(sampled_regions(genotypes.chromosomes()))
+    else:
+        blocks = genotypes.blocks()
+    kinship = inputs.kinship if isinstance(asked, Path) else asked
+    structure = structure_of(blocks, Z, kinship, inputs.expression.samples)
+    inputs.census.counts.clear()  # it is to count the variants that are tested
+    return structure
+
+
 def require_bases(inputs: Inputs, genotypes: Genotypes, window: object) -> None:
     """Check the units of a cis analysis, by the genes and the first block of variants."""
     if inputs.gene_positions is not None and genotypes.has_positions:
@@ -63,15 +78,14 @@ def lacking_positions(inputs: Inputs, genotypes: Genotypes) -> list[str]:
 
 
 def untested(
-    inputs: Inputs, genotypes: Genotypes, n_tests: Array, explained: Array, cis: bool = True
+    inputs: Inputs, genotypes: Genotypes, n_tests: Array, unfit: dict[str, Array], cis: bool = True
 ) -> list[LeftOut]:
     """Give each gene without a test its reason, and list the chromosomes that only one side has.
 
-    `n_tests` has a count for each gene, and `explained` flags those of which the covariates leave nothing.
+    `n_tests` has a count for each gene, and `unfit` flags, by reason, those that cannot be tested at all.
     """
     genes, left = np.array(inputs.expression.columns or (), dtype=object), np.asarray(n_tests) == 0
-    reasons = {"constant, or explained by the covariates": np.asarray(explained)}
-    lonely = []
+    reasons, lonely = dict(unfit), []
     if cis and inputs.gene_positions is not None:
         where = _gene_chromosomes(inputs.gene_positions)
         of_genes, of_variants = _named(where), _named(chromosome_names(genotypes.chromosomes()))

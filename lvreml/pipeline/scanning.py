@@ -13,12 +13,13 @@ from lvreml.base.labels import positions
 from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.association import cis_selector
-from lvreml.eqtl.background import background, kernel_root, known_of
+from lvreml.eqtl.background import kernel_root, known_of
 from lvreml.eqtl.factor_genetics import canonical_blocks
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import Selector, nearest_rows
+from lvreml.eqtl.scan_model import ScanModel, is_distant
 from lvreml.eqtl.scanner import Scanner, ScanResult, ScanSettings
-from lvreml.genome import Regions
+from lvreml.genome import Regions, chromosome_names
 from lvreml.io.genotypes import Blocks, Genotypes
 from lvreml.io.inputs import Inputs, Request
 from lvreml.io.samples.sample_map import MAP_COPY
@@ -30,7 +31,15 @@ from lvreml.model.transforms import densified
 from lvreml.parallel.blas import own_threads
 from lvreml.parallel.threads import ahead
 from lvreml.pipeline.no_findings import why_nothing
-from lvreml.pipeline.pairing import lacking_positions, nothing_near, require_bases, untested
+from lvreml.pipeline.pairing import (
+    EXPLAINED,
+    MOSTLY_ZERO,
+    lacking_positions,
+    nothing_near,
+    require_bases,
+    surveyed,
+    untested,
+)
 
 Progress = Callable[[int], None]
 _REPEATED = ("impute", "log_cpm", "inverse_normal", "as_is")
@@ -41,6 +50,7 @@ class ScanRun:
     inputs: Inputs
     settings: ScanSettings
     window: float | str | None
+    model: ScanModel
     result: ScanResult
     tables: dict[str, pd.DataFrame]
     """By the name of their file. Text is categorical, since a gene or a variant is in many pairs."""
@@ -49,6 +59,11 @@ class ScanRun:
     """Variants in reach of no gene, whose dosages were not needed."""
     hints: tuple[str, ...] = ()
     """If nothing was found, the causes that the data point to."""
+
+    def notes(self) -> list[str]:
+        """Say what the data asked for."""
+        assert self.model.structure is not None
+        return [*self.model.structure.notes(), *self.model.notes]
 
     def write_tables(self, folder: Path, ending: str) -> None:
         for name, table in self.tables.items():
@@ -70,6 +85,7 @@ class ScanRun:
             "n_variants_outside": self.n_outside,
             "model": self.settings.model,
             "pairs": words.get(window) or f"cis pairs within {window:,.0f} bases",  # type: ignore[arg-type]
+            **self.model.summary(),
             "max_p": max_p,
             "n_tests": result.n_tests,
             "n_kept": kept,
@@ -120,7 +136,7 @@ def _earlier_map(name: str | None, folder: Path) -> Path | None:
         return None
     places = [folder / MAP_COPY, *(above / name for above in folder.absolute().parents), Path(name)]
     if (found := next(filter(Path.is_file, places), None)) is None:
-        warn(f"The fit's sample map, {name}, is no longer there. Pass it with --sample-map if IDs differ.")
+        raise InputError(f"The fit's sample map, {name}, is no longer there. Pass it with --sample-map.")
     return found
 
 
@@ -150,8 +166,9 @@ def run_scan(
     window: float | str | None,
     factor_genetics: bool = False,
     advance: Progress = lambda count: None,
+    kinship: Path | str | None = None,
 ) -> ScanRun:
-    """Stream the genotypes past the genes. `advance` is told the size of each block."""
+    """Stream the genotypes past the genes. `advance` is told each block's size. `kinship` is the option."""
     Y, further = densified(inputs.expression.values, "The scan"), inputs.covariates.values
     Z, X, root = _on_samples(model, inputs)
     if settings.model == "mixed" and model is None:
@@ -166,28 +183,34 @@ def run_scan(
             before += len(variants)
             advance(len(variants))
 
-    nothing = Y[:, :0]
     if window is not None:
         require_bases(inputs, genotypes, window)
-    base = (
-        background(further, root)
-        if settings.model == "mixed"
-        else background(np.hstack([Z, X, further]), nothing)
+    adjusted = ScanModel.of(Z, X, root if settings.model == "mixed" else None, further)
+    structure = surveyed(inputs, genotypes, adjusted.known, kinship)
+    adjusted = adjusted.with_structure(structure)
+    if X.size:
+        adjusted = adjusted.with_sample_mean(Y)
+    if is_distant(window):
+        adjusted = adjusted.sparing_hotspots(Y, genotypes.blocks)
+    regions, select = _pairs(inputs, genotypes, window)
+    places = inputs.gene_positions if select else None
+    scanner = Scanner(
+        Y, adjusted, settings, None if places is None else chromosome_names(places["chromosome"])
     )
-    scanner, (regions, select) = Scanner(Y, base, settings), _pairs(inputs, genotypes, window)
-    if model is not None:
-        scanner.note_sample_mean()
     with own_threads() if select else nullcontext():  # a window's products are small; reading is the work
         result = scanner.run(blocks(regions), select, compact=True)
     if not result.n_tests:
         raise _nothing_tested(result, inputs, genotypes, window)
     outside = 0 if regions is None else genotypes.chromosomes().total() - result.n_variants
     advance(outside)
-    left_out = untested(inputs, genotypes, result.tests_per_gene, ~scanner.testable, window is not None)
+    unfit = {MOSTLY_ZERO: scanner.mostly_tied, EXPLAINED: ~scanner.testable}
+    left_out = untested(inputs, genotypes, result.tests_per_gene, unfit, window is not None)
     tables = {"associations": _named(result.table, inputs.expression.columns or ())}
     if factor_genetics and model is not None:
-        linear = replace(settings, model="linear")
-        factors = Scanner(X, background(np.hstack([Z, further]), nothing), linear).run(blocks())
+        linear = replace(settings, model="linear", as_is=True)
+        factors = Scanner(X, ScanModel.of(Z, X[:, :0], None, further).with_structure(structure), linear).run(
+            blocks()
+        )
         tables["factor_associations"] = _named(factors.table, model.factor_names).rename(
             columns={"gene": "factor"}
         )
@@ -196,7 +219,9 @@ def run_scan(
         )
     found = (result.table["q_value"] <= FALSE_DISCOVERY_RATE).any()
     hints = () if found else why_nothing(inputs, genotypes, Y, window)
-    return ScanRun(inputs, settings, window, result, tables, (*inputs.left_out, *left_out), outside, hints)
+    return ScanRun(
+        inputs, settings, window, adjusted, result, tables, (*inputs.left_out, *left_out), outside, hints
+    )
 
 
 def _on_samples(model: Fit | None, inputs: Inputs) -> tuple[Array, Array, Array]:
@@ -252,5 +277,8 @@ def _nothing_tested(result: ScanResult, inputs: Inputs, genotypes: Genotypes, wi
             "explained by the covariates. Lower --min-maf, or check the file."
         )
     if window is None or result.skipped["genes"] == len(result.tests_per_gene):
-        return InputError("The covariates and factors explain every gene entirely. Use fewer of them.")
+        return InputError(
+            "No gene can be tested: the covariates and factors explain every gene entirely, or it is mostly "
+            "zero. Use fewer of them, or run `lvreml map`."
+        )
     return nothing_near(inputs, genotypes, " --all-pairs tests every pair.")

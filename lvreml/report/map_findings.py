@@ -8,9 +8,8 @@ from lvreml.eqtl.p_values import LEAST_NULL_SHARE
 from lvreml.report.scan_findings import nothing_found_lines, skipped_lines
 
 ABSORBED_ADVICE = (
-    "Such a gene may regulate many others, or have a paralogue elsewhere, so that the hidden factors hide "
-    "its cis effect or invent one. Judge it by the unadjusted columns of the table of genes, or by a run "
-    "with --n-factors 0."
+    "Such a gene may regulate many others, or have a paralogue elsewhere, so that the hidden factors would "
+    "hide its cis effect or invent one. Its results come from a test without them."
 )
 
 
@@ -47,6 +46,8 @@ def _adjustment(results: dict[str, Any]) -> str:
         counted(results["n_covariates"], "known covariate"),
         counted(results["n_factors"], "factor"),
     )
+    if pcs := results.get("n_genotype_pcs"):
+        known += f" and {counted(pcs, 'genotype PC')}"
     if not results["n_factors"]:
         return f"Adjusted for {known}, and no hidden factors."
     if results["model"] == "linear":
@@ -61,16 +62,14 @@ def _options(results: dict[str, Any]) -> Iterator[str]:
     settings = results["settings"]
     if results.get("n_phenotypes"):
         yield f"Each gene is a group, with one test for its members: {results['n_phenotypes']:,} in all."
-    if settings["files"].get("kinship"):
+    if results.get("kinship", "none") != "none":
         yield "The samples' kinship is a further random effect, with a weight of its own in each gene."
     if settings.get("weights") == "distance":
         yield "Variants count for more the nearer they are to the gene's start, and so does its best variant."
     if settings.get("q_values") == "storey":
         floor = " That is the lowest share that is used." if results["null_share"] <= LEAST_NULL_SHARE else ""
         yield f"Storey's q-values take {results['null_share']:.0%} of the genes to have no eQTL.{floor}"
-    if settings.get("null") == "shared" and settings["window"] == "nearest":
-        yield "--null shared had nothing to do, as there were no permutations."
-    elif settings.get("null") == "shared":
+    if settings.get("null") == "shared" and settings["window"] != "nearest":
         own = results["n_tested_genes"] - results["n_shared_null_genes"]
         yield (
             f"{counted(results['n_shared_null_genes'], 'gene')} shared their permutations. {own:,} had their "
@@ -79,9 +78,6 @@ def _options(results: dict[str, Any]) -> Iterator[str]:
     if results.get("n_credible_sets") is not None:
         sets, genes = counted(results["n_credible_sets"], "credible set"), results["n_fine_mapped_genes"]
         yield f"Fine-mapping gave {sets} in {counted(genes, 'gene')}. Each should hold a causal variant."
-    if pairs := results.get("related_pairs"):
-        named = listing((f"{first} and {second}" for first, second, _ in pairs), 3)
-        yield f"Closely related samples: {named}. --kinship allows for them."
     if count := results.get("n_absorbed_genes"):
         names = listing(results["absorbed_genes"][:5])
         yield (

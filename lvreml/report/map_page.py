@@ -25,15 +25,9 @@ _TOP = {
     **dict.fromkeys(["beta", "se"], ".3g"),
     **dict.fromkeys(["p_value", "gene_p_value", "q_value"], ".1e"),
 }
-_ABSORBED = {"gene": "", "variant": "", "beta": ".3g", "p_value": ".1e", "best_unadjusted": ""}
-_ABSORBED |= {
-    "beta_best_unadjusted": ".3g",
-    "p_best_unadjusted": ".1e",
-    "similar_gene": "",
-    "similar_gene_r": ".2f",
-}
-_SHORTER = {"best_unadjusted": "best variant without factors", "beta_best_unadjusted": "its beta"}
-_SHORTER |= {"p_best_unadjusted": "its p", "similar_gene": "similar gene", "similar_gene_r": "r"}
+_ABSORBED = {"gene": "", "variant": "", "beta": ".3g", "p_value": ".1e", "q_value": ".1e"}
+_ABSORBED |= {"p_with_factors": ".1e", "similar_gene": "", "similar_gene_r": ".2f"}
+_SHORTER = {"p_with_factors": "least p with factors", "similar_gene": "similar gene", "similar_gene_r": "r"}
 
 
 def map_page(genes: pd.DataFrame, results: dict[str, Any], found: GeneMap | None = None) -> Page:

@@ -176,7 +176,7 @@ def test_skewed_genes_are_ranked(lvreml_command, tmp_path):
     assert "ranks" in unasked.out and not unasked.json()["warnings"]
     assert unasked.table("genes.tsv").equals(asked.table("genes.tsv"))
     mostly_zero = [*write_files(tmp_path, np.maximum(scores - 1, 0)), "--nearest", "--inverse-normal"]
-    assert "mostly zero" in lvreml_command(*mostly_zero).err
+    assert "mostly zero" in set(lvreml_command(*mostly_zero, "--no-page").table("genes.tsv")["status"])
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,8 @@ def test_threads_files_a_cluster_and_a_resumed_run_change_no_byte(
     assert files(lvreml_command(*command, *flags, "--threads", 3, out=tmp_path / "out")) == expected
 
 
-def test_a_donor_may_have_several_samples_only_with_kinship(lvreml_command, tmp_path):
+@pytest.mark.filterwarnings("ignore:The samples differ in ancestry", "ignore:Samples are related")
+def test_a_sample_map_may_give_a_donor_several_samples(lvreml_command, tmp_path):
     donor = np.arange(60) // 2
     G, R = COHORT.G[donor], (donor[:, None] == donor) * 1.0
     command = write_files(tmp_path, G=G)[:-1]
@@ -104,12 +105,12 @@ def test_a_donor_may_have_several_samples_only_with_kinship(lvreml_command, tmp_
     )
     command += [tmp_path / "G.tsv", "--variant-positions", tmp_path / "sites.tsv", "--nearest", "--no-page"]
     command += ["--sample-map", tmp_path / "map.csv"]
-    assert "--kinship" in lvreml_command(*command, code=2).err
-    run = lvreml_command(*command, "--kinship", tmp_path / "R.csv")
     places = {"gene_positions": COHORT.genes, "variant_positions": COHORT.variants}
-    expected = map_genes(COHORT.Y, G, COHORT.Z, **places, window="nearest", min_maf=0.01, kinship=R)
-    np.testing.assert_allclose(run.table("genes.tsv")["p_value"], expected["p_value"], rtol=1e-4)
-    assert not run.json()["warnings"]
+    for flags, kinship in ((), "genotypes"), (("--kinship", tmp_path / "R.csv"), R):
+        run = lvreml_command(*command, *flags)
+        expected = map_genes(COHORT.Y, G, COHORT.Z, **places, window="nearest", kinship=kinship)
+        np.testing.assert_allclose(run.table("genes.tsv")["p_value"], expected["p_value"], rtol=1e-4)
+        assert not run.json()["warnings"]
 
 
 def grouped_bed(folder):
@@ -135,7 +136,7 @@ def test_groups_come_from_a_file_or_from_the_bed(lvreml_command, tmp_path):
 def test_groups_agree_with_qtltools(lvreml_command, tmp_path):
     if not (shutil.which("QTLtools") and shutil.which("bgzip")):
         pytest.skip("QTLtools or bgzip is absent")
-    write_files(tmp_path)
+    write_files(tmp_path, G=np.random.default_rng(0).permuted(COHORT.G, axis=0))  # of one population
     grouped_bed(tmp_path)
     for name, kind in ("Y.bed", "bed"), ("G.vcf", "vcf"):
         subprocess.run(f"bgzip -k {name} && tabix -p {kind} {name}.gz", shell=True, cwd=tmp_path, check=True)

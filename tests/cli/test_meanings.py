@@ -2,6 +2,7 @@
 
 import gzip
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -215,10 +216,11 @@ def test_a_sample_s_mean_is_missed_and_can_be_carried(lvreml_command, tmp_path, 
     data = Simulation("cross", samples=80, genes=300, markers=40, covariates=2, factors=3).draw(0)
     shifted = replace(data, Y=data.Y + 2 * rng.normal(size=(80, 1)))
     fit = lvreml.fit(shifted.Y, data.Z, n_factors=4)
-    with pytest.warns(lvreml.LvremlWarning, match="--sample-mean"):
-        lost = lvreml.eqtl.scan(shifted.Y, data.G, fit)
-    carried = lvreml.eqtl.scan(shifted.Y, data.G, fit, sample_mean=True)
-    by_hand = lvreml.eqtl.scan(shifted.Y, data.G, fit, covariates=shifted.Y.mean(axis=1))
+    places = {"gene_positions": data.genes, "variant_positions": data.variants}
+    scan, known = partial(lvreml.eqtl.scan, shifted.Y, data.G, **places), np.c_[data.Z, fit.factors]
+    with pytest.warns(lvreml.LvremlWarning, match="mean over all genes"):
+        carried = scan(fit)
+    lost, by_hand = scan(covariates=known), scan(fit, sample_mean=True)
     np.testing.assert_allclose(carried["p_value"], by_hand["p_value"], rtol=1e-6)
     assert len(carried) > 2 * len(lost)
 

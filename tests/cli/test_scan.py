@@ -23,6 +23,7 @@ def frames(cross):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The factors hold the effects")
 @pytest.mark.parametrize("model", ["linear", "mixed"])
 def test_the_tables_are_the_library_s(lvreml_command, command, cross, fitted, model, small_pictures):
     finished = lvreml_command(

@@ -107,7 +107,8 @@ def test_the_leave_out_method_has_the_statistics_of_the_map(cross):
     table = lvreml.eqtl.map_genes(cross.Y, cross.G, cross.Z, **where)
     estimate = resolve("lvreml-leave-out", {}, Path())(prepare(cross, "both", False), None)
     t, _ = estimate.test(cross.G[:, table["variant"].to_numpy(int)].astype(float), np.arange(600))
-    assert np.diagonal(t) == pytest.approx((table["beta"] / table["se"]).to_numpy(), abs=1e-6)
+    others = ~table["absorbed"]  # the map tests the absorbed genes without factors
+    assert np.diagonal(t)[others] == pytest.approx((table["beta"] / table["se"])[others].to_numpy(), abs=1e-6)
     blind = scored(replace(cross, truth=None), "lvreml-leave-out", None, ["cis_genes"])
     assert blind.values["cis_genes"] == np.sum(table["q_value"] <= 0.05)
 

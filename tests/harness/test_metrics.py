@@ -100,7 +100,8 @@ def test_missing_and_surplus_factors_both_lower_the_net_recovery(true, surplus, 
 
 def test_power_agrees_with_the_scan(cross):
     source, fit = cross.source, lvreml.fit(cross.source.Y, cross.source.Z, n_factors=3)
-    table = lvreml.eqtl.scan(source.Y - source.Y.mean(axis=1, keepdims=True), source.G, fit, max_p=1)
+    Y, covariates = source.Y - source.Y.mean(axis=1, keepdims=True), np.c_[source.Z, fit.factors]
+    table = lvreml.eqtl.scan(Y, source.G, covariates=covariates, max_p=1)
     chromosomes = source.variants["chromosome"].to_numpy()
     expected = discovery_rates(table[table["q_value"] <= 0.05], source.truth.effects, chromosomes)
     assert expected.items() <= scores(cross, "lvreml", 3).items()

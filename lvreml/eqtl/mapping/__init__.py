@@ -3,8 +3,8 @@
 `study_model` says what a gene is adjusted for, from `kernel` and `kinship`. `windows` cuts a stream of
 genotypes into batches of genes with their variants. `batch` tests one, by `nominal` and `gene_nulls`, and
 `fine_mapping` runs `susie` on one. `workers` runs the batches, `tables` joins their results, and `map_stream`
-ties these together. `map_arrays` has `map_genes`. `absorption`, `lost_dimensions`, `relatives` and `skew`
-look for what would make the result wrong.
+ties these together. `map_arrays` has `map_genes`. `absorption` and `lost_dimensions` look for what would
+make the result wrong.
 """
 
 from lvreml.eqtl.mapping.kernel import LeaveOutKernel

@@ -1,4 +1,4 @@
-"""Mark the genes whose cis effect the hidden factors have changed.
+"""Mark the genes whose cis effect the hidden factors have changed. They are then tested without factors.
 
 Leaving out a gene's region does not leave out its targets, nor its paralogues. Their expression holds the
 gene's own, so the factors absorb its effect, or invent one. The estimates with and without the factors
@@ -6,19 +6,18 @@ then differ by more than chance: Hausman's test.
 """
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from lvreml.base.arrays import column_squares
-from lvreml.base.errors import warn
 from lvreml.base.types import Array
-from lvreml.base.wording import listing
 
 FALSE_MARKS = 0.0025
 """The share of ordinary genes that may be marked."""
+SECOND_LOOK = 5
+"""What the p-value of a marked gene is multiplied by. A gene that looks good by chance without the factors is
+often marked for that very reason, so that the smallest p-values would be twice as common as they should."""
 _LEAST_NOISE = 0.02
 _HIGHEST_LEVEL = 0.3
-_NEAR_COPY = 0.99
 
 
 def disagreement(beta: Array, se: Array, plain_beta: Array, plain_se: Array, freedom: Array) -> Array:
@@ -39,10 +38,13 @@ def disagreement_p(p: Array, rival_weight: Array, shapes: Array, n_variants: Arr
     return np.where(n_variants > 1, 2 * np.minimum(at_best, window), at_best)
 
 
-def absorbed(p: Array, noise_share: Array) -> Array:
-    """Share out `FALSE_MARKS` in favour of the genes that the factors predict best, as regulators are."""
+def marking_levels(noise_share: Array) -> Array:
+    """Share out `FALSE_MARKS` in favour of the genes that the factors predict best, as regulators are.
+
+    `noise_share` is each gene's residual variance with the factors, over that without.
+    """
     suspicion = np.maximum(noise_share, _LEAST_NOISE) ** -2.0
-    return p < np.minimum(FALSE_MARKS * (0.25 + 0.75 * suspicion / suspicion.mean()), _HIGHEST_LEVEL)
+    return np.minimum(FALSE_MARKS * (0.25 + 0.75 * suspicion / suspicion.mean()), _HIGHEST_LEVEL)
 
 
 def most_similar(residuals: Array, regions: Array, genes: Array) -> tuple[Array, Array]:
@@ -56,15 +58,3 @@ def most_similar(residuals: Array, regions: Array, genes: Array) -> tuple[Array,
         found[i] = np.argmax(np.abs(correlations))
         r[i] = correlations[found[i]]
     return found, r
-
-
-def note_near_copies(genes: pd.DataFrame) -> None:
-    copies = genes[genes["similar_gene_r"].abs() >= _NEAR_COPY]
-    if len(copies):
-        pairs = (
-            f"{gene} and {other}" for gene, other in zip(copies["gene"], copies["similar_gene"], strict=True)
-        )
-        warn(
-            f"These genes are nearly copies, as paralogues that share reads are: {listing(pairs)}. The "
-            "hidden factors then absorb the first one's cis effect. Keep one gene of each pair."
-        )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from lvreml.base.types import Array
-from lvreml.eqtl.mapping.absorption import disagreement
+from lvreml.eqtl.mapping.absorption import disagreement, disagreement_p
 from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.gene_nulls import Window, least_under_null
 from lvreml.eqtl.mapping.kernel import distinct_rows
@@ -37,6 +37,8 @@ class Job:
     """Each gene's TSS."""
     units: Array
     """Genes with the same number here have one test between them."""
+    marking_levels: Array | float
+    """The p-value below which each gene's two tests disagree."""
     every_pair: bool = False
 
 
@@ -63,13 +65,11 @@ class BatchResult:
     shared: Array
     rival: Array
     """Each gene's best variant without hidden factors, whatever the weights."""
-    rival_weight: Array
     plain_beta: Array
     plain_log_p: Array
-    disagreement: Array
-    """These three are without hidden factors, with a row for the best pair and one for the rival."""
-    noise_share: Array
-    """Each gene's residual variance with the factors, over that without."""
+    """These two are without hidden factors, with a row for the best pair and one for the rival."""
+    absorbed: Array
+    """Whether the two tests disagree, for the gene or another of its unit."""
 
 
 def run_job(job: Job) -> BatchResult:
@@ -97,6 +97,12 @@ def run_job(job: Job) -> BatchResult:
     rival = job.first + np.array([_first_best(plain.r2(j, windows[j].rows)) for j in genes])
     pairs = np.tile(genes, (2, 1)), copy_of[np.array([variant[best], rival])]
     plain_beta, plain_se, plain_log_p = plain.effects(*pairs)
+    at_both = disagreement(
+        *tests.effects(*pairs)[:2], plain_beta, plain_se, job.adjusted.freedoms(tests.freedom)
+    )
+    rival_weight = np.array([windows[j].weight_of(rival[j]) for j in genes])
+    p_absorbed = disagreement_p(at_both, rival_weight, least.shapes, job.last - job.first)
+    marked = p_absorbed * np.bincount(job.units)[job.units] < job.marking_levels
     return BatchResult(
         gene,
         variant,
@@ -112,13 +118,9 @@ def run_job(job: Job) -> BatchResult:
         least=least.up_to(settings.highest_level).least,
         shared=shared,
         rival=rival,
-        rival_weight=np.array([windows[j].weight_of(rival[j]) for j in genes]),
         plain_beta=plain_beta,
         plain_log_p=plain_log_p,
-        disagreement=disagreement(
-            *tests.effects(*pairs)[:2], plain_beta, plain_se, job.adjusted.freedoms(tests.freedom)
-        ),
-        noise_share=(tests.sizes / plain.sizes) ** 2 * plain.freedom / tests.freedom,
+        absorbed=np.isin(job.units, job.units[marked]),
     )
 
 

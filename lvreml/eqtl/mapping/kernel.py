@@ -19,7 +19,7 @@ from lvreml.data.centred import Data
 from lvreml.data.covariance import Covariance, Stored
 from lvreml.eigen.solvers import spectrum
 from lvreml.eqtl.background import Background, background, explained
-from lvreml.eqtl.sample_mean import note_sample_mean
+from lvreml.eqtl.sample_mean import mean_matters
 from lvreml.genome import chromosome_names, tss
 from lvreml.model.covariates import prepare_covariates
 from lvreml.model.fitting import fit
@@ -130,11 +130,11 @@ class FactorCovariates:
         if n_factors != 0:
             varying = Y[:, beyond(known, Y)[1]]
             X = fit(varying, known.fixed[:, 1:], n_factors=n_factors, noise=noise).factors
+            if mean_matters(background(np.hstack([Z, X]), Z[:, :0]).split(varying)[1]):
+                X = np.c_[X, varying.mean(axis=1)]
         self.fixed, self.n_factors = background(np.hstack([Z, X]), Z[:, :0]), X.shape[1]
         self.regions = np.minimum(regions_of(positions), 0)
-        residuals, self.testable = beyond(self.fixed, Y)
-        if self.n_factors:
-            note_sample_mean(residuals.mean(axis=1), column_squares(residuals).sum(), Y.shape[1])
+        self.testable = beyond(self.fixed, Y)[1]
 
     def background(self, region: int) -> Background:
         return self.fixed

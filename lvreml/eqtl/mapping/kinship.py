@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lvreml.base.arrays import EPS, column_squares, eigh, falling_eigh, symmetrised
-from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.eqtl.background import Background
 from lvreml.eqtl.variances import fit_null
@@ -21,7 +20,6 @@ RATIOS = np.r_[_SHARES / (1 - _SHARES), 19 * 3.0 ** np.arange(7)]
 _NO_NOISE = 8  # once γR exceeds the noise so many times in every direction, W hardly changes its shape
 _HOPELESS = 10  # a log-likelihood so far below its peak does not rise again
 _LEAST_FREEDOM = 30  # a matrix of lower rank is one of populations, and variants vary within those too
-_MOST_NEGATIVE = 0.5  # the sum of R's negative eigenvalues over that of the positive ones
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,6 @@ class Kinship:
         values, vectors = eigh(symmetrised(rest.T @ R @ rest))
         values[np.abs(values) <= len(R) * EPS * np.linalg.norm(R)] = 0
         positive = np.maximum(values, 0)
-        if np.sum(positive - values) > _MOST_NEGATIVE * positive.sum():
-            raise InputError(
-                "The kinship matrix is far from positive semi-definite, as a matrix of distances would be. "
-                "Pass relationships, such as those of `plink2 --make-rel`."
-            )
         return cls(rest @ vectors, positive / (positive.mean() or 1))
 
     @property

@@ -9,18 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lvreml.base.checks import as_columns, as_symmetric, require_choice
-from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import Labelled, align, reorder, unwrap
-from lvreml.base.types import Array, MatrixLike, Names
-from lvreml.eqtl.association import check_ploidy, column_ids, genotype_matrix, variant_blocks
+from lvreml.base.checks import as_columns
+from lvreml.base.errors import InputError
+from lvreml.base.labels import Labelled, align, one_order, unwrap
+from lvreml.base.types import Array, MatrixLike
+from lvreml.eqtl.association import check_ploidy, column_ids, genotype_matrix
 from lvreml.eqtl.background import traits
 from lvreml.eqtl.mapping.map_stream import Extras, map_stream
 from lvreml.eqtl.mapping.settings import MapSettings
-from lvreml.eqtl.mapping.skew import note_skew
 from lvreml.eqtl.mapping.tables import GeneMap
-from lvreml.eqtl.pairs import aligned_positions
-from lvreml.genome import GenotypePass, check_units
+from lvreml.eqtl.pairs import aligned_positions, variant_blocks
+from lvreml.eqtl.scanner import MIN_MAF
+from lvreml.eqtl.structure import given_kinship, structure_of_arrays
+from lvreml.genome import check_units
+from lvreml.model.transforms import transformed
 from lvreml.parallel.threads import local_threads
 
 
@@ -37,15 +39,16 @@ def map_genes(
     model: str = "mixed",
     n_factors: int | None = None,
     noise: str = "gene",
-    min_maf: float = 0.0,
+    min_maf: float = MIN_MAF,
     ploidy: int = 2,
     fdr: float = 0.05,
     threads: int | None = None,
     kinship: MatrixLike | str | None = None,
     weights: str = "equal",
     q_values: str = "bh",
-    null: str = "own",
+    null: str = "shared",
     groups: ArrayLike | Mapping[Any, Any] | None = None,
+    as_is: bool = False,
 ) -> pd.DataFrame:
     """Say which genes have a cis eQTL.
 
@@ -77,17 +80,20 @@ def map_genes(
         The false discovery rate over genes that p_threshold is set for.
     threads : int, optional
         By default as many as BLAS has. The result does not depend on it.
-    kinship : (n, n) array, DataFrame or "genotypes", optional
+    kinship : (n, n) array, DataFrame, "genotypes" or "none", optional
         The samples' relationships, as a second random effect. "genotypes" computes them from G, for each
-        chromosome from the others.
+        chromosome from the others. That is the default if G shows relatives. Genotype PCs join Z first, if G
+        shows populations that Z does not hold.
     weights : {"equal", "distance"}
         "distance" favours the variants near each gene's TSS.
     q_values : {"bh", "storey"}
         "storey" allows for the share of genes that have an effect, and so finds more.
-    null : {"own", "shared"}
+    null : {"shared", "own"}
         "shared" lets neighbouring genes that are nearly normal share their permutations, which is faster.
     groups : (m,) labels, Series or dict, optional
         Columns of Y with the same label, such as a gene's introns, get one test and one row.
+    as_is : bool
+        Do not transform counts, TPM or skewed genes.
 
     Returns
     -------
@@ -120,12 +126,14 @@ def map_genes(
         threads=threads,
         kinship=kinship,
         groups=groups,
+        as_is=as_is,
     )
     found.genes.attrs = {
         "n_factors": found.n_factors,
         "level": found.level,
         "skipped": found.skipped,
         "null_share": found.null_share,
+        **found.structure.summary(),
     }
     return found.genes
 
@@ -141,6 +149,7 @@ def map_cis(
     threads: int | None = None,
     kinship: MatrixLike | str | None = None,
     groups: ArrayLike | Mapping[Any, Any] | None = None,
+    as_is: bool = False,
 ) -> GeneMap:
     """Do as `map_genes`, with its options as `settings`, and also return the significant pairs.
 
@@ -166,32 +175,13 @@ def map_cis(
     variants = pd.DataFrame({"variant": ids}).join(places[["chromosome", "position"]])
     check_units(positions, places["position"], settings.window)
     check_ploidy(dosages.values, settings.ploidy)
-    note_skew(expression.values, "Rank each gene onto a normal curve first, as --inverse-normal does.")
-    stream, n = partial(variant_blocks, dosages.values, variants), len(known)
-    R: Array | GenotypePass | None = None
-    if isinstance(kinship, str):
-        require_choice(kinship, ("genotypes",), "kinship, unless it is a matrix,")
-        R = stream
-    elif kinship is not None:
-        R = _relationships(kinship, expression.samples, n, kept)
-    extras = Extras(expression.samples, R, None if groups is None else _labels(groups, genes))
+    values = expression.values if as_is else transformed(expression.values)[0]
+    stream = partial(variant_blocks, dosages.values, variants)
+    R = given_kinship(kinship, expression.samples, len(known), kept)
+    structure = structure_of_arrays(dosages.values, variants, known, R, expression.samples)
+    extras = Extras(expression.samples, structure, None if groups is None else _labels(groups, genes))
     with local_threads(threads) as workers:
-        return map_stream(
-            expression.values, known, genes, positions, stream, settings, workers, extras=extras
-        )
-
-
-def _relationships(kinship: MatrixLike, samples: Names | None, n: int, kept: Array | None) -> Array:
-    """A DataFrame is joined by its labels, and the rows of an array are those of Y as it was passed."""
-    table = unwrap(kinship, "kinship")
-    if table.samples and samples:
-        across = Labelled(reorder(table, samples, "kinship").values.T, table.columns)
-        return as_symmetric(reorder(across, samples, "kinship").values, "kinship")
-    R = as_symmetric(table.values, "kinship")
-    R = R[np.ix_(kept, kept)] if kept is not None and len(R) > kept.max() else R
-    if len(R) != n:
-        raise InputError(f"kinship is {len(R)} × {len(R)}, and Y has {n} samples. Pass one row for each.")
-    return R
+        return map_stream(values, known, genes, positions, stream, settings, workers, extras=extras)
 
 
 def _labels(groups: ArrayLike | Mapping[Any, Any], genes: pd.Index) -> Array:
@@ -209,13 +199,12 @@ def _labels(groups: ArrayLike | Mapping[Any, Any], genes: pd.Index) -> Array:
 def _on_the_same_samples(
     Y: MatrixLike, G: MatrixLike, Z: MatrixLike | None
 ) -> tuple[Labelled, Labelled, Array, Array | None]:
+    one_order(None, Y=Y, G=G, Z=Z)  # refuses labels that disagree where Y has none
     expression, covariates, kept = align(Y, Z)
     expression, dosages = traits(expression, None), unwrap(G, "G")
     n, samples = len(expression.values), expression.samples or covariates.samples
     if kept is not None and dosages.samples is None:
         dosages = genotype_matrix(dosages, np.shape(Y)[0], None).take(kept)
-    if expression.samples is None and samples and dosages.samples not in (None, samples):
-        warn("Y has no sample labels, and Z and G list theirs differently. Y is taken to follow Z.")
     dosages = genotype_matrix(dosages, n, samples)
     return (
         replace(expression, samples=samples or dosages.samples),

@@ -6,7 +6,7 @@ from numbers import Real
 from lvreml.base.checks import as_count, as_share, require_choice
 from lvreml.base.errors import InputError
 from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, LEAST_NULL_SHARE
-from lvreml.eqtl.scanner import ScanSettings
+from lvreml.eqtl.scanner import MIN_MAF, ScanSettings
 from lvreml.model.gene_noise import NOISES
 
 _LEAST_PERMUTATIONS = 20
@@ -22,12 +22,12 @@ class MapSettings:
     model: str = "mixed"
     n_factors: int | None = None
     noise: str = "gene"
-    min_maf: float = 0.0
+    min_maf: float = MIN_MAF
     ploidy: int = 2
     fdr: float = FALSE_DISCOVERY_RATE
     weights: str = "equal"
     q_values: str = "bh"
-    null: str = "own"
+    null: str = "shared"
     fine_map: bool = False
 
     def __post_init__(self) -> None:

@@ -8,12 +8,14 @@ import pandas as pd
 
 from lvreml.base.types import Array, Names
 from lvreml.eqtl.background import background
-from lvreml.eqtl.mapping.genomic_kinship import GenomicKinship
+from lvreml.eqtl.mapping.absorption import marking_levels
 from lvreml.eqtl.mapping.kernel import Adjustment, FactorCovariates, LeaveOutKernel, beyond, regions_of
 from lvreml.eqtl.mapping.kinship import GeneModels, Kinship
 from lvreml.eqtl.mapping.settings import MapSettings
-from lvreml.eqtl.mapping.sparse_genes import in_few_donors
-from lvreml.genome import GenotypePass, chromosome_names
+from lvreml.eqtl.sparse_genes import in_few_donors, in_few_samples, mostly_tied
+from lvreml.eqtl.structure import GenomicKinship
+from lvreml.eqtl.variances import fit_null
+from lvreml.genome import chromosome_names
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,7 @@ class _Fitted:
 class StudyModel:
     """`known` has the covariates alone, and `adjustment` the hidden factors too.
 
-    A gene takes the region of `leaders[gene]`, so that a group is never parted. `kinship` is a matrix, or
-    the genotypes to compute it from.
+    A gene takes the region of `leaders[gene]`, so that a group is never parted.
     """
 
     def __init__(
@@ -48,24 +49,26 @@ class StudyModel:
         positions: pd.DataFrame,
         leaders: Array,
         settings: MapSettings,
-        kinship: Array | GenotypePass | None,
+        kinship: Array | GenomicKinship | None,
     ) -> None:
         self.Y, self.known = Y, background(Z, Z[:, :0])
         self._genomic: GenomicKinship | None = None
         self._stretches = np.zeros(Y.shape[1], int)
         self._left_out: dict[int, Names] = {0: ()}
         """The chromosomes that the kinship leaves out, for the genes with each number in `_stretches`."""
-        if callable(kinship):
-            self._genomic = GenomicKinship(kinship, self.known, settings.ploidy)
+        if isinstance(kinship, GenomicKinship):
+            self._genomic, kinship = kinship, kinship.whole
             self._stretches, self._left_out = _chromosomes_by_region(positions, leaders)
-            self._genomic.note_unspared(dict.fromkeys(self._left_out.values()))
-            kinship = self._genomic.whole
         self._R = kinship
         self._whole = None if kinship is None else Kinship.outside(self.known.fixed, kinship)
-        self.in_few_donors = in_few_donors(Y, self._whole) if self._whole else np.zeros(Y.shape[1], bool)
-        """These genes cannot be tested."""
-        if self.in_few_donors.any():
-            Y = Y * ~self.in_few_donors
+        whole, none = self._whole, np.zeros(Y.shape[1], bool)
+        self.in_few_donors = in_few_donors(Y, whole.axes, whole.values) if whole else none
+        self.mostly_tied = mostly_tied(Y) if settings.nearest else none
+        """These two kinds of gene cannot be tested. The second could, with permutations."""
+        self.sparse = in_few_samples(Y)
+        """These are alike by chance, and are never marked as absorbed."""
+        if (unfit := self.in_few_donors | self.mostly_tied).any():
+            Y = Y * ~unfit
         self._level = 0
         if self._whole and settings.model == "mixed" and settings.n_factors != 0:
             # Unless the genes are whitened first, the kernel learns the kinship too.
@@ -75,6 +78,7 @@ class StudyModel:
         kind = LeaveOutKernel if settings.model == "mixed" else FactorCovariates
         self.adjustment: Adjustment = kind(Y, Z, positions, settings.n_factors, settings.noise)
         self.adjustment.regions = self.adjustment.regions[leaders]
+        self._whitened, self._marking_levels = Y, np.full(Y.shape[1], np.nan)
         # These hold n × n matrices, and a kernel for each level, so only the latest are kept.
         self._kinships: _Kinships | None = None
         self._fitted: _Fitted | None = None
@@ -88,6 +92,19 @@ class StudyModel:
             self._fitted = self._fit_neighbours(int(genes[0]), self._whole)
         places = np.searchsorted(self._fitted.genes, genes)
         return self._fitted.adjusted.of(places), self._fitted.plain.of(places)
+
+    def marking_levels(self, genes: Array) -> Array:
+        """Return the levels at which some genes of one batch count as absorbed; each region has a budget."""
+        if np.isnan(self._marking_levels[genes[0]]):
+            region = int(self.adjustment.regions[genes[0]])
+            inside = (self.adjustment.regions == region) & self.adjustment.testable
+            adjusted, plain = (
+                fit_null(self._whitened[:, inside], base, "reml").variances.noise
+                for base in (self.adjustment.background(region), self.known)
+            )
+            sparse = self.sparse[inside]
+            self._marking_levels[inside] = marking_levels(np.where(sparse, 1, adjusted / plain)) * ~sparse
+        return self._marking_levels[genes]
 
     def _fit_neighbours(self, gene: int, whole: Kinship) -> _Fitted:
         regions, left_out = self.adjustment.regions, self._left_out[self._stretches[gene]]

@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.types import Array
-from lvreml.eqtl.mapping.absorption import absorbed, disagreement_p
+from lvreml.eqtl.mapping.absorption import SECOND_LOOK
 from lvreml.eqtl.mapping.batch import BatchResult
 from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.groups import Units
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.p_values import SMALLEST, null_share, q_values
+from lvreml.eqtl.structure import Structure
 from lvreml.genome import strands, tss
 
 _FIRST = ("gene", "variant", "n_variants", "beta", "se", "p_value", "gene_p_value", "q_value", "p_threshold")
 _LAST = (
     *("status", "beta_unadjusted", "p_unadjusted", "absorbed", "best_unadjusted", "beta_best_unadjusted"),
-    *("p_best_unadjusted", "similar_gene", "similar_gene_r", "weight", "null", "phenotype", "n_phenotypes"),
+    *("p_best_unadjusted", "similar_gene", "similar_gene_r"),
+    *("weight", "null", "phenotype", "n_phenotypes", "p_with_factors"),
 )
 
 
@@ -41,7 +43,7 @@ class GeneMap:
     """Storey's π₀, if the q-values use it."""
     n_lost_dimensions: int = 0
     relatives: Sequence[tuple[str, str, float]] = ()
-    """Close pairs of samples with the correlation of their genotypes, if no kinship was given."""
+    """Close pairs of samples, with the correlation of their genotypes."""
     credible_sets: pd.DataFrame | None = None
     """With ``fine_map``, a row for each member of a set."""
     loci: pd.DataFrame | None = None
@@ -49,6 +51,8 @@ class GeneMap:
     n_tests: Array = field(default_factory=lambda: np.empty(0, int))
     reasons: Array = field(default_factory=lambda: np.empty(0, str))
     """These two are for each column of Y: its tests, and its status if it has none."""
+    structure: Structure = field(default_factory=lambda: Structure(np.empty((0, 0))))
+    """The genotype PCs and the kinship that the tests allowed for."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,21 @@ class Part:
     genes: pd.DataFrame
     pairs: pd.DataFrame
     least: Array
+
+    def retested(self, again: "Part") -> "Part":
+        """Replace the rows of the absorbed genes by those of their test without factors."""
+        marked = again.genes.index
+        rows = again.genes.assign(
+            gene_p_value=np.minimum(SECOND_LOOK * again.genes["gene_p_value"], 1),
+            absorbed=True,
+            p_with_factors=self.genes["p_value"].loc[marked],
+        )
+        others = ~self.genes.index.isin(marked)
+        return Part(
+            pd.concat([self.genes[others], rows]),
+            pd.concat([self.pairs.drop(marked), again.pairs]),
+            np.vstack([self.least[others], again.least]),
+        )
 
 
 @dataclass(frozen=True)
@@ -126,27 +145,19 @@ def part_of(
         beta_best_unadjusted=result.plain_beta[1],
         p_best_unadjusted=plain_p[1],
         null=np.where(result.shared, "shared", "own"),
-        p_absorbed=disagreement_p(result.disagreement, result.rival_weight, result.shapes, n_variants),
-        noise_share=result.noise_share,
+        absorbed=False,
+        p_with_factors=np.nan,
     )
     return Part(best, described(result.promising), result.least)
 
 
 def judged(
-    parts: list[Part], units: Units, settings: MapSettings, sparse: Array
+    parts: list[Part], units: Units, settings: MapSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame, float, float]:
-    """Return the best phenotype of each tested unit, the significant pairs, the level, and π₀.
-
-    `sparse` flags the columns of Y that vary in too few samples to be marked as absorbed.
-    """
+    """Return the best phenotype of each tested unit, the significant pairs, the level, and π₀."""
     genes, pairs = pd.concat(part.genes for part in parts), pd.concat(part.pairs for part in parts)
     unit = units.of[genes.index]
-    size = np.bincount(unit)[unit]
-    p_absorbed, noise_share = (
-        np.where(sparse[genes.index], 1, genes.pop(name)) for name in ("p_absorbed", "noise_share")
-    )
-    marked = absorbed(p_absorbed * size, noise_share)
-    genes = genes.assign(absorbed=np.isin(unit, unit[marked]), n_phenotypes=size)
+    genes = genes.assign(n_phenotypes=np.bincount(unit)[unit])
     order = np.lexsort((genes.index, -genes["neg_log10_p"] - np.log10(genes["weight"]), unit))
     best = order[np.r_[True, np.diff(unit[order]) > 0]]
     genes, p = genes.iloc[best], genes["gene_p_value"].to_numpy()[best]
@@ -163,7 +174,10 @@ def judged(
         shapes = genes[["beta_shape1", "beta_shape2"]].to_numpy()
         null = LeastP(shapes, np.vstack([part.least for part in parts])[best], settings.permutations)
     thresholds, chosen = np.full((2, len(units.names)), np.nan)
-    thresholds[unit[best]], chosen[unit[best]] = null.thresholds(level), significant
+    thresholds[unit[best]] = np.where(
+        genes["absorbed"], null.thresholds(level / SECOND_LOOK), null.thresholds(level)
+    )
+    chosen[unit[best]] = significant
 
     def limits(table: pd.DataFrame) -> Array:
         return np.maximum(thresholds[units.of[table.index]] * table["weight"].to_numpy(), SMALLEST)
@@ -175,7 +189,7 @@ def judged(
     ]
     unused = {
         "weight": settings.weights == "equal",
-        "null": settings.null == "own",
+        "null": settings.null == "own" or settings.nearest,
         "n_phenotypes": not units.grouped,
     }
     names = [name for name, is_unused in unused.items() if is_unused]

@@ -12,7 +12,6 @@ import pandas as pd
 
 from lvreml.base.types import Array
 from lvreml.eqtl.mapping.kernel import Adjustment
-from lvreml.eqtl.mapping.relatives import Thinned
 from lvreml.eqtl.mapping.settings import MapSettings
 from lvreml.eqtl.pairs import nearest_rows
 from lvreml.eqtl.scanner import usable_variants
@@ -34,6 +33,13 @@ class Batch:
     first: Array
     last: Array
 
+    def of(self, some: Array) -> "Batch":
+        """Keep the flagged genes, and the stretch of variants that they test."""
+        first, last = self.first[some], self.last[some]
+        span = slice(first.min(), last.max())
+        variants, dosages = self.variants.iloc[span], self.dosages[:, span]
+        return Batch(self.number, self.genes[some], variants, dosages, first - span.start, last - span.start)
+
 
 class Windows:
     """The batches of a map. `counts` has the variants read, and those that were skipped, by reason.
@@ -52,7 +58,6 @@ class Windows:
         self.positions, self.fixed, self.settings = positions, adjustment.fixed, settings
         self.chromosomes, self.tss = chromosome_names(positions["chromosome"]), tss(positions)
         self.counts: Counter[str] = Counter()
-        self.thinned = Thinned()
         genes = pd.DataFrame({"region": adjustment.regions, "chromosome": self.chromosomes, "at": self.tss})
         genes["unit"] = genes.index if units is None else units
         wanted = adjustment.testable & (adjustment.regions >= 0) & (True if only is None else only)
@@ -150,8 +155,6 @@ class Windows:
             )
             if kept.size:
                 variants, dosages = _taken((variants, dosages), kept)
-                if counts is self.counts:
-                    self.thinned.add(variants, dosages, self.settings.ploidy)
                 yield variants.assign(allele_frequency=frequency), dosages
 
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from lvreml import InputError, LvremlWarning
 from lvreml.eqtl.background import background
 from lvreml.eqtl.mapping import MapSettings
-from lvreml.eqtl.mapping.genomic_kinship import GenomicKinship
 from lvreml.eqtl.mapping.kinship import RATIOS
 from lvreml.eqtl.mapping.study_model import StudyModel
+from lvreml.eqtl.structure import GenomicKinship
+from lvreml.eqtl.structure.thinned import thin
 from lvreml.harness.datasets.cohorts import CohortDesign
 from lvreml.harness.datasets.hard_cohorts import (
     identity_by_state,
@@ -24,7 +25,8 @@ from lvreml.harness.datasets.hard_cohorts import (
 from tests.eqtl.mapping.test_map_genes import assert_close, genes_of
 from tests.eqtl.mapping.test_streaming import blocks_of
 
-README = {"weights": "distance", "null": "shared"}
+pytestmark = pytest.mark.filterwarnings("ignore:Samples are related")
+README = {"weights": "distance"}
 
 
 @pytest.fixture(scope="module")
@@ -90,11 +92,12 @@ def test_without_a_kernel_it_agrees_with_glimix(sibships):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The samples include")
 def test_null_genes_of_siblings_keep_their_rate():
     data, R = with_relatives(CohortDesign(120, (300,) * 3), 10, identical=False)
     assert 0.03 <= (genes_of(data, kinship=R)["gene_p_value"] < 0.05).mean() <= 0.06
-    assert (genes_of(data, n_factors=0, window="nearest")["gene_p_value"] < 0.05).mean() > 0.07
+    assert (
+        genes_of(data, kinship="none", n_factors=0, window="nearest")["gene_p_value"] < 0.05
+    ).mean() > 0.07
 
 
 @pytest.mark.slow
@@ -122,7 +125,7 @@ def test_genes_of_a_few_donors_are_named_and_not_tested():
     data.Y[6:, 3] = 0  # two donors
     data.Y[np.arange(120) % 30 > 0, 4] = 0  # one sample each of four
     with pytest.warns(LvremlWarning, match="1 gene cannot be tested.*: 3"):
-        table = genes_of(data, kinship=R, window="nearest")
+        table = genes_of(data, kinship=R, as_is=True)
     assert table["status"].tolist() == ["tested"] * 3 + ["few donors"] + ["tested"] * 20
 
 
@@ -164,11 +167,12 @@ def test_the_scale_and_the_order_of_a_labelled_matrix_do_not_matter(sibships, mo
 
 def genomic(data, block_size, order=None):
     nothing = np.empty((len(data.G), 0))
-    return GenomicKinship(lambda: blocks_of(data, block_size, order), background(nothing, nothing), 2)
+    return GenomicKinship(thin(blocks_of(data, block_size, order), len(data.G)), background(nothing, nothing))
 
 
 def standard_kinship(G):
-    common = G[:, np.abs(G.mean(axis=0) - 1) <= 0.9]
+    frequency = (G.mean(axis=0) - G.min(axis=0)) / np.maximum(np.ptp(G, axis=0), 1)
+    common = G[:, np.minimum(frequency, 1 - frequency) > 0.05]
     standard = (common - common.mean(axis=0)) / common.std(axis=0)
     return standard @ standard.T / standard.shape[1]
 
@@ -204,9 +208,9 @@ def test_leaving_out_the_tested_chromosome_finds_more_in_a_cross():
 
 
 @pytest.mark.parametrize("elsewhere", [0, 2])
-def test_a_chromosome_that_cannot_be_left_out_is_named(sibships, elsewhere):
+def test_a_chromosome_that_cannot_be_left_out_is_refused(sibships, elsewhere):
     data, some = sibships[0], slice(48 + elsewhere)
-    with pytest.warns(LvremlWarning, match="on chromosome 1, so the kinship.*--not-chr 1"):
+    with pytest.raises(InputError, match=r"on chromosome 1.*--not-chr 1"):
         genes_of(replace(data, G=data.G[:, some], variants=data.variants[some]), kinship="genotypes")
 
 

@@ -140,9 +140,26 @@ def test_the_seed_alone_decides_the_table(cohort):
     assert other["p_value"].equals(one["p_value"]) and not other["gene_p_value"].equals(one["gene_p_value"])
 
 
-def test_skewed_genes_draw_a_warning(cohort):
-    with pytest.warns(lvreml.LvremlWarning, match="--inverse-normal"):
-        genes_of(replace(cohort, Y=np.exp(scipy.stats.zscore(cohort.Y))), window="nearest")
+def test_skewed_genes_are_ranked_unless_they_are_wanted_as_they_are(cohort):
+    skewed = replace(cohort, Y=np.exp(scipy.stats.zscore(cohort.Y)))
+    ranked = replace(cohort, Y=scipy.stats.norm.ppf(scipy.stats.rankdata(cohort.Y, axis=0) / 61))
+    with pytest.warns(lvreml.LvremlWarning, match="ranks"):
+        assert_close(genes_of(skewed, window="nearest"), genes_of(ranked, window="nearest"))
+    as_is = genes_of(skewed, window="nearest", n_factors=0, as_is=True)
+    design = np.c_[cohort.G[:, as_is["variant"][0]], np.ones(60), cohort.Z]
+    assert as_is["beta"][0] == pytest.approx(np.linalg.lstsq(design, skewed.Y[:, 0])[0][0])
+
+
+def test_a_gene_that_is_mostly_zero_is_tested_only_with_permutations(cohort):
+    data = replace(cohort, Y=cohort.Y.copy())
+    data.Y[:, 0] = np.maximum(np.arange(60) - 50, 0)
+    assert [genes_of(data, window=window)["status"][0] for window in ("nearest", 1e6)] == [
+        "mostly zero",
+        "tested",
+    ]
+    with pytest.warns(lvreml.LvremlWarning, match="Left out 1 gene"):
+        assert 0 not in scan(data.Y, data.G, covariates=data.Z, max_p=1)["gene"].tolist()
+    assert 0 in scan(data.Y, data.G, covariates=data.Z, max_p=1, as_is=True)["gene"].tolist()
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_the_least_weighted_p_value_is_exact(rng):
 def test_under_weights_the_lead_and_the_pairs_follow_the_weighted_p_value(cohort, q_values):
     found = mapped(cohort, model="linear", n_factors=0, weights="distance", q_values=q_values, fdr=0.2)
     places = {"gene_positions": cohort.genes, "variant_positions": cohort.variants}
-    every = scan(cohort.Y, cohort.G, cohort.Z, max_p=1, window=1e6, **places).sort_values(["gene", "variant"])
+    every = scan(cohort.Y, cohort.G, covariates=cohort.Z, max_p=1, **places).sort_values(["gene", "variant"])
     expected = []
     for j, pairs in every.groupby("gene"):
         bins, row = (
@@ -60,7 +60,7 @@ def test_storey_scales_by_the_share_of_null_genes(cohort):
 def test_where_every_gene_has_an_effect_a_poor_p_value_is_still_not_significant():
     data = CohortDesign(60, (100,), effect_share=1, effect_size=30).draw()
     data.Y[:, :4] = np.random.default_rng(0).normal(size=(60, 4))
-    table = genes_of(data, q_values="storey", n_factors=0, fdr=0.2)
+    table = genes_of(data, q_values="storey", n_factors=0, fdr=0.2, as_is=True)
     poor = table["gene_p_value"] > 0.5
     assert table.attrs["null_share"] == 0.1 and poor.any() and (table["q_value"][poor] > 0.5).all()
 
@@ -100,7 +100,7 @@ def test_a_shared_null_is_close_to_a_gene_s_own_and_odd_genes_keep_theirs(cohort
 
 
 def test_copies_in_a_group_cost_nothing_and_other_members_do(cohort, rng):
-    alone = genes_of(cohort, n_factors=0)
+    alone = genes_of(cohort, n_factors=0, null="own")
     twice = replace(
         cohort, Y=np.c_[cohort.Y, -cohort.Y], genes=pd.concat([cohort.genes] * 2, ignore_index=True)
     )

@@ -1,6 +1,5 @@
-"""Regulators, near copies, relatives, repeats and residuals: each is noticed, and ordinary data are not."""
+"""Regulators, near copies, repeats and residuals: each is noticed, and ordinary data are not."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,8 @@ import scipy.stats
 from lvreml import LvremlWarning
 from lvreml.eqtl import MapSettings, map_cis
 from lvreml.eqtl.mapping.lost_dimensions import lost_dimensions
-from lvreml.harness import Simulation
 from lvreml.harness.datasets.cohorts import CohortDesign
-from lvreml.harness.datasets.hard_cohorts import with_regulators, with_relatives
+from lvreml.harness.datasets.hard_cohorts import with_regulators
 from tests.eqtl.mapping.test_map_genes import genes_of
 
 
@@ -64,40 +62,40 @@ def test_a_near_copy_elsewhere_is_named(cohort):
     Y = cohort.Y.copy()
     Y[:, 0] += 2 * Y[:, 0].std() * cohort.G[:, 1]
     Y[:, 30] = np.round(Y[:, 0] / Y[:, 0].std() / 2, 2)
-    with pytest.warns(LvremlWarning, match="nearly copies.*0 and 30"):
-        row = genes_of(replace(cohort, Y=Y)).iloc[0]
-    assert (row["absorbed"], row["best_unadjusted"], row["similar_gene"]) == (True, 1, 30)
+    row = genes_of(replace(cohort, Y=Y)).iloc[0]
+    assert (row["absorbed"], row["variant"], row["similar_gene"]) == (True, 1, 30)
+    assert row["q_value"] < 0.001
 
 
-@pytest.mark.parametrize(
-    ("size", "identical", "words"), [(2, True, "same genotypes"), (5, False, "close relatives")]
-)
-def test_relatives_are_named(size, identical, words):
-    data, R = with_relatives(CohortDesign(100, (100,) * 6, linkage=0.3), size, identical)
-    with pytest.warns(LvremlWarning, match=f"{words}.*--kinship"):
-        found = mapped(data, n_factors=5).relatives
-    assert all(R[int(i), int(j)] for i, j, _ in found)
-    assert len(found) >= 0.5 * np.count_nonzero(np.triu(R, 1))
-
-
-@pytest.mark.parametrize("markers", [32, 320])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_cross_draws_no_warning(markers, seed):
-    data = Simulation("cross", samples=200, genes=40, markers=markers, covariates=1, factors=2).draw(seed)
-    assert not mapped(data, n_factors=2).relatives
-
-
-def test_one_long_linked_chromosome_draws_no_warning():
-    assert not mapped(CohortDesign(300, (100,), linkage=0.999).draw(), n_factors=2).relatives
+@pytest.mark.parametrize("groups", [None, np.arange(200) // 2])
+def test_absorbed_genes_have_the_results_of_a_map_without_factors(groups, rng):
+    """Gene 5 has an eQTL, which the factors hide. Beside gene 105 lies a variant that acts on its targets."""
+    data = CohortDesign(150, (50,) * 4, linkage=0, frequencies=(0.3, 0.5)).draw()
+    Y, G = scipy.stats.zscore(data.Y), scipy.stats.zscore(data.G)
+    Y[:, 5], Y[:, 105] = rng.normal(size=150) + 0.8 * G[:, 20], rng.normal(size=150)
+    Y[:, 50:100] += np.outer(Y[:, 5], rng.choice([-1, 1], 50))
+    Y[:, 150:] += np.outer(Y[:, 105] + 0.8 * G[:, 420], rng.choice([-1, 1], 50))
+    places = {"gene_positions": data.genes, "variant_positions": data.variants, "groups": groups}
+    found, plain = (
+        map_cis(Y, data.G, **places, settings=MapSettings(2e5, 100, n_factors=p, null="own", fine_map=True))
+        for p in (None, 0)
+    )
+    real, invented = (5, 105) if groups is None else (2, 52)
+    rows, expected = found.genes.loc[[real, invented]], plain.genes.loc[[real, invented]]
+    assert rows["absorbed"].all() and (rows["q_value"] <= 0.05).tolist() == [True, False]
+    pd.testing.assert_frame_equal(
+        rows[["variant", "beta", "p_value"]], expected[["variant", "beta", "p_value"]]
+    )
+    np.testing.assert_allclose(rows["gene_p_value"], np.minimum(5 * expected["gene_p_value"], 1), rtol=1e-3)
+    for table in found.pairs, found.credible_sets:
+        assert table.query(f"gene in {[real, invented]}")["variant"].tolist() == [20]
 
 
 def test_repeated_samples_are_named_and_count_once():
     once = CohortDesign(30, (30, 30, 30), linkage=0).draw()
     twice = replace(once, **{name: np.tile(getattr(once, name), (2, 1)) for name in "YGZ"})
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with pytest.warns(LvremlWarning, match="related"), pytest.warns(LvremlWarning, match="30 of 0"):
         found = mapped(twice, n_factors=0)
-    assert ["30 of 0" in str(caught[0].message), "0 and 30" in str(caught[1].message)] == [True, True]
     np.testing.assert_allclose(found.genes["p_value"], mapped(once, n_factors=0).genes["p_value"], rtol=1e-6)
 
 

@@ -50,7 +50,12 @@ def test_a_sorted_stream_is_read_once_and_not_far_ahead_of_the_results(cohort, m
             read.append(block)
             yield block
 
-    run(cohort, stream, MapSettings(100_000, 50), advance=lambda _: read_when_done.append(len(read)))
+    run(
+        cohort,
+        stream,
+        MapSettings(100_000, 50, null="own"),
+        advance=lambda _: read_when_done.append(len(read)),
+    )
     assert len(read) == 36 and read_when_done[0] <= 8
 
 

@@ -4,24 +4,21 @@ A matrix that holds the tested variants lets each gene's kinship take up its own
 discoveries (Listgarten et al. 2012). So each chromosome is tested with the kinship of the others.
 """
 
-from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from lvreml.base.arrays import spans
-from lvreml.base.errors import InputError, warn
+from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
 from lvreml.eqtl.background import Background
-from lvreml.eqtl.mapping.relatives import SAME_DONOR, Thinned
-from lvreml.genome import GenotypePass
+from lvreml.eqtl.structure.relatives import SAME_DONOR, are_repeats
+from lvreml.eqtl.structure.thinned import Thinned
 
-_MOST_VARIANTS = 50_000
 _LEAST_ELSEWHERE = 0.1  # of the variants: fewer, such as a few on MT, would give a kinship that is all noise
 _LEAST_REPEATS = 0.1  # of the samples
-_NEARLY_SAME = 0.7  # closer than siblings: only a cross with few chromosomes has many such pairs
 
 
 class GenomicKinship:
@@ -30,43 +27,46 @@ class GenomicKinship:
     `known` has the covariates. `whole` is the matrix of all chromosomes.
     """
 
-    def __init__(self, stream: GenotypePass, known: Background, ploidy: int) -> None:
+    def __init__(self, thinned: Thinned, known: Background) -> None:
         n, self._known = len(known.fixed), known
-        require_memory(
-            9 * n**2 + n * _MOST_VARIANTS, f"A kinship matrix of {n:,} samples", "Use fewer samples."
-        )
-        thinned = Thinned(_MOST_VARIANTS)
-        for variants, dosages in stream():
-            thinned.add(variants, dosages, ploidy)
-        if not thinned.keys or not len(thinned.centred()):
+        require_memory(9 * n**2, f"A kinship matrix of {n:,} samples", "Use fewer samples.")
+        if not len(thinned.dosages):
             raise InputError("No variant is common enough to compute kinship from. Pass a kinship matrix.")
-        self._centred, self._chromosomes = thinned.centred(), thinned.chromosomes[0]
-        self.whole = _products(self._centred) / len(self._centred)
+        self._dosages, self._chromosomes = thinned.dosages, thinned.chromosomes
+        self.whole = _products(self._dosages) / len(self._dosages)
+        names, counts = np.unique(self._chromosomes, return_counts=True)
+        self._flag_left_out((str(names[counts.argmax()]),))  # refuses before any work is done
 
     def without(self, chromosomes: Names) -> Array:
-        """Return the kinship of the other chromosomes, or of all if too little lies elsewhere."""
-        inside = np.isin(self._chromosomes, chromosomes)
-        if not self._can_spare(inside):
-            return self.whole
-        R = (self.whole * len(inside) - _products(self._centred[inside])) / np.count_nonzero(~inside)
+        """Return the kinship of the other chromosomes."""
+        inside = self._flag_left_out(chromosomes)
+        R = (self.whole * len(inside) - _products(self._dosages[inside])) / np.count_nonzero(~inside)
         return R if self._donors is None else self._shrunk(R, self._donors)
 
-    def note_unspared(self, tested: Iterable[Names]) -> None:
-        """Warn of those sets of chromosomes that `without` cannot leave out."""
-        for chromosomes in tested:
-            inside = np.isin(self._chromosomes, chromosomes)
-            if not self._can_spare(inside):
-                warn(
-                    f"{'All' if inside.all() else 'Nearly all'} of the common variants lie on chromosome "
-                    f"{listing(chromosomes)}, so the kinship cannot leave it out. It then takes up part of "
-                    "each gene's cis effect, and many true eQTLs may be lost. Pass the genotypes of all "
-                    "chromosomes, or a kinship matrix of the others, such as `plink2 --not-chr "
-                    f"{chromosomes[0]} --make-rel square` writes."
-                )
-
-    @staticmethod
-    def _can_spare(inside: Array) -> bool:
-        return bool(1 - inside.mean() >= _LEAST_ELSEWHERE)
+    def _flag_left_out(self, chromosomes: Names) -> Array:
+        """Flag the variants on these chromosomes. Refuses if too few lie elsewhere."""
+        inside = np.isin(self._chromosomes, chromosomes)
+        if 1 - inside.mean() >= _LEAST_ELSEWHERE:
+            return inside
+        if chromosomes == ("",):
+            fault, remedy = (
+                "the variants have no positions",
+                "Give the variants' positions or a kinship matrix",
+            )
+        else:
+            fault = f"{inside.mean():.0%} of the common variants lie on chromosome {listing(chromosomes)}"
+            remedy = (
+                "Pass the genotypes of all chromosomes, or a kinship matrix of the others, such as `plink2 "
+                f"--not-chr {chromosomes[0]} --make-rel square` writes"
+            )
+        told = (
+            "Related or repeated samples need a kinship from chromosomes other than the tested one, and "
+            f"{fault}. {remedy}; or keep one sample of each family."
+        )
+        raise InputError(
+            f"{told} kinship='none' takes them for unrelated.",
+            command=f"{told} --kinship none takes them for unrelated.",
+        )
 
     @cached_property
     def _donors(self) -> Array | None:
@@ -77,8 +77,7 @@ class GenomicKinship:
         same = r >= SAME_DONOR
         first = same.argmax(axis=1)
         n_repeats = np.count_nonzero(first != np.arange(len(r)))
-        n_doubtful_pairs = np.count_nonzero((r >= _NEARLY_SAME) & ~same) // 2
-        if n_repeats < _LEAST_REPEATS * len(r) or n_doubtful_pairs > n_repeats:
+        if n_repeats < _LEAST_REPEATS * len(r) or not are_repeats(r[np.triu_indices(len(r), 1)]):
             return None
         return (first[:, None] == first).astype(float)
 
@@ -97,11 +96,11 @@ class GenomicKinship:
     def _recurring_spread(self) -> float:
         """The mean product of the kinship between donors on two different chromosomes."""
         total, pairs = (
-            np.sum(self._between_donors(self.whole * len(self._centred)) ** 2),
-            len(self._centred) ** 2,
+            np.sum(self._between_donors(self.whole * len(self._dosages)) ** 2),
+            len(self._dosages) ** 2,
         )
         for chromosome in np.unique(self._chromosomes):
-            own = self._centred[self._chromosomes == chromosome]
+            own = self._dosages[self._chromosomes == chromosome]
             total -= np.sum(self._between_donors(_products(own)) ** 2)
             pairs -= len(own) ** 2
         return float(total / max(pairs, 1))
@@ -113,11 +112,10 @@ class GenomicKinship:
         return R - donors * (np.sum(R * donors) / max(np.sum(donors**2), 1))
 
 
-def _products(centred: Array) -> Array:
+def _products(dosages: Array) -> Array:
     """Return the sum of products of standardised dosages, from variants × samples."""
-    sums = np.zeros((centred.shape[1],) * 2)
-    for part in spans(len(centred), 2048):
-        G = centred[part].astype(float)
-        G /= G.std(axis=1, keepdims=True)
+    sums = np.zeros((dosages.shape[1],) * 2)
+    for part in spans(len(dosages), 2048):
+        G = dosages[part].astype(float)
         sums += G.T @ G
     return sums
