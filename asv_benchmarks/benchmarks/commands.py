@@ -24,7 +24,6 @@ _BED, _VCF, _COVARIATES = (
     "genotypes.chr22.vcf.gz",
     "genes.covariates.pc50.txt.gz",
 )
-SHARED_MAP = "map --inverse-normal --null shared"
 _SCANPY = """
 import sys, numpy, scanpy
 from sklearn.utils.sparsefuncs import mean_variance_axis
@@ -90,7 +89,7 @@ def against_qtltools(ours: str, theirs: str) -> Rivals:
 
 def against_own_null() -> Rivals:
     _unpack_example()
-    return Rivals(_on_example(SHARED_MAP), _on_example("map --inverse-normal"))
+    return Rivals(_on_example("map"), _on_example("map --null own"))
 
 
 def against_tensorqtl() -> Rivals:
@@ -109,9 +108,7 @@ def against_tensorqtl() -> Rivals:
     peer = (
         "variants ranked.bed peer --covariates known.txt --mode cis --permutations 1000 --maf_threshold 0.01"
     )
-    return Rivals(
-        _on_example(SHARED_MAP, "variants.pgen"), partial(run, python, "-m", "tensorqtl", *peer.split())
-    )
+    return Rivals(_on_example("map", "variants.pgen"), partial(run, python, "-m", "tensorqtl", *peer.split()))
 
 
 def dense_map(genotyped: int) -> partial[float]:
@@ -122,7 +119,7 @@ def dense_map(genotyped: int) -> partial[float]:
 
 def at_gtex_density(chromosomes: int) -> Rivals:
     default = dense_map(chromosomes)
-    return Rivals(partial(default, "--null", "shared"), default)
+    return Rivals(default, partial(default, "--null", "own"))
 
 
 def with_residuals() -> Rivals:

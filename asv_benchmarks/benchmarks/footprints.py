@@ -40,7 +40,7 @@ def cells(n: int, peer: bool = False) -> tuple[float, float]:
 
 
 def genome() -> tuple[float, float]:
-    return whole_command(lambda: partial(dense_map(20), "--null", "shared", "--weights", "distance"))
+    return whole_command(lambda: partial(dense_map(20), "--weights", "distance"))
 
 
 def _measured(work: Callable[[], object]) -> tuple[float, float]:

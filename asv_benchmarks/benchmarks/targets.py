@@ -18,7 +18,7 @@ _qtltools = commands.against_qtltools
 CONTESTS: dict[str, tuple[Callable[[], Rivals], float | None]] = {
     "QTLtools: scan, p below 1e-5": (partial(_qtltools, "scan --max-p 1e-5 --no-page", "--nominal 1e-5"), 1),
     "QTLtools: scan, every pair": (partial(_qtltools, "scan --max-p 1", "--nominal 1"), 1),
-    "QTLtools: map": (partial(_qtltools, commands.SHARED_MAP, "--permute 1000"), 28),
+    "QTLtools: map": (partial(_qtltools, "map", "--permute 1000"), 28),
     "tensorQTL: map": (commands.against_tensorqtl, 9),
     "own null: map of chr22": (commands.against_own_null, 2),
     "own null: map at GTEx's density": (partial(commands.at_gtex_density, 1), 4),
