@@ -49,7 +49,7 @@ def test_a_passing_run_prints_a_line_a_claim(lvreml_command):
     finished = lvreml_command("validate", "--method", "auto", "--method", "exact", "--examples", 10, *SMALL)
     lines = [line.split() for line in finished.out.splitlines() if line.strip().endswith("pass")]
     assert [line[0] for line in lines] == [claim.name for claim in CLAIMS]
-    assert re.search(r"exact was held against a proved maximum in 2\d of 23 cases", finished.out)
+    assert re.search(r"exact was held against a proved maximum in 2\d of 24 cases", finished.out)
     suite = ElementTree.parse(finished.folder / "junit.xml").find("testsuite")
     assert (suite.get("failures"), len(suite)) == ("0", len(finished.json()["claims"]))
 

@@ -79,7 +79,7 @@ def test_a_fault_on_real_data_is_caught_and_replays(fault):
 
 
 def test_the_smallest_case_has_the_fewest_genes_that_show_the_fault():
-    planned = [*BRIEF[:5], ordinary_recipes(10, SMALL, 0)[-1]]
+    planned = [*BRIEF[:5], *(recipe for recipe in ordinary_recipes(10, SMALL, 0) if recipe.genes)]
     solver = ON_REAL_DATA["last block only"][1]
     [cause] = findings(solver, [BY_NAME["trace-identity"]], planned, shrink=True, takes_data=True).causes
     assert (str(cause.example.counterexample), cause.fault.step) == ("n=2, d=0, p=1, m=2049", 1)

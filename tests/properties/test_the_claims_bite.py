@@ -75,6 +75,17 @@ def test_every_call_output_and_region_is_judged(default_run, fault):
     assert first_failure(solver, cases, **traits).wrong
 
 
+@pytest.mark.parametrize("share", [1e-6, 1e-8])
+def test_a_floor_under_the_noise_is_caught(default_run, share):
+    def floored(C, Z, p):
+        *parts, sigma2, K = reference.fit(C, Z, p)
+        floor = max(sigma2, share * np.trace(C) / len(C))
+        return *parts, floor, K + (floor - sigma2) * np.eye(len(C))
+
+    quiet = [facts for facts in default_run if facts.noise < 1e-7 * facts.size]
+    assert first_failure(floored, quiet, DEFINING).answered
+
+
 @pytest.mark.parametrize("output", REUSING)
 def test_an_answer_must_stay_as_it_was(default_run, output):
     assert f"a later call changed the {output} " in first_failure(REUSING[output](), default_run).what

@@ -118,6 +118,8 @@ class Recipe:
     data_type: str = "float64"
     single_covariates: bool = False
     """Z is of the type float32."""
+    noise: float = 1.0
+    """The factor by which the eigenvalues beyond the first d + p are lowered."""
 
     @property
     def n(self) -> int:
@@ -130,6 +132,7 @@ class Recipe:
             return self._around(sample_sheet(self.covariates, n, d, rng), rng)
         axes = rotation(n, rng) if self.rotated else np.eye(n)
         values = eigenvalues(self.spectrum, n, d + self.p, rng)
+        values[d + self.p :] *= self.noise
         if self.centred and np.count_nonzero(values) > d + self.p + 1:
             axes = axes - axes.mean(axis=0)
         C = (axes * values) @ axes.T * self.scale

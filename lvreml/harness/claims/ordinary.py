@@ -29,10 +29,16 @@ _GENE_COUNTS = (20_011, 20_480, 66_000, 20_000, 8_000)
 _MOST_ENTRIES = 10**6  # of Y, which a program reads as text
 # Small counts show a truncation, and large ones an overflow.
 _COUNTS = (replace(_PLAIN, data_type="int64", scale=10.0), replace(_PLAIN, data_type="int32", scale=1e7))
+# Z lies among the leading eigenvectors, or the variance that it missed would count as noise.
+_QUIET = replace(_PLAIN, tilt=0.0, z_condition=1.0)
+_NOISES = (1e-8, 1e-6, 1e-7)
 
 
 def ordinary_recipes(examples: int, max_n: int, seed: int) -> list[Recipe]:
-    """Return every habit once for each 80 examples. Of several rounds, the last has larger cases."""
+    """Return every habit, and a case with very little noise, once for each 80 examples.
+
+    Of several rounds, the last has larger cases.
+    """
     rounds = -(-examples // _EXAMPLES_A_ROUND) if examples >= _FEWEST_EXAMPLES else 0
     rng, recipes = np.random.default_rng([seed, 3]), []
     for i in range(rounds):
@@ -44,6 +50,9 @@ def ordinary_recipes(examples: int, max_n: int, seed: int) -> list[Recipe]:
             n, d, p, own_seed = map(int, rng.integers([least, 3, 1, 0], [most + 1, 7, 5, 2**32]))
             recipe = _in_region(replace(habit, d=d, p=p, seed=own_seed), i % 5)
             recipes.append(replace(recipe, spare=n - recipe.d - recipe.p))
+    for i in range(rounds):
+        d, p, spare, own_seed = map(int, rng.integers([0, 1, 4, 0], [4, 5, 25, 2**32]))
+        recipes.append(replace(_QUIET, d=d, p=p, spare=spare, seed=own_seed, noise=_NOISES[i % len(_NOISES)]))
     return recipes
 
 

@@ -29,6 +29,7 @@ _TRAITS = (
     "single_covariates",
     "gene_means",
     "centred",
+    "noise",
     "spectrum",
     "tilt",
     "rotated",

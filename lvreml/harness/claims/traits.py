@@ -69,6 +69,7 @@ KINDS: dict[str, tuple[str, Callable[[Facts], object]]] = {
         "a singular C, as with more samples than genes",
         lambda f: f.spectrum[0] < f.precision * f.size,
     ),
+    "low-noise": ("noise that is far below the factors", lambda f: f.noise < 1e-6 * f.size),
     "ties": ("tied eigenvalues", lambda f: f.tied),
     "near-tie": (
         "a last factor that is hardly stronger than the next",
