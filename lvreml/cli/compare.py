@@ -51,6 +51,9 @@ def compare(
     jobs: Annotated[int, _running("Runs at a time on this machine.", min=1)] = 1,
     scheduler: Annotated[str | None, _running("A Dask scheduler to run on.", metavar="ADDRESS")] = None,
     fresh: Annotated[bool, _running("Run everything again, cached or not.", "--fresh")] = False,
+    resume: Annotated[
+        bool, _running("Reuse cached runs of your own code too, if you have not changed it.", "--resume")
+    ] = False,
     claims: Annotated[bool, _running("Check the theorems too, for the page.")] = True,
     against: Annotated[
         Path | None,
@@ -112,6 +115,8 @@ def compare(
     given = dict(locals())
     if max_slowdown is not None and not against:
         raise InputError("--max-slowdown compares with a record. Pass --against too.")
+    if resume and (fresh or against):
+        raise InputError("--resume reuses runs, and --fresh and --against run them all again. Pass only one.")
     from lvreml.harness.study.execution.workers import new_worker
 
     with ThreadPoolExecutor() as aside, new_worker() as spare, new_worker(preload=_CLAIMS) as checker:
@@ -162,9 +167,10 @@ def _run(given: dict[str, Any], spare: "Worker") -> tuple["Json", "Judgement | N
     if against:  # or a CI service would show an earlier pass, should this run stop short
         for stale in (out / name for name in CI_FILES if (out / name).is_file()):
             stale.unlink()
+    cache = Cache(out / "cache", given["fresh"] or against is not None)
     running = Running(
         **{name: given[name] for name in ("jobs", "scheduler", "isolate")},
-        cache=Cache(out / "cache", given["fresh"] or against is not None),
+        cache=cache,
         pool=Pool(spare),
         say=say,
         progress=progress,
@@ -173,6 +179,8 @@ def _run(given: dict[str, Any], spare: "Worker") -> tuple["Json", "Judgement | N
         study = study_from(given)
         check_destination(out, FILES + CI_FILES, [*study.paths, given["study"], against])
         record = load_record(against) if against else None
+        if not given["resume"]:
+            cache.forget_users_runs()
         finished, judged = run_study(study, running, record, slowdown), None
         if record:
             judged, renewed = gated(finished.record(), record, slowdown, finished)

@@ -18,9 +18,6 @@ def module_file(folder: Path, name: str) -> Path | None:
     """Return the file in `folder` that a dotted name stands for, without importing anything."""
     *packages, last = name.split(".")
     parent = folder.joinpath(*packages)
-    if packages and not (parent / "__init__.py").is_file():
-        with suppress(OSError):
-            os.listdir(parent)  # the cache of runs hears this, and so notices a module that appears there
     spec = importlib.machinery.PathFinder.find_spec(last, [str(parent)]) if parent.is_dir() else None
     return Path(spec.origin) if spec and spec.origin else None
 
@@ -50,7 +47,7 @@ def is_taken(top: str, folder: Path) -> bool:
 def standing_in(tops: frozenset[str], folder: Path) -> Iterator[None]:
     """Within this, these top-level names mean the modules in `folder`. Afterwards they mean what they did.
 
-    In between, the folder's modules stay in `sys.modules` under a prefix, where the cache of runs sees them.
+    In between, the folder's modules stay in `sys.modules` under a prefix.
     """
     prefix = f"_plugin_{zlib.crc32(os.fsencode(folder)):08x}."
     specs = [_spec(top, folder) for top in tops if prefix + top not in sys.modules]

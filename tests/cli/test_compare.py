@@ -37,8 +37,7 @@ def hangs(Y, Z, p):
     if not (folder / "go").exists():
         (folder / "pid").write_text(str(os.getpid()))
         ctypes.PyDLL(None).sleep(600)  # holds the GIL, as compiled code may
-    import helper
-    return helper.some(np.linalg.svd(Y)[0], p)
+    return svd(Y, Z, p)
 
 def waits(Y, Z, p):
     folder = pathlib.Path(__file__).parent
@@ -53,7 +52,6 @@ def waits(Y, Z, p):
 def study(tmp_path):
     def write(methods, more="", page=False):
         (tmp_path / "mine.py").write_text(PLUGIN)
-        (tmp_path / "helper.py").write_text("def some(U, p): return U[:, :p]")
         (tmp_path / "study.toml").write_text(f"methods = {methods}\nn_factors = [2]\n{more}{DATA}")
         return "compare", tmp_path / "study.toml", "--no-claims", *(() if page else ["--no-page"])
 
@@ -134,19 +132,15 @@ def test_a_crash_is_reported_with_its_signal_and_a_study_without_a_success_fails
 
 
 @pytest.mark.slow
-def test_a_killed_study_leaves_no_child_and_resumes_but_changed_code_runs_again(
-    lvreml_command, study, tmp_path
-):
+def test_a_killed_study_leaves_no_child_and_resumes(lvreml_command, study, tmp_path):
     command, out, pid = study(["ppca", "mine:hangs"]), tmp_path / "out", tmp_path / "pid"
     with subprocess.Popen([sys.executable, "-m", "lvreml", *command, "--out", out]) as process:
         wait_until(lambda: pid.exists() and pid.read_text() and list(out.glob("cache/*.json")))
         process.kill()
     wait_until(lambda: not alive(int(pid.read_text())))
     (tmp_path / "go").touch()
-    assert "1 run came from the cache" in lvreml_command(*command, out=out).out
-    assert "2 runs came from the cache" in lvreml_command(*command, out=out).out
-    (tmp_path / "helper.py").write_text("def some(U, p): return U[:, -p:]")  # imported only during the fit
-    assert "1 run came from the cache" in lvreml_command(*command, out=out).out
+    assert "1 run came from the cache" in lvreml_command(*command, "--resume", out=out).out
+    assert "2 runs came from the cache" in lvreml_command(*command, "--resume", out=out).out
 
 
 @pytest.mark.slow
@@ -202,6 +196,7 @@ def test_the_gate_runs_afresh_and_names_the_run_or_the_setting(lvreml_command, s
         (["--data", "bram"], "Did you mean 'brem'"),
         (["eqtl", "--data", "brem"], "A study names its own data"),
         (["--max-slowdown", "2"], "Pass --against too"),
+        (["--resume", "--fresh"], "Pass only one"),
         (["--jobs", "2"], "Leave out --no-isolate"),
     ],
 )

@@ -1,16 +1,15 @@
-"""Finished runs on disk, so that a study that was killed or extended resumes."""
+"""Finished runs on disk, so that a study that was killed or extended need not start again."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.design.definition import FileMetric
-from lvreml.harness.study.execution.code_footprint import unchanged
-from lvreml.harness.study.execution.measuring import Attempt
 from lvreml.harness.study.execution.tasks import Task
 from lvreml.harness.study.record import Run
 from lvreml.io.stored.atomic import read_json, staged, write_json
+
+_USERS = "users-code"
 
 
 @dataclass(frozen=True)
@@ -19,28 +18,27 @@ class Cache:
     fresh: bool = False
     """Run everything again. The runs are still stored."""
 
+    def forget_users_runs(self) -> None:
+        """Drop the runs of a user's code, since nothing can show that it would give them again."""
+        for path in (self.folder / _USERS).glob("*.json"):
+            path.unlink()
+
     def find(self, task: Task) -> Run | None:
-        """Return the task's run, if no file that it depended on has changed. A damaged entry is a miss."""
-        with suppress(ValueError, KeyError, AttributeError):
-            if not self.fresh and _on_disk(task):
-                entry = read_json(self.folder / f"{task.key}.json", "a cached run")
-                if unchanged(entry["footprint"]):
-                    return Run.from_row(entry["row"], METRICS | task.study.scored)
+        """Return the task's run, if it is stored. A damaged entry is a miss."""
+        if not self.fresh:
+            with suppress(ValueError, KeyError, AttributeError):
+                row = read_json(self._path(task), "a cached run")["row"]
+                return Run.from_row(row, METRICS | task.study.scored)
         return None
 
-    def keep(self, task: Task, attempt: Attempt) -> None:
-        """Store a success whose code can be checked later. Anything else removes the run that it replaces."""
-        name = f"{task.key}.json"
-        if attempt.run.status != "ok" or attempt.footprint is None or not _on_disk(task):
-            (self.folder / name).unlink(missing_ok=True)
+    def keep(self, task: Task, run: Run) -> None:
+        """Store a success. Anything else removes the run that it replaces."""
+        path = self._path(task)
+        if run.status != "ok":
+            path.unlink(missing_ok=True)
             return
-        row = attempt.run.row(METRICS | task.study.scored)
-        with staged(self.folder) as scratch:
-            write_json(scratch / name, {"row": row, "footprint": attempt.footprint})
+        with staged(path.parent) as scratch:
+            write_json(scratch / path.name, {"row": run.row(METRICS | task.study.scored)})
 
-
-def _on_disk(task: Task) -> bool:
-    """No footprint covers a function in memory, or what a program in another language loads."""
-    return isinstance(task.method.function, str) and all(
-        isinstance(metric, FileMetric) for metric in task.study.own_metrics
-    )
+    def _path(self, task: Task) -> Path:
+        return (self.folder / _USERS if task.foreign else self.folder) / f"{task.key}.json"

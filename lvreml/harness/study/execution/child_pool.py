@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Self
 
 from lvreml.harness.children import ChildError, TimedOut, Worker
-from lvreml.harness.study.execution.measuring import SLACK, Attempt, attempt
+from lvreml.harness.study.execution.measuring import SLACK, attempt
 from lvreml.harness.study.execution.tasks import Task
 from lvreml.harness.study.execution.workers import new_worker
-from lvreml.harness.study.record import Status
+from lvreml.harness.study.record import Run, Status
 
 
 class Pool:
@@ -25,7 +25,7 @@ class Pool:
         self._idle: dict[tuple[bool, int], list[Worker]] = defaultdict(list)
         self._busy: set[Worker] = set()
 
-    def run(self, task: Task) -> Attempt:
+    def run(self, task: Task) -> Run:
         """Return a task's run, whatever becomes of the method."""
         threads = task.study.threads
         with self._lock:
@@ -39,7 +39,7 @@ class Pool:
             return worker.call(attempt, task, time_limit=task.study.time_limit + SLACK)
         except ChildError as error:
             status: Status = "timeout" if isinstance(error, TimedOut) else "failed"
-            return Attempt(replace(task.blank, status=status, reason=str(error), traceback=error.details))
+            return replace(task.blank, status=status, reason=str(error), traceback=error.details)
         finally:
             with self._lock:
                 if worker in self._busy:

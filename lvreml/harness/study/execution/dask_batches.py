@@ -10,12 +10,12 @@ import cloudpickle
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.study.execution.child_pool import Pool
-from lvreml.harness.study.execution.measuring import Attempt
 from lvreml.harness.study.execution.tasks import Task
+from lvreml.harness.study.record import Run
 from lvreml.parallel.cluster import connected, is_lost
 
 
-def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Attempt]]:
+def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Run]]:
     """A batch is one method on one draw of the data, at every p."""
     with connected(address) as client:
         import distributed
@@ -36,13 +36,11 @@ def on_cluster(tasks: list[Task], address: str) -> Generator[tuple[Task, Attempt
                 if is_lost(client, error):
                     raise
                 reason = f"{type(error).__name__} on the cluster: {error}"
-                attempts = [
-                    Attempt(replace(task.blank, status="failed", reason=reason)) for task in futures[future]
-                ]
+                attempts = [replace(task.blank, status="failed", reason=reason) for task in futures[future]]
             yield from zip(futures[future], attempts, strict=True)
 
 
-def _run_batch(packed: bytes, source: Simulation | Dataset) -> list[Attempt]:
+def _run_batch(packed: bytes, source: Simulation | Dataset) -> list[Run]:
     """Dask cannot interrupt a task, so this one watches for its own cancellation when the study is gone."""
     import distributed
 

@@ -19,7 +19,6 @@ from lvreml.harness.methods.leave_out import LeaveOut
 from lvreml.harness.methods.programs import Answer, Program
 from lvreml.harness.metrics import Scores, evaluate, span_recovery
 from lvreml.harness.stopwatch import Timing, recent_yardstick, timing_of
-from lvreml.harness.study.execution.code_footprint import Footprint, watcher
 from lvreml.harness.study.execution.tasks import Task
 from lvreml.harness.study.record import Run
 from lvreml.parallel.blas import blas_threads, loaded_pools
@@ -37,32 +36,20 @@ _latest: dict[tuple[object, ...], Prepared] = {}
 _warm: set[tuple[str, str]] = set()
 
 
-@dataclass(frozen=True)
-class Attempt:
-    run: Run
-    footprint: Footprint | None = None
-    """The user's files that the run depended on. None if that is not known."""
-
-
-def attempt(task: Task) -> Attempt:
-    """Carry out a task under the child's clock, and with the user's code watched."""
+def attempt(task: Task) -> Run:
+    """Carry out a task under the child's clock."""
 
     def clock(fitting: bool) -> None:
         restart_clock(task.study.time_limit + (0 if fitting else SLACK))
 
-    if not task.foreign:
-        return Attempt(carry_out(task, clock), {})
-    blas_threads()  # its first call may start a process, which is not the user's doing
-    with watcher().listening():
-        run = carry_out(task, clock)
-    return Attempt(run, watcher().footprint())
+    return carry_out(task, clock)
 
 
-def attempt_here(task: Task) -> Attempt:
+def attempt_here(task: Task) -> Run:
     """Carry out a task in the user's own process, with no time limit. Its random state is put back."""
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
     try:
-        return Attempt(carry_out(task, lambda fitting: None), None if task.foreign else {})
+        return carry_out(task, lambda fitting: None)
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])  # noqa: NPY002

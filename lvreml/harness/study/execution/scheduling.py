@@ -14,7 +14,7 @@ from lvreml.harness.methods.programs import Program
 from lvreml.harness.study.execution.cache import Cache
 from lvreml.harness.study.execution.child_pool import Pool
 from lvreml.harness.study.execution.dask_batches import on_cluster
-from lvreml.harness.study.execution.measuring import Attempt, attempt_here
+from lvreml.harness.study.execution.measuring import attempt_here
 from lvreml.harness.study.execution.pickling import shipped
 from lvreml.harness.study.execution.tasks import Plan, Task
 from lvreml.harness.study.record import Run
@@ -74,10 +74,10 @@ def _run_each(tasks: list[Task], running: Running, advance: Callable[[], None]) 
     reused, waiting = len(runs), [task for task, *_ in by_key.values() if task not in runs]
     attempts = on_cluster(waiting, running.scheduler) if running.scheduler else _here(waiting, running)
     with shipped(waiting if running.isolate else ()), closing(attempts):
-        for task, attempt in attempts:
+        for task, run in attempts:
             if cache:
-                cache.keep(task, attempt)
-            finish(task.key, attempt.run)
+                cache.keep(task, run)
+            finish(task.key, run)
     return _with_gaps({task: runs[task] for task in tasks}), reused
 
 
@@ -104,10 +104,10 @@ def timed_again(tasks: list[Task], runs: list[Run], running: Running) -> list[Ru
     return [before.get(run.key, run) for run in runs]
 
 
-def _here(tasks: list[Task], running: Running) -> Generator[tuple[Task, Attempt]]:
+def _here(tasks: list[Task], running: Running) -> Generator[tuple[Task, Run]]:
     """Run tasks on this machine. joblib's threads only wait: each hands its task to a child process."""
 
-    def attempted(task: Task) -> tuple[Task, Attempt]:
+    def attempted(task: Task) -> tuple[Task, Run]:
         in_child = running.isolate or isinstance(task.method.function, Program)  # a child ends its programs
         return task, running.pool.run(task) if in_child else attempt_here(task)
 

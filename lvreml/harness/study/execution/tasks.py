@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from lvreml.base.errors import InputError
+from lvreml.base.fingerprint import code_digest
 from lvreml.harness.datasets import Dataset, digest_of
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.study.design.definition import (
@@ -15,9 +16,9 @@ from lvreml.harness.study.design.definition import (
     Study,
     require_runnable,
 )
-from lvreml.harness.study.execution.code_footprint import installation_digest, search_path_digest
 from lvreml.harness.study.execution.data_loading import load, seeds_by_data
 from lvreml.harness.study.record import DataInfo, Json, Run
+from lvreml.io.stored.provenance import environment
 
 _PROBED_SEEDS = 3
 
@@ -35,7 +36,7 @@ class Task:
     """None leaves the choice to the method."""
     study: Study
     key: str
-    """Changes with the data, the settings, this package and the libraries. A user's code has a footprint."""
+    """Changes with the data, the settings, this package and the libraries. It cannot see a user's code."""
     probe: bool = False
     """Whether to find out if the method is random."""
     halves_of: str | None = None
@@ -119,21 +120,12 @@ def _may_choose(method: MethodSpec) -> bool:
 
 
 def _method_keys(study: Study) -> dict[str, str]:
-    settings = study.settings()
-    shared = [
-        installation_digest(),
-        study.center,
-        study.scale,
-        study.threads,
-        sorted(study.scored),
-    ]
-    theirs = [
-        search_path_digest(study.folder),
-        [one.entry for one in study.own_metrics if isinstance(one, FileMetric)],
-    ]
+    about = environment()
+    shared = [code_digest(), about["versions"], about["blas"], study.center, study.scale, study.threads]
+    metrics = [sorted(study.scored), [one.entry for one in study.own_metrics if isinstance(one, FileMetric)]]
     return {
-        method.name: digest_of([stored, shared, theirs if _foreign(method, study) else None])
-        for method, stored in zip(study.methods, settings["methods"], strict=True)
+        method.name: digest_of([stored, shared, metrics, study.folder if _foreign(method, study) else None])
+        for method, stored in zip(study.methods, study.settings()["methods"], strict=True)
     }
 
 
