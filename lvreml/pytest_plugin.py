@@ -1,13 +1,15 @@
 """What the pytest fixture `lvreml_gate` does. pytest itself loads only `pytest_lvreml`."""
 
+import json
 import os
 import re
 import warnings
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -32,7 +34,7 @@ def gate_for(request: pytest.FixtureRequest) -> Callable[..., list[str]]:
         path = _own_record(request, next(calls)) if record is None else Path(record)
         path = path if path.suffix == ".json" else path / "results.json"
         if request.config.getoption(FLAG):
-            return _accept(results, path)
+            return _accept(results, path, max_slowdown)
         if not path.is_file():
             pytest.fail(f"There is no record at {path}. Run pytest once with {FLAG}, and commit that file.")
         if saved_by_this_process(path):
@@ -78,12 +80,29 @@ def _record_path(request: pytest.FixtureRequest, name: str) -> Path:
     return request.path.parent / "records" / request.path.stem / f"{tidy}.json"
 
 
-def _accept(results: "Comparison", path: Path) -> list[str]:
+def _accept(results: "Comparison", path: Path, max_slowdown: float | None) -> list[str]:
     """Results that would fail against themselves, by a crash, are not accepted."""
     __tracebackhide__ = True
     from lvreml.io.stored.atomic import staged, write_json
 
     unchecked = results.gate(results)
+    with suppress(AssertionError, ValueError):  # no record, another study's, or times that fail the test
+        if _without_costs(type(results).load(path).results) == _without_costs(results.results):
+            results.gate(path, max_slowdown)
+            return unchecked
     with staged(path.parent) as scratch:
         write_json(scratch / path.name, results.results)
     return unchecked
+
+
+def _without_costs(results: dict[str, Any]) -> object:
+    """Return the study and its runs, without what changes each time: times and memory."""
+    from lvreml.harness.study.record import Record
+
+    record = Record.from_results(json.loads(json.dumps(results)))  # as stored, with lists for tuples
+    costs = {name for name, metric in record.metrics.items() if metric.is_cost}
+    runs = [
+        {name: value for name, value in run.row(()).items() if name not in {*costs, "yardstick_seconds"}}
+        for run in record.runs
+    ]
+    return record.settings, record.data, record.metrics, runs

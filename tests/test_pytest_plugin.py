@@ -10,7 +10,7 @@ import pytest
 
 import lvreml
 from lvreml.harness import Simulation
-from lvreml.pytest_plugin import _own_record
+from lvreml.pytest_plugin import _accept, _own_record
 from lvreml.report.comparison import GateWarning
 from tests.helpers import compare_here
 from tests.test_installing import PROJECT
@@ -64,6 +64,19 @@ def test_a_record_that_this_process_saved_over_does_not_pass_it(tmp_path, lvreml
         bad.gate(record)
     with pytest.raises(pytest.fail.Exception, match="saved over its record"):
         lvreml_gate(bad, record)
+
+
+def test_accepting_leaves_a_record_alone_if_only_its_times_differ(tmp_path):
+    path = tmp_path / "record.json"
+    _accept(study(0), path, None)
+    accepted, slower = path.read_bytes(), lvreml.Comparison(study(0).results)
+    slower.results["runs"][0]["seconds"] = 60.0
+    _accept(slower, path, None)
+    assert path.read_bytes() == accepted
+    _accept(slower, path, max_slowdown=2)  # or the test could never pass again
+    assert lvreml.Comparison.load(path).runs["seconds"][0] == 60
+    _accept(other := study(7), path, None)
+    assert lvreml.Comparison.load(path).runs.equals(other.runs)
 
 
 def test_loading_the_plugin_loads_no_numpy():

@@ -23,11 +23,22 @@ class Marked(str):
         cell.tone, cell.note = tone, note
         return cell
 
+    @property
+    def plain(self) -> str:
+        """The cell where there is neither bold type nor a second line."""
+        return self + ("*" if self.tone == "good" else "") + (f" ({self.note})" if self.note else "")
+
 
 @dataclass(frozen=True)
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    @property
+    def plain(self) -> "Table":
+        """The table for a terminal."""
+        header, *rows = ([getattr(cell, "plain", cell) for cell in row] for row in (self.header, *self.rows))
+        return Table(header, rows)
 
     @property
     def numeric(self) -> list[bool]:
@@ -106,7 +117,9 @@ def notices(results: dict[str, Any]) -> list[Section]:
 
 
 def without_pictures(sections: Sequence[Section]) -> list[Section]:
+    """Drop the pictures, and any section that holds nothing else."""
     return [
-        Section(section.title, [block for block in section.blocks if not isinstance(block, Picture)])
+        Section(section.title, blocks)
         for section in sections
+        if (blocks := [block for block in section.blocks if not isinstance(block, Picture)])
     ]

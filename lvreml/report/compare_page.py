@@ -14,6 +14,8 @@ from lvreml.report.answers import picture_of
 from lvreml.report.blocks import Block, Bullets, Folded, Page, Section, Table, footer, notices
 from lvreml.report.compare_picture import drawable, measured, metrics_picture
 from lvreml.report.leaderboard import leaderboard_table
+from lvreml.report.methods_by_data import LEGEND, methods_by_data
+from lvreml.report.setting_picture import setting_pictures
 from lvreml.report.study_findings import findings, method_warnings, missing_results, speed_up
 from lvreml.report.study_tables import (
     differences_table,
@@ -80,6 +82,12 @@ class StudyReport:
         return [*warning, Section("The gate", [" ".join(["No run is worse than in the record.", *notes])])]
 
     @cached_property
+    def overall(self) -> Table | None:
+        """The table of methods by data set, if there are several."""
+        analyses = [analysis for analysis in self.summary.analyses.values() if analysis.ranking]
+        return methods_by_data(analyses, self.summary.varied.of_data) if len(analyses) > 1 else None
+
+    @cached_property
     def opening(self) -> list[Section]:
         """What a reader needs first: what to choose on each data set, and the leaderboard behind that."""
         analyses, several = list(self.summary.analyses.values()), len(self.advice) > 1
@@ -88,7 +96,12 @@ class StudyReport:
             for data, advice in self.advice.items()
             for block in advice.blocks(f"{data}: " if several else "")
         ]
-        sections = [*self.gate, Section("What to choose", advised)]
+        sections = list(self.gate)
+        if self.overall:
+            sections.append(Section("Methods by data set", [self.overall, LEGEND]))
+        if against_settings := list(setting_pictures(self.summary)):
+            sections.append(Section("Scores by setting", against_settings))
+        sections.append(Section("What to choose", advised))
         if warned := [*self.data_warnings, *self._method_warnings]:
             sections.append(Section("Warnings", [Bullets(warned)]))
         if table := leaderboard_table(analyses):
@@ -99,10 +112,14 @@ class StudyReport:
     def brief(self, tables: bool = False) -> Iterator[Block]:
         """Yield what plain text has room for: each data set's findings and advice, after its means."""
         printed = [metric.name for metric in (*self.summary.metrics, NOISE) if metric.printed]
+        if self.overall:
+            yield from (self.overall.plain, LEGEND, "")
         for about in self.results["data"]:
             data = about["name"]
             yield describe(about)
-            if tables and (table := means_table(self.summary, data, printed, intervals=False)).rows:
+            headline = self.summary.analyses[data].headline
+            names = [*printed, headline.name] if headline else printed
+            if tables and (table := means_table(self.summary, data, names, intervals=False)).rows:
                 yield from (table, "")
             yield from self.advice[data].blocks()
             yield from (Bullets(self.findings[data]), "")

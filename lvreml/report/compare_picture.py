@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +14,7 @@ from lvreml.harness.study.summary import Summary
 from lvreml.harness.study.summary.samples import NOISE
 from lvreml.report.blocks import Picture
 from lvreml.report.drawing import log_scale, series_style, whole_ticks, wrapped
+from lvreml.report.score_wording import with_arrow
 
 
 def measured(summary: Summary, data: str, names: Sequence[str] = ()) -> list[Metric]:
@@ -44,7 +44,6 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
     labels = [wrapped(method) for method in methods]
     lines_of_text = max(label.count("\n") + 1 for label in labels)
     width = min(max(3.5 * columns, 7), 11)
-    across = max(int(width / (0.6 + 0.07 * min(max(map(len, methods)), 28))), 1)
 
     def draw(figure: Figure) -> None:
         grid = figure.subplots(rows, columns, sharey=one_p, squeeze=False).ravel()
@@ -59,13 +58,7 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
             grid[0].set_yticks(range(len(labels)), labels)
             grid[0].set_ylim(len(labels) - 0.5, -0.5)
         else:
-            shown = sorted(lines)
-            figure.legend(
-                [lines[i] for i in shown],
-                [labels[i] for i in shown],
-                loc="outside upper center",
-                ncols=across,
-            )
+            legend_above(figure, lines, methods, width)
 
     caption = "The arrow points the better way."
     if summary.controls and not one_p:
@@ -75,8 +68,29 @@ def metrics_picture(summary: Summary, data: str, names: Sequence[str] = ()) -> P
     if one_p:
         height = rows * (0.8 + 0.2 * len(labels) * lines_of_text)
     else:
-        height = 0.3 + 0.2 * lines_of_text * -(-len(labels) // across) + 2.5 * rows
+        height = legend_height(methods, width) + 2.5 * rows
     return Picture("metrics", caption, (width, height), draw)
+
+
+def legend_above(figure: Figure, lines: dict[int, Line2D], names: list[str], width: float) -> None:
+    """`lines` holds the line of each name that was drawn, by the name's position."""
+    handles, labels = [lines[i] for i in sorted(lines)], [wrapped(names[i]) for i in sorted(lines)]
+    figure.legend(handles, labels, loc="outside upper center", ncols=_legend_columns(names, width))
+
+
+def legend_height(names: list[str], width: float) -> float:
+    lines_of_text = max(wrapped(name).count("\n") + 1 for name in names)
+    return 0.3 + 0.2 * lines_of_text * -(-len(names) // _legend_columns(names, width))
+
+
+def _legend_columns(names: list[str], width: float) -> int:
+    return max(int(width / (0.6 + 0.07 * min(max(map(len, names)), 28))), 1)
+
+
+def error_bars(metric: Metric, mean: pd.Series, half: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return the ends of intervals. On a log scale they stay above zero."""
+    half = half.fillna(0)
+    return (mean - half).clip(lower=mean / 4 if metric.axis == "log" else None), mean + half
 
 
 def _panel(
@@ -88,8 +102,8 @@ def _panel(
         mine, control = means[means["method"] == method], method in controls
         if mine.empty or (metric.is_cost and control and rivals):
             continue
-        mean, half = mine["mean"].to_numpy(), np.where(mine["seeds"] > 1, mine["half"], 0)
-        low, high = np.maximum(mean - half, mean / 4 if metric.axis == "log" else -np.inf), mean + half
+        mean = mine["mean"].to_numpy()
+        low, high = error_bars(metric, mine["mean"], mine["half"].where(mine["seeds"] > 1))
         style = series_style(i)
         if one_p:
             axes.plot(mean, [i], **style)
@@ -99,16 +113,15 @@ def _panel(
                 mine["n_factors"].to_numpy(), mean, linestyle="--" if control else "-", **style
             )
             axes.vlines(mine["n_factors"].to_numpy(), low, high, color=style["color"], linewidth=1, alpha=0.6)
-    arrow = {"higher": " ↑", "lower": " ↓"}[metric.better] if metric.ranked else ""
-    axes.set_title(wrapped(metric.label + arrow), y=1)  # a fixed place spares Matplotlib a slow search
+    axes.set_title(wrapped(with_arrow(metric)), y=1)  # a fixed place spares Matplotlib a slow search
     if not one_p:
         axes.set_xlabel("number of factors")
         whole_ticks(axes.xaxis)
-    _scale(axes, "x" if one_p else "y", metric, means["mean"])
+    scale_axis(axes, "x" if one_p else "y", metric, means["mean"])
     return lines
 
 
-def _scale(axes: Axes, side: Literal["x", "y"], metric: Metric, values: pd.Series) -> None:
+def scale_axis(axes: Axes, side: Literal["x", "y"], metric: Metric, values: pd.Series) -> None:
     axis = axes.xaxis if side == "x" else axes.yaxis
     if metric.axis == "log" and (values > 0).all():
         log_scale(axes, side)

@@ -29,6 +29,7 @@ from lvreml.report.compare_picture import measured, metrics_picture
 from lvreml.report.drawing import drawn
 from lvreml.report.html import write_html
 from lvreml.report.markdown import as_markdown
+from lvreml.report.setting_picture import setting_picture
 from lvreml.report.text import as_text
 
 if TYPE_CHECKING:
@@ -86,18 +87,29 @@ class Comparison:
         """Say what to choose on each data set, why, and what else was found."""
         return as_text([*self._report.brief(), *self._report.data_warnings, *self._report.troubles]).strip()
 
-    def plot(self, data: str | None = None, metrics: str | Sequence[str] = ()) -> "Figure":
-        """Draw some metrics, or all, against p for one data set, by default the first."""
-        names = list(self._report.summary.analyses)
-        data, metrics = names[0] if data is None else data, [metrics] if isinstance(metrics, str) else metrics
-        require_choice(data, names, "data")
-        if not (scored := [metric.name for metric in measured(self._report.summary, data)]):
+    def plot(
+        self, data: str | None = None, metrics: str | Sequence[str] = (), *, x: str = "n_factors"
+    ) -> "Figure":
+        """Draw some metrics, or all, with a line and 95% intervals for each method.
+
+        By default they are drawn against p for one data set, the first unless `data` names another. `x` may
+        be any setting that varies, such as "samples". Each value of the other settings then has a panel, and
+        each method its p in the leaderboard.
+        """
+        summary, metrics = self._report.summary, [metrics] if isinstance(metrics, str) else metrics
+        require_choice(x, ["n_factors", *summary.varied.of_data, *summary.varied.of_methods], "x")
+        if data is not None:
+            require_choice(data, list(summary.analyses), "data")
+        if x != "n_factors":
+            return drawn(setting_picture(summary, x, data, metrics))
+        data = next(iter(summary.analyses)) if data is None else data
+        if not (scored := [metric.name for metric in measured(summary, data)]):
             raise InputError(
                 f"No run on {data} at a given p has a score to draw. See `runs` for the reasons."
             )
         for name in metrics:
             require_choice(name, scored, "metrics")
-        return drawn(metrics_picture(self._report.summary, data, metrics))
+        return drawn(metrics_picture(summary, data, metrics))
 
     def save(self, folder: PathLike, page: bool = True) -> Path:
         """Write report.html, results.json and runs.csv into a folder, and return the page's path.

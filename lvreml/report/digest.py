@@ -14,13 +14,13 @@ from lvreml.harness.study.record import Json, Record
 from lvreml.harness.study.summary import Analysis
 from lvreml.io.stored.atomic import read_json, staged, write_json
 from lvreml.report import behind_the_ranks
-from lvreml.report.answers import false_share, picture_of, who_is_best
-from lvreml.report.blocks import Block, Bullets, Folded, Link, Marked, Page, Section, Table, footer
+from lvreml.report.answers import picture_of, who_is_best
+from lvreml.report.blocks import Block, Bullets, Folded, Link, Page, Section, footer
 from lvreml.report.compare_page import StudyReport, describe, means_table
 from lvreml.report.leaderboard import leaderboard_table
 from lvreml.report.markdown import write_markdown
+from lvreml.report.methods_by_data import LEGEND, methods_by_data
 from lvreml.report.paper_digest import claims_in_brief, paper_sections
-from lvreml.report.score_wording import figure
 
 PARTS = {
     "yeast": "eQTL genes in yeast",
@@ -42,10 +42,9 @@ SKIPPED = "skipped.txt"
 @dataclass(frozen=True)
 class _Task:
     title: str
-    column: str
     parts: tuple[str, ...]
-    drawn: str
-    """The data set of its picture."""
+    drawn: tuple[str, ...]
+    """The data sets that get a sentence and a picture."""
     note: str
     beside: str | None = None
 
@@ -53,26 +52,25 @@ class _Task:
 _TASKS = {
     "eqtl": _Task(
         "Finding genes with an eQTL",
-        "eQTL genes",
         ("yeast", "mouse"),
-        "smith-glucose",
+        ("smith-glucose",),
         "The three yeast sets are one cross of 109 strains, measured three times. Only the mice are "
         "independent of them. lvreml-leave-out is the test of lvreml map, and pca [leave-out] is "
-        "PCA with that test. With so many methods on one cohort, only a large gap counts as clear.",
+        "PCA with that test.",
     ),
     "treatment": _Task(
         "Finding the genes that respond to a treatment",
-        "Responding genes found",
         ("treated",),
-        "treated yeast",
-        "The treatment is planted, and follows the data's own confounders. lvreml-effects is lvreml fit "
-        "--interest. Only ruv is given control genes, which are known not to respond.",
+        ("yeast, even", "yeast, uneven", "yeast, markers"),
+        "The treatment is planted and confounded. Even: all treated samples respond alike. Uneven: some "
+        "respond more than others. Markers: the confounder moves a tenth of the genes. lvreml-effects is "
+        "lvreml fit --interest --assume confounded. Only ruv and sva-controls are given control genes, which "
+        "are known not to respond.",
     ),
     "hotspots": _Task(
         "Finding eQTL where there are hotspots",
-        "Precision-recall area",
         ("spiked",),
-        "spiked yeast",
+        ("spiked yeast",),
         "The effects are planted. Only the methods with hotspots in their name see the genotypes, and they "
         "protect the same markers. So their lead belongs to that protection, and not to LVREML.",
         "trans_power",
@@ -82,11 +80,7 @@ _LEAD = (
     "What the studies in `examples/` found. The manual explains [the verdicts](../docs/studies.md#rankings), "
     "[the methods and the data](../docs/methods.md), and [the terms](../docs/glossary.md)."
 )
-_LEGEND = (
-    "Higher is better, and each method has the best of the numbers of factors tried. Bold marks those that "
-    "are not clearly behind in their column. A method with too many false discoveries cannot win. A dash "
-    "means that it was not run, and [scaled] that its genes were given unit variance first."
-)
+_LEGEND = f"{LEGEND} [scaled] means that a method's genes were given unit variance first."
 _PAPER_LEAD = "The paper's claims, tested. The [current results](README.md) compare the methods."
 
 
@@ -102,9 +96,13 @@ def write_digest(runs: Path, folder: Path) -> None:
         key: [analysis for part in task.parts if part in results for analysis in _analyses(results[part])]
         for key, task in _TASKS.items()
     }
-    sections = (
-        [Section("Methods by task", [_methods_by_task(analyses), _LEGEND])] if any(analyses.values()) else []
-    )
+    tables = [
+        block
+        for key, some in analyses.items()
+        if some
+        for block in (f"{_TASKS[key].title}:", methods_by_data(some, {}))
+    ]
+    sections = [Section("Methods by task", [*tables, _LEGEND])] if tables else []
     sections += [
         Section(_TASKS[key].title, list(_findings(key, some))) for key, some in analyses.items() if some
     ]
@@ -158,40 +156,14 @@ def _analyses(results: Json) -> list[Analysis]:
     return [analysis for info in record.data if (analysis := Analysis(record, info.name)).ranking]
 
 
-def _methods_by_task(analyses: dict[str, list[Analysis]]) -> Table:
-    """Methods come by the first column that they have, and the control last."""
-    columns = [(_TASKS[key], analysis) for key, some in analyses.items() for analysis in some]
-    cells = [_column(analysis) for _, analysis in columns]
-    controls = {name for _, analysis in columns for name in analysis.sheet.controls}
-    methods = sorted(
-        {method: None for column in cells for method in column}, key=lambda method: method in controls
-    )
-    header = ["Method", *(Marked(analysis.data, note=task.column) for task, analysis in columns)]
-    return Table(header, [[method, *(column.get(method, "–") for column in cells)] for method in methods])
-
-
-def _column(analysis: Analysis) -> dict[str, str]:
-    """Return each method's cell. A control is shown once, on the genes as they are given."""
-    ranking = analysis.ranking
-    assert ranking is not None
-    cells: dict[str, str] = {}
-    for standing in ranking.standings:
-        if standing.control and analysis.sheet.methods[standing.method].family:
-            continue
-        false = false_share(analysis, standing)
-        note = f"{false:.0%} false" if false else standing.barred
-        cells[standing.method] = Marked(
-            figure(standing.score.mean, 3), "good" if standing in ranking.leading else "", note
-        )
-    return cells
-
-
 def _findings(key: str, analyses: list[Analysis]) -> Iterator[Block]:
     task = _TASKS[key]
-    yield Bullets([f"{analysis.data}: {who_is_best(analysis)}" for analysis in analyses])
-    drawn = next((analysis for analysis in analyses if analysis.data == task.drawn), analyses[0])
-    for picture in picture_of(drawn, METRICS[task.beside] if task.beside else None):
-        yield replace(picture, name=key, caption=task.note)
+    drawn = [analysis for analysis in analyses if analysis.data in task.drawn] or analyses[:1]
+    yield task.note
+    for i, analysis in enumerate(drawn):
+        for picture in picture_of(analysis, METRICS[task.beside] if task.beside else None):
+            name = f"{key}-{i + 1}" if i else key
+            yield replace(picture, name=name, caption=f"{analysis.data}: {who_is_best(analysis)}")
 
 
 def _made_with(results: dict[str, Json], studies: bool) -> str:

@@ -1,8 +1,7 @@
-"""One table of methods by data sets, for a page or for several studies at once."""
+"""The leaderboard: each method's score and verdict on each data set, with its time and failures."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from statistics import fmean
 
 import pandas as pd
 
@@ -10,9 +9,10 @@ from lvreml.base.wording import counted
 from lvreml.harness.study.record import Run
 from lvreml.harness.study.summary import Analysis, Board, Standing
 from lvreml.harness.study.summary.boards import GRID_END, OWN_IS_BETTER
+from lvreml.harness.study.summary.overall import mean_places
 from lvreml.harness.study.summary.sheet import INFLATED, LIBERAL, UNRELIABLE
 from lvreml.report.blocks import Block, Marked, Table
-from lvreml.report.score_wording import duration, factors, joined, size_of, with_interval
+from lvreml.report.score_wording import duration, factors, joined, size_of, with_arrow, with_interval
 
 _TONES = dict.fromkeys(("best", "joint best"), "good") | dict.fromkeys((LIBERAL, INFLATED, UNRELIABLE), "bad")
 _LEGEND = (
@@ -67,21 +67,19 @@ def leaderboard_table(analyses: Sequence[Analysis]) -> list[Block]:
 
 
 def _heading(ranking: Board) -> str:
-    arrow = "↑" if ranking.metric.better == "higher" else "↓"
     basis = counted(ranking.seeds, "seed") if ranking.by_seeds else "one set of samples"
-    return Marked(ranking.data, note=f"{ranking.metric.label} {arrow}, {basis}")
+    return Marked(ranking.data, note=f"{with_arrow(ranking.metric)}, {basis}")
 
 
 def _rows(boards: dict[Analysis, Board], own_choice: bool) -> Iterator[list[str]]:
-    """Yield a row for each method. They come by their mean place, from 0 to 1, with the controls last."""
+    """Yield a row for each method. They come by their mean place, with the controls last."""
     controls = {name for analysis in boards for name in analysis.sheet.controls}
-    places, seconds = defaultdict(list), defaultdict(list)
+    places, seconds = mean_places(list(boards.values())), defaultdict(list)
     for ranking in boards.values():
-        for place, standing in enumerate(ranking.standings):
-            places[standing.method].append(1 if standing.barred else place / len(ranking.standings))
+        for standing in ranking.standings:
             seconds[standing.method].append(standing.seconds)
-    methods = dict.fromkeys(name for analysis in boards for name in analysis.sheet.methods)
-    for method in sorted(methods, key=lambda name: (name in controls, fmean(places[name] or [2]))):
+    methods = [name for analysis in boards for name in analysis.sheet.methods]
+    for method in sorted(dict.fromkeys([*places, *seconds, *methods]), key=lambda name: name in controls):
         runs = [analysis.sheet.runs_of(method, own_choice) for analysis in boards]
         tried = [run for some in runs for run in some if run.status != "skipped"]
         failed = sum(run.crashed for run in tried)

@@ -36,6 +36,9 @@ def leaderboard_picture(
     """
     shown = [entry for entry in ranking.standings if labels is None or entry.method in labels][:_MOST_METHODS]
     kinds = [_kind(ranking, entry) for entry in shown]
+    unjudged = [
+        kind if kind in ("control", "cannot win") else "" for kind in kinds
+    ]  # verdicts are the left's
     names = [labels[entry.method] if labels else wrapped(entry.method, 36) for entry in shown]
     paired = not beside and len(ranking.ranked) > 1 and not ranking.metric.is_cost
 
@@ -45,7 +48,7 @@ def leaderboard_picture(
         left.set_yticks(range(len(shown)), names)
         left.set_ylim(len(shown) - 0.5, -0.5)
         if beside:
-            _scores(right[0], beside[0], [beside[1].get(entry.method) for entry in shown], kinds)
+            _scores(right[0], beside[0], [beside[1].get(entry.method) for entry in shown], unjudged)
         elif paired:
             _dots(
                 right[0],
@@ -78,14 +81,13 @@ def _kind(ranking: Board, entry: Standing) -> str:
         return "control" if entry.control else "cannot win"
     if ranking.trails(entry.method):
         return "clearly behind"
-    judged = ranking.trailing or (len(ranking.ranked) > 1 and ranking.can_give_verdicts)
-    return "not clearly behind" if judged else "no verdict"
+    return "not clearly behind" if ranking.judged else "no verdict"
 
 
 def _dots(axes: Axes, values: Sequence[Interval | None], kinds: Sequence[str]) -> None:
     for row, (value, kind) in enumerate(zip(values, kinds, strict=True)):
         if value is not None:
-            colour, marker = _KINDS[kind]
+            colour, marker = _KINDS[kind] if kind else ("black", ".")
             axes.errorbar(
                 value.mean,
                 row,

@@ -1,11 +1,13 @@
 """Scores and times as text."""
 
 import math
+from collections.abc import Mapping
 
 from lvreml.base.wording import counted
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study.summary.boards import Standing
 from lvreml.harness.study.summary.samples import Interval
+from lvreml.harness.study.varied import Column, Value
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -28,6 +30,21 @@ def within_a_sentence(metric: Metric) -> str:
     """Return the metric's label without its capital, unless that belongs to an abbreviation."""
     label = metric.label
     return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+
+def with_arrow(metric: Metric) -> str:
+    """Return the metric's label, with an arrow that points the better way."""
+    return metric.label + ({"higher": " ↑", "lower": " ↓"}[metric.better] if metric.ranked else "")
+
+
+def settings_of(entry: str, settings: Mapping[str, Column], without: str = "") -> str:
+    """Return the varied settings of a data set or a method, as in "samples=40, strength=2"."""
+    known = {name: column[entry] for name, column in settings.items() if entry in column and name != without}
+    return ", ".join(f"{name}={plain_value(value)}" for name, value in known.items())
+
+
+def plain_value(value: Value) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def duration(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import lvreml
 from lvreml import Comparison, InputError, RegressionError
 from lvreml.harness import Dataset, Metric, Simulation
 from lvreml.harness.study.execution.data_loading import steady_digest
+from tests.helpers import compare_here
 
 ROOT = Path(__file__).parents[2]
 LABEL = "<script>$\\x$ | *b*"
@@ -84,6 +86,52 @@ def test_a_plot_has_a_panel_for_each_metric_named(results):
     assert [axes.get_title("left") for axes in results.plot("drawn", "size").axes] == ["size ↓"]
     with pytest.raises(InputError, match="metrics"):
         results.plot("fixed", "span_recovery")
+
+
+@pytest.fixture(scope="module")
+def grid():
+    def some_genes(Y, Z, p, genes):
+        return svd(Y[:, :genes], Z, p)
+
+    def choosy(Y, Z, p):
+        return svd(Y, Z, p) if len(Y) == 12 else 1 / 0
+
+    data = [
+        Simulation(samples=n, genes=60, covariates=0, factors=2, strength=s) for s in (1, 4) for n in (20, 12)
+    ]
+    methods = {f"some (genes={genes})": partial(some_genes, genes=genes) for genes in (3, 30)}
+    return compare_here(
+        methods | {"choosy": choosy}, data, n_factors=2, seeds=range(3), metrics="span_recovery"
+    )
+
+
+def test_scores_are_drawn_against_a_setting_with_a_panel_for_each_value_of_another(grid):
+    weak, strong = grid.plot(x="samples").axes
+    assert "strength=1" in weak.get_title("left") and "strength=4" in strong.get_title("left")
+    runs = grid.runs.query("strength == 4 and method == 'some (genes=3)'")
+    means = runs.groupby("samples")["span_recovery"].mean()
+    np.testing.assert_allclose(strong.lines[0].get_xydata(), means.reset_index())
+    [(_, low), (_, high)] = strong.collections[0].get_segments()[0]
+    assert (high - low) / 2 == pytest.approx(
+        4.3027 * runs.query("samples == 12")["span_recovery"].sem(), 1e-4
+    )
+    with pytest.raises(InputError, match="samples"):
+        grid.plot(x="sample")
+
+
+def test_an_option_is_drawn_across_each_data_set_beside_the_methods_that_lack_it():
+    methods = [("panama", {"restarts": 0}), ("panama", {"restarts": 1}), "pca"]
+    results = compare_here(methods, Simulation(samples=12, genes=30), n_factors=1, metrics="span_recovery")
+    [axes] = results.plot(x="restarts").axes
+    scores = results.runs["span_recovery"].tolist()
+    assert [line.get_ydata().tolist() for line in axes.lines] == [scores[:2], scores[2:] * 2]
+
+
+def test_several_data_sets_open_with_one_table_and_avoiding_some_gains_no_rank(grid):
+    title, _, header, _, *rows = grid._repr_markdown_().splitlines()
+    assert title == "## Methods by data set" and header.count("samples=") == 4
+    ranks = dict(row.strip("| ").split(" | ")[:2] for row in rows[:3])
+    assert ranks == {"some (genes=30)": "1", "choosy": "2", "some (genes=3)": "3"}
 
 
 def test_the_gate_holds_a_users_metric_to_its_direction(results):

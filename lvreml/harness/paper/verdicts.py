@@ -40,11 +40,13 @@ def _covariates(measured: CovariateChoice, design: Design) -> Iterator[Verdict]:
     )  # fmt: skip
     counts = np.array([measured["counts"][str(d)] for d in KNOWN], dtype=float)
     counts = counts[:, ~np.isnan(counts).any(axis=0)]
-    free = counts[1:] > counts[1:, :1]  # the paper expects a floor where the existence condition decides p
-    right = np.r_[np.diff(counts, axis=1).ravel() >= 0, np.diff(counts, axis=0)[free] <= 0]
+    rises, falls = np.diff(counts, axis=1) >= 0, np.diff(counts, axis=0) <= 0
+    found = f"with ρ in {rises.sum()} of {rises.size} steps, with d in {falls.sum()} of {falls.size}"
+    if at_floor := np.sum(~falls & (counts[1:] == counts[1:, :1])):  # the existence condition decides p there
+        found += f"; {at_floor} of the others are at a floor like Figure S1B's"
     yield (
         "Fig. 1C", "p rises with ρ, and falls as covariates are added",
-        "yes", f"in {right.sum()} of {right.size} steps", "every step, above Figure S1B's floor", right.all(),
+        "yes", found, "no step goes the other way", rises.all() and falls.all(),
     )  # fmt: skip
     floor = measured["counts"][str(design.many_known[-1])]
     yield (

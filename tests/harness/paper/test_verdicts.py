@@ -36,6 +36,14 @@ def test_a_verdict_follows_the_measurements(run, words, change):
     assert not holds(measured, design, words)
 
 
+def test_a_floor_that_lifts_a_curve_above_the_others_counts_against_figure_1c(run):
+    measured, design = copy.deepcopy(run)
+    measured["counts"] |= {str(d): [1, 30 - d, 50 - d] for d in (0, 5, 10, 20)}
+    assert holds(measured, design, "p rises")
+    measured["counts"]["20"] = [10, 10, 30]
+    assert not holds(measured, design, "p rises")
+
+
 def test_data_of_the_paper_s_size_get_the_paper_s_design():
     design = design_for(Simulation("cross", samples=1012, genes=1100, markers=1100).draw(0), quick=False)
     assert (design.subsamples, design.n_factors[-1], design.many_known) == (

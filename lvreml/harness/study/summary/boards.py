@@ -100,6 +100,11 @@ class Board:
             return self.seeds >= self.seeds_needed
         return all(standing.sample.resampled for standing in self.ranked)
 
+    @property
+    def judged(self) -> bool:
+        """Whether it says anything of a method that it does not trail."""
+        return bool(self.trailing) or (len(self.ranked) > 1 and self.can_give_verdicts)
+
     def trails(self, method: str) -> bool:
         return method in self._beaten_by
 

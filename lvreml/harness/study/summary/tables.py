@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from statistics import median_low
 
 import pandas as pd
@@ -13,6 +14,7 @@ from lvreml.harness.study.summary.analysis import Analysis
 from lvreml.harness.study.summary.boards import rank_at
 from lvreml.harness.study.summary.samples import NOISE, Sample
 from lvreml.harness.study.summary.sheet import Cell
+from lvreml.harness.study.varied import Varied, varied_settings
 
 _COLUMNS = ["data", "metric", "method", "n_factors", "mean", "seeds", "half"]
 _STANDINGS = "data method choice n_factors metric mean half seeds verdict seconds failures caveat"
@@ -36,6 +38,10 @@ class Summary:
     @property
     def reference(self) -> str:
         return self.methods[0]
+
+    @cached_property
+    def varied(self) -> Varied:
+        return varied_settings(self.record)
 
     @property
     def finished(self) -> pd.DataFrame:
