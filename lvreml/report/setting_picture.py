@@ -19,6 +19,7 @@ from lvreml.report.drawing import series_style, wrapped
 from lvreml.report.score_wording import plain_value, settings_of, with_arrow
 
 _MOST_COLUMNS = 4
+_MOST_PANELS = 8  # for each of several metrics; with more, only the leaderboard's is drawn unasked
 _POINT = ["data", "method", "x", "panel", "line"]
 
 
@@ -32,6 +33,7 @@ def setting_pictures(summary: Summary) -> Iterator[Picture]:
         shown: set[tuple[str, str]] = set()
         for x in sorted(settings, key=lambda name: -len(set(settings[name].values()))):
             points = _points(summary, x)
+            points = points[points["data" if settings is varied.of_data else "method"].isin(settings[x])]
             if (new := set(zip(points["data"], points["method"], strict=True))) - shown:
                 shown |= new
                 yield setting_picture(summary, x)
@@ -56,6 +58,7 @@ def setting_picture(summary: Summary, x: str, data: str | None = None, names: Se
     headlines = [analysis.headline for analysis in summary.analyses.values()]
     metrics.sort(key=lambda metric: metric not in headlines)
     panels, lines = list(points["panel"].unique()), list(scores["line"].unique())
+    metrics = metrics if names or len(panels) <= _MOST_PANELS else metrics[:1]
     controls = set(points.loc[points["method"].isin(summary.controls), "line"])
     # Several panels give each metric rows of its own. With one, the metrics stand side by side.
     columns = min(len(panels) if len(panels) > 1 else len(metrics), _MOST_COLUMNS)

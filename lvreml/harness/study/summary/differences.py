@@ -121,8 +121,8 @@ def _scale_of_halves(*samples: Sample) -> float:
     metric = samples[0].metric
     if metric.sums_samples or not metric.checked_by:
         return 2.0 if metric.sums_samples else 1.0
-    whole = abs(sum(sample.values.mean() for sample in samples))
-    halves = 2 * abs(sum(np.nanmean(sample.halves) for sample in samples))
+    whole = abs(sum(float(sample.values.mean()) for sample in samples))
+    halves = 2 * abs(sum(float(np.nanmean(sample.halves)) for sample in samples))
     return math.sqrt(max(whole / halves, 1)) if halves else math.nan
 
 
