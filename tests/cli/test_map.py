@@ -204,7 +204,7 @@ def test_files_without_positions_or_on_other_chromosomes_are_refused(lvreml_comm
 def test_the_linear_model_agrees_with_tensorqtl(lvreml_command, shared):
     data = shared / "data/geuvadis"
     files = "--genotypes", data / "chr22_2k.bed", "--covariates", data / "covariates.txt.gz"
-    flags = "--model", "linear", "--n-factors", 0, "--no-page"
+    flags = "--model", "linear", "--n-factors", 0, "--as-is", "--no-page"
     run = lvreml_command("map", data / "expression.bed.gz", *files, *flags)
     theirs = pd.read_csv(shared / "reference/tensorqtl/permutation.tsv", sep="\t", index_col=0)
     ours = run.table("genes.tsv", index_col=0).loc[theirs.index]

@@ -29,7 +29,7 @@ _SMALLEST_GROUP = 4  # samples: a duplicate or a trio recurs too, but is no popu
 _LEAST_R_SQUARED = 0.3  # more than variants that are not linked can give a component
 _STANDS_OUT = 1.5  # times the variance along the following components
 _NOTHING_LEFT = 0.1  # of the mean variance: groups that vary so little within are donors, and not populations
-_FOR_LINKAGE = 500  # samples
+_FOR_LINKAGE = 500  # samples, or variants
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,11 @@ class Halves:
 
     @property
     def can_be_compared(self) -> bool:
-        return min(self.cut, self.G.shape[1] - self.cut) >= _FEWEST_VARIANTS
+        """Whether each half has a few variants, and not only copies of one or two."""
+        some = (
+            half[:, :: half.shape[1] // _FOR_LINKAGE + 1].T.round(2) for half in (self.first, self.second)
+        )
+        return all(len({variant.tobytes() for variant in half}) >= _FEWEST_VARIANTS for half in some)
 
     @property
     def are_independent(self) -> bool:

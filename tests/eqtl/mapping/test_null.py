@@ -60,7 +60,7 @@ def mapped(design, seeds, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("design", [{"noise": "heavy"}, {"populations": 3}], ids=str)
 def test_null_genes_have_uniform_p_values(design):
-    runs = mapped(CohortDesign(60, (600,) * 4, **design, spacing=62_500), [0], window=250_000)
+    runs = mapped(CohortDesign(60, (600,) * 4, **design, spacing=62_500), [0], window=250_000, as_is=True)
     p = np.concatenate([table["gene_p_value"] for _, table in runs])
     assert 0.035 <= (p < 0.05).mean() <= 0.06
     assert 0.46 <= (p < 0.5).mean() <= 0.54

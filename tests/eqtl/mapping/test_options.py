@@ -70,8 +70,8 @@ def test_where_every_gene_has_an_effect_a_poor_p_value_is_still_not_significant(
     ("design", "options"),
     [
         ({}, {"weights": "distance"}),
-        ({"frequencies": (0.01, 0.05)}, {"null": "shared", "weights": "distance"}),
-        ({"noise": "heavy"}, {"null": "shared"}),
+        ({"frequencies": (0.01, 0.05)}, {"weights": "distance"}),
+        ({"noise": "heavy"}, {"as_is": True}),
         ({}, {"groups": np.arange(1800) // 3}),
     ],
     ids=["weights", "rare and shared", "heavy and shared", "groups"],
