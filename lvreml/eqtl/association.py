@@ -123,7 +123,7 @@ def scan(
     if model == "linear":
         adjusted = ScanModel.of(known_of(fit, n), factors_of(fit, n, samples), None, further)
     else:
-        adjusted = ScanModel.of(nothing, nothing, kernel_root(fit, n, samples), further)
+        adjusted = ScanModel.of(known_of(fit, n), nothing, kernel_root(fit, n, samples), further)
     R = given_kinship(kinship, samples, n, None if rows is None else unwrap(rows, "kinship").values.ravel())
     structure = structure_of_arrays(dosages.values, variants, adjusted.known, R, samples)
     adjusted = adjusted.with_structure(structure)

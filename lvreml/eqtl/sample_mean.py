@@ -14,9 +14,11 @@ _FEWEST_GENES = 50  # the mean of a few chosen genes holds their eQTLs, and is a
 
 def mean_matters(residuals: Array) -> bool:
     """Say whether the samples' mean is much of the variance in the genes' residuals."""
-    mean, m = residuals.mean(axis=1), residuals.shape[1]
+    if (m := residuals.shape[1]) < _FEWEST_GENES:
+        return False
+    mean = residuals.mean(axis=1)
     least = (_MATTERS + _BY_CHANCE / m) * column_squares(residuals).sum()
-    return bool(m >= _FEWEST_GENES and m * (mean @ mean) > least)
+    return bool(m * (mean @ mean) > least)
 
 
 def note_sample_mean(mean: Array, squares: float, n_genes: int) -> None:

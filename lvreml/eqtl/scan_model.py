@@ -19,6 +19,7 @@ from lvreml.genome import GenotypePass
 _FARTHEST_CIS = 10_000_000  # bases
 _GENES_FOR_A_FACTOR = 5
 _LEAST_FREEDOM = 8
+_ALL_VARIANTS = 0.9  # of their variance: a kernel that spans so much is a kinship itself
 
 
 def is_distant(window: float | str | None) -> bool:
@@ -36,6 +37,8 @@ class ScanModel:
     """Those that were."""
     root: Array
     """The mixed model's K₀ is root rootᵀ."""
+    in_kernel: Array
+    """The fit's covariates, where K₀ holds them."""
     structure: Structure | None = None
     hotspots: tuple[str | int, ...] = ()
     notes: tuple[str, ...] = ()
@@ -44,7 +47,9 @@ class ScanModel:
     def of(cls, Z: Array, X: Array, root: Array | None, further: Array) -> "ScanModel":
         """Take a fit's covariates Z and factors X, or for the mixed model the root of its kernel."""
         nothing = further[:, :0]
-        return cls(np.hstack([Z, further]), X, nothing) if root is None else cls(further, nothing, root)
+        if root is None:
+            return cls(np.hstack([Z, further]), X, nothing, nothing)
+        return cls(further, nothing, root, Z)
 
     @property
     def kinship(self) -> Array | GenomicKinship | None:
@@ -58,11 +63,12 @@ class ScanModel:
         model = replace(self, known=np.hstack([self.known, structure.pcs]), structure=structure)
         if structure.kinship is None or not self.root.size:
             return model
-        if 2 * self.root.shape[1] > len(self.root):
+        G, span = structure.some_variants, basis_outside(self.root[:, :0], self.root)
+        if 2 * span.shape[1] > len(span) or np.sum((span.T @ G) ** 2) > _ALL_VARIANTS * np.sum(G**2):
             raise InputError(
-                "Related samples need their kinship as the random effect, and this fit has too many "
-                "dimensions to be covariates instead. Pass fewer factors, or the kinship `none` if the fit "
-                "allows for relatives already."
+                "Related samples need their kinship as the random effect, and as covariates this fit would "
+                "leave too little to test. Pass fewer factors, or the kinship `none` if the fit allows for "
+                "relatives already."
             )
         note = "The kinship is the mixed model's random effect, so the fit's factors are covariates."
         return replace(model, factors=self.root, root=self.root[:, :0], notes=(*self.notes, note))
@@ -79,7 +85,8 @@ class ScanModel:
 
     def sparing_hotspots(self, Y: Array, blocks: GenotypePass) -> "ScanModel":
         """Take out of the fit the variants that it has absorbed, whose distant effects it would hide."""
-        hidden, known = np.hstack([self.factors, self.root]), background(self.known, Y[:, :0])
+        hidden = np.hstack([self.factors, self.root])
+        known = background(np.hstack([self.known, self.in_kernel]), Y[:, :0])
         X = basis_outside(known.fixed, hidden)
         if not X.size or (N := known.degrees_of_freedom - X.shape[1]) < _LEAST_FREEDOM:
             return self

@@ -66,6 +66,11 @@ def test_a_hotspot_is_spared_whichever_factor_its_targets_follow(kind, rng):
     assert all(true >= 0.8 * best and false <= 0.15 * true for true, false in found), (found, best)
 
 
+def test_a_variant_among_the_fit_s_covariates_stays_there(rng):
+    Y, G, *_ = hotspot_study("independent", rng)
+    assert eqtl.scan(Y, G, lvreml.fit(Y, G[:, :1], n_factors=3), model="mixed").attrs["spared_variants"] == ()
+
+
 def test_a_few_genes_cannot_spare_a_hotspot_and_a_cis_scan_need_not(rng):
     Y, G, *_ = hotspot_study("independent", rng)
     X = lvreml.fit(Y, n_factors=4).factors

@@ -99,12 +99,19 @@ def test_null_genes_keep_their_rate_with_no_option(command, donors):
 
 @pytest.mark.parametrize("command", ["map", "scan"])
 def test_relatives_on_one_chromosome_need_a_matrix(command):
-    data, R = with_replicates(CohortDesign(60, (100,)), 3, [0.8])
+    data, R = with_replicates(CohortDesign(120, (300,), populations=2), 3, [0.8])
+    assert surveyed(data, kinship=R).pcs.shape[1] == 1
     with pytest.raises(InputError, match=r"chromosome 1.*kinship='none'"):
         nearest_p_values(command, data)
-    assert nearest_p_values(command, data, kinship=R).count() > 90
+    assert nearest_p_values(command, data, kinship=R).count() > 290
     with pytest.raises(InputError, match="no positions"):
         eqtl.scan(data.Y, data.G)
+
+
+def test_a_kernel_that_is_a_kinship_already_is_refused_beside_another(donors):
+    data, R = donors
+    with pytest.raises(InputError, match="too little to test"):
+        eqtl.scan(data.Y, data.G, R, model="mixed", **places(data))
 
 
 def test_a_scan_with_kinship_is_generalised_least_squares_without_the_tested_chromosome(rng):

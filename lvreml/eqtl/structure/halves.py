@@ -26,8 +26,9 @@ _FOLLOWING = 10  # the components that one is compared with
 _BY_CHANCE = 1e-6
 _LINKED = 0.2, 0.9  # two variants are linked above the r² that chance gives, held within these bounds
 _SMALLEST_GROUP = 4  # samples: a duplicate or a trio recurs too, but is no population
-_LEAST_R_SQUARED = 0.3  # more than variants that are not linked can give a component
-_STANDS_OUT = 1.5  # times the variance along the following components
+_FEWEST_DONORS = 30
+_LEAST_R_SQUARED = 0.3  # of a component on those of the other half
+_STANDS_OUT = 1.5  # times the variance along the following components, and the r² that linkage leaves
 _NOTHING_LEFT = 0.1  # of the mean variance: groups that vary so little within are donors, and not populations
 _FOR_LINKAGE = 500  # samples, or variants
 
@@ -42,6 +43,8 @@ class Halves:
     between_chromosomes: bool
     shares: Array
     """Of each sample's sum of squares, what the covariates leave."""
+    linkage: float = 0.0
+    """The r² that linkage is known to leave between the halves, at most."""
 
     @classmethod
     def of(cls, thinned: Thinned, known: Background) -> "Halves":
@@ -83,11 +86,12 @@ class Halves:
         some = self.G[:: -(-len(self.G) // _FOR_LINKAGE)]
         some = some / np.sqrt(column_squares(some) + np.float32(EPS))
         r2 = np.square(some[:, : self.cut].T @ some[:, self.cut :])
-        freedom = float(min(len(some), self.known.degrees_of_freedom))
-        if self.between_chromosomes:  # most pairs are unlinked, and show how many samples count
-            freedom = min(freedom, special.chdtri(1, 0.5) / (float(np.median(r2[:_FOR_LINKAGE])) + EPS))
-        limit = np.clip(1 - special.betaincinv(max(freedom - 1, 1) / 2, 0.5, _BY_CHANCE), *_LINKED)
-        return replace(self, G=np.hstack([self.first, self.second[:, r2.max(axis=0) <= limit]]))
+        # Most pairs are unlinked, and show how many samples count. Within a chromosome, all may be linked.
+        freedom = special.chdtri(1, 0.5) / (float(np.median(r2[:_FOR_LINKAGE])) + EPS)
+        freedom = min(max(freedom, 2 if self.between_chromosomes else _FEWEST_DONORS), len(some))
+        limit = float(np.clip(1 - special.betaincinv((freedom - 1) / 2, 0.5, _BY_CHANCE), *_LINKED))
+        G = np.hstack([self.first, self.second[:, r2.max(axis=0) <= limit]])
+        return replace(self, G=G, linkage=0.0 if self.between_chromosomes else limit)
 
     def population_pcs(self) -> Array:
         """Return the principal components that tell populations apart, samples × their number."""
@@ -118,9 +122,8 @@ class Halves:
                 continue
             n_other_dimensions = min((total - variances[:k].sum()) / typical, N - k)
             by_chance = 1 - special.betaincinv(n_other_dimensions / 2, k / 2, _BY_CHANCE)
-            if overlaps[:k, k - 1].sum() > max(by_chance, _LEAST_R_SQUARED) and _are_spread(
-                ours[:, :k], theirs[:, :k]
-            ):
+            recurs = overlaps[:k, k - 1].sum() > max(by_chance, _LEAST_R_SQUARED, _STANDS_OUT * self.linkage)
+            if recurs and _are_spread(ours[:, :k], theirs[:, :k]):
                 return k
         return 0
 
