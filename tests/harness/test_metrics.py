@@ -174,11 +174,18 @@ def declining(data, estimate):
 )
 def test_a_users_metric_that_lacks_its_truth_is_skipped(cross, function, needs, truth, reason):
     data = prepare(Dataset(cross.Y, truth=truth), "both", False)
-    assert reason in evaluated(data, Metric.from_function(function, name="mine", needs=needs)).skipped["mine"]
+    assert (
+        reason
+        in evaluated(data, Metric.from_function(function, name="mine", better="higher", needs=needs)).skipped[
+            "mine"
+        ]
+    )
 
 
 def test_a_users_metric_is_skipped_only_for_the_methods_that_lack_what_it_reads(cross):
-    metric = Metric.from_function(lambda data, estimate: np.trace(estimate.covariance()), name="trace")
+    metric = Metric.from_function(
+        lambda data, estimate: np.trace(estimate.covariance()), name="trace", better="higher"
+    )
     assert evaluated(cross, metric).values["trace"] > 100
     assert "no covariance" in evaluated(cross, metric, method="pca").skipped["trace"]
 
@@ -196,16 +203,23 @@ def test_without_positions_a_hit_is_false_only_if_its_gene_has_no_effect(cross):
 )
 def test_a_users_metric_that_breaks_fails_the_run(cross, function):
     with pytest.raises(lvreml.InputError, match="Cannot score mine"):
-        evaluated(cross, Metric.from_function(function, name="mine"))
+        evaluated(cross, Metric.from_function(function, name="mine", better="higher"))
 
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"name": None}, {"better": "up"}, {"needs": "truht"}, {"tolerance": np.nan}, {"tolerance": None}],
+    [
+        {"name": None},
+        {"better": "up"},
+        {"better": None},
+        {"needs": "truht"},
+        {"tolerance": np.nan},
+        {"tolerance": None},
+    ],
 )
 def test_a_metric_is_checked_when_it_is_made(wrong):
     with pytest.raises(lvreml.InputError):
-        Metric.from_function(lambda data, estimate: 1, **{"name": "mine", **wrong})
+        Metric.from_function(lambda data, estimate: 1, **{"name": "mine", "better": "higher", **wrong})
 
 
 def test_protected_hotspots_outlast_surplus_factors(cross):

@@ -73,7 +73,7 @@ class Method:
             estimate = replace(
                 estimate,
                 uses_genotypes=self.takes("genotypes"),
-                opaque=True,
+                opaque=not self.traits.control,
                 uses_controls=self.takes("controls") and data.controls is not None,
             )
         if p is not None and estimate.n_factors > p and not self.traits.ignores_p:

@@ -29,7 +29,7 @@ class Estimate:
     uses_genotypes: bool = False
     """If so, the method is run again on shuffled genotypes, and not only its test."""
     opaque: bool = False
-    """The code is a user's, which may have read the genotypes without asking for them."""
+    """The method is a user's and can win. It may have kept a fit, or read the genotypes unasked."""
     p_values: Array | None = None
     """The method's own test of the treatment, for each gene. It replaces the F test with Z and X."""
     uses_controls: bool = False

@@ -11,10 +11,10 @@ from lvreml.harness.metrics.metric import Evaluation
 
 
 def rate(name: str, evaluation: Evaluation) -> float:
-    """Return one of `discovery_rates`, or the area under the precision-recall curve."""
+    """Return one of `discovery_rates`, a matched power, or the area under the precision-recall curve."""
     rates = evaluation.shared(_rates)
     if name not in rates:
-        kind = name.removesuffix("_power") + " " if name.endswith("_power") else ""
+        kind = name.partition("_")[0] + " " if name.endswith("_power") else ""
         raise Skip(f"the data have no true {kind}effects")
     return rates[name]
 
@@ -31,12 +31,16 @@ def _rates(evaluation: Evaluation) -> dict[str, float]:
     linked = np.zeros((chromosomes.max() + 1, m), bool)
     linked[chromosomes[effects["variant"].to_numpy(int)], effects["gene"].to_numpy(int)] = True
 
-    causal = _causal_statistics(test, source.G, effects)
+    effects = effects.assign(size=_causal_statistics(test, source.G, effects))
+    causal = np.sort(effects.drop_duplicates(["gene", "variant"])["size"])
+    strongest = np.zeros(linked.shape)  # of each gene on each chromosome
     nulls, nominal, n_tests = np.zeros(len(causal) + 1, int), [], 0
     for block, t, freedom in pair_blocks.tested(test, source.G, pair_blocks.all_pairs(m, v)):
-        size = np.abs(t)
+        size, on = np.abs(t), chromosomes[block.variants]
         n_tests += int(np.sum(~np.isnan(t)))
-        null = np.sort(np.nan_to_num(size[~linked[chromosomes[block.variants]]]))
+        null = np.sort(np.nan_to_num(size[~linked[on]]))
+        for chromosome in np.unique(on):
+            strongest[chromosome] = np.fmax(strongest[chromosome], np.fmax.reduce(size[on == chromosome]))
         nulls += np.diff(np.r_[0, np.searchsorted(null, causal), len(null)])
         # A q-value is never below its p-value, so the nominal pairs hold every discovery.
         rows, genes = np.nonzero(size > pair_blocks.critical(freedom))
@@ -47,14 +51,36 @@ def _rates(evaluation: Evaluation) -> dict[str, float]:
     rates = discovery_rates(found, effects, chromosomes)
     if len(causal):
         rates["pair_auprc"] = average_precision(causal, np.cumsum(nulls[::-1])[::-1][1:])
+        # Linked variants rise together, so a gene's false pairs on one chromosome count as one finding.
+        passing = (effects["size"] >= matched_cut(causal, strongest[~linked])) & (effects["size"] > 0)
+        shares = passing.groupby(effects["kind"].to_numpy()).mean()
+        rates |= {f"{kind}_matched_power": float(share) for kind, share in shares.items()}
     return rates
 
 
 def _causal_statistics(test: PairTest, G: Array, effects: pd.DataFrame) -> Array:
-    """Return each causal pair's |t|, rising. One that cannot be tested has 0."""
-    genes, variants = effects[["gene", "variant"]].drop_duplicates().to_numpy(int).T
-    blocks = pair_blocks.tested(test, G, pair_blocks.listed_pairs(genes, variants))
-    return np.sort(np.concatenate([[], *(np.nan_to_num(np.abs(t[block.wanted])) for block, t, _ in blocks)]))
+    """Return the |t| of each effect's pair. One that cannot be tested has 0."""
+    genes, variants = effects[["gene", "variant"]].to_numpy(int).T
+    sizes: dict[tuple[int, int], float] = {}
+    for block, t, _ in pair_blocks.tested(test, G, pair_blocks.listed_pairs(genes, variants)):
+        rows, columns = np.nonzero(block.wanted)
+        pairs = zip(block.genes[columns], block.variants[rows], strict=True)
+        sizes.update(zip(pairs, np.abs(t[rows, columns]), strict=True))
+    return np.nan_to_num([sizes[pair] for pair in zip(genes, variants, strict=True)])
+
+
+def matched_cut(true: Array, null: Array) -> float:
+    """Return the lowest statistic such that at most 5% of those as high are null, or else infinity.
+
+    Only the order of the statistics counts, so a test gains nothing by overstating its confidence.
+
+    >>> matched_cut(np.arange(1.0, 21), null=np.array([0.5, 1.0, 10.5]))
+    2.0
+    """
+    true, null = np.sort(true), np.sort(null)
+    true_as_high, null_as_high = (len(some) - np.searchsorted(some, true) for some in (true, null))
+    allowed = null_as_high <= FALSE_DISCOVERY_RATE * (true_as_high + null_as_high)
+    return float(true[allowed].min(initial=np.inf))
 
 
 def average_precision(causal: Array, nulls_as_high: Array) -> float:

@@ -27,6 +27,8 @@ def all_folds(evaluation: Evaluation) -> list[float]:
 
 def first_fold(evaluation: Evaluation) -> float:
     evaluation.require("covariance")
+    if evaluation.estimate.opaque:  # only all the folds can show that it kept a fit
+        return _held_out(evaluation.data, *evaluation.shared(every_fold)[0])
     return _held_out(evaluation.data, *fit_without(evaluation.data, evaluation.refit, 0))
 
 

@@ -113,6 +113,8 @@ class Metric:
     limit: Limit | None = None
     across_p: str | None = None
     """For a score that only rises with p, the metric that takes its place among several p."""
+    matched: str | None = None
+    """For a score that a bolder test raises, the same at an equal false share, which is scored with it."""
     task: Literal["eqtl", "treatment"] | None = None
     """The test that the score rests on."""
     needs_truth: bool = False
@@ -168,7 +170,7 @@ class Metric:
         cls,
         function: Callable[[Dataset, Estimate], Value | None],
         name: str | None = None,
-        better: str = "higher",
+        better: str | None = None,
         *,
         needs: str | Iterable[str] = (),
         tolerance: float = 1e-6,
@@ -190,6 +192,7 @@ class Metric:
         name : str, optional
             The column in the results. The default is the function's own name.
         better : {"higher", "lower"}
+            Required, since a wrong guess would crown the worst method.
         needs : str or list of str
             Skip the metric without these: "truth", a part of it such as "truth.factors", "G",
             "variants", "genes", "replicate", or the method's "covariance" or "noise_variance".
@@ -219,6 +222,8 @@ class Metric:
         name = getattr(function, "__name__", "") if name is None else name
         if not isinstance(name, str) or name in ("", "<lambda>"):
             raise InputError('The metric needs a name for its column. Pass one, such as name="my_score".')
+        if better is None:
+            raise InputError(f'Say which way {name} is better: pass better="higher" or better="lower".')
         needs = (needs,) if isinstance(needs, str) else tuple(needs)
         for need in needs:
             require_choice(need, _NEEDS, "needs")

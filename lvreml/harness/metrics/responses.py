@@ -9,13 +9,19 @@ from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Skip
 from lvreml.harness.methods.spans import basis, beyond
-from lvreml.harness.metrics.discoveries import average_precision
+from lvreml.harness.metrics.discoveries import average_precision, matched_cut
 from lvreml.harness.metrics.metric import Evaluation
 
 
 def power(evaluation: Evaluation) -> float:
     p_values, affected = _with_effects(evaluation)
     return float(_found(p_values)[affected].mean())
+
+
+def matched_power(evaluation: Evaluation) -> float:
+    p_values, affected = _with_effects(evaluation)
+    true, null = -p_values[affected], -p_values[~affected]
+    return float(np.mean(true >= matched_cut(true, null)))
 
 
 def false_discovery_rate(evaluation: Evaluation) -> float:

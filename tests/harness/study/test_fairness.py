@@ -142,7 +142,9 @@ for line in sys.stdin:
     assert "gene_positions" not in asked and len(asked["variant_positions"]["position"]) == asked["v"]
     print(json.dumps({"id": asked["id"], "factors": [row[:1] for row in asked["genotypes"]]}), flush=True)
 """)
-    same = Metric.from_function(lambda data, fit: float(np.array_equal(fit.factors, data.G[:, :1])), "same")
+    same = Metric.from_function(
+        lambda data, fit: float(np.array_equal(fit.factors, data.G[:, :1])), "same", "higher"
+    )
     program = Program(joined_command([sys.executable, str(script)]))
     runs = compare_here(program, [CROSS, Simulation(samples=20, genes=30)], n_factors=1, metrics=same).runs
     assert runs["status"].tolist() == ["ok", "skipped"] and runs["same"][0] == 1
@@ -153,7 +155,9 @@ def test_a_random_method_on_fixed_data_needs_seeds_even_if_it_takes_none(rng):
         return Y @ np.random.default_rng().normal(size=(Y.shape[1], p))
 
     data = Dataset(rng.normal(size=(20, 3)) @ rng.normal(size=(3, 60)) + rng.normal(size=(20, 60)))
-    metric = Metric.from_function(lambda data, fit: -np.linalg.lstsq(fit.factors, data.Y)[1].sum(), "fit")
+    metric = Metric.from_function(
+        lambda data, fit: -np.linalg.lstsq(fit.factors, data.Y)[1].sum(), "fit", "higher"
+    )
     once, often = (
         compare_here([svd, sketch], data, n_factors=3, seeds=range(k), metrics=metric) for k in (1, 12)
     )

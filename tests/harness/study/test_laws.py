@@ -199,7 +199,7 @@ def reckless(Y, Z, p, interest=None):
 
 @pytest.mark.parametrize("kind", ["cross", "spiked", "treated"])
 def test_a_method_whose_discoveries_are_mostly_false_never_wins(kind):
-    size = Metric.from_function(lambda data, estimate: estimate.n_factors, "size")
+    size = Metric.from_function(lambda data, estimate: estimate.n_factors, "size", "higher")
     for metrics in ([*RANKED, "seconds", size], [size]):  # also where no rate was asked for
         results = compare_here([reckless, "pca"], KINDS[kind], n_factors=3, seeds=range(2), metrics=metrics)
         [analysis] = summarise(results.results).analyses.values()

@@ -124,7 +124,9 @@ def test_fixed_data_run_under_every_seed_only_if_a_method_takes_it(tmp_path):
 
 
 def test_a_metric_that_lacks_its_truth_is_skipped_with_the_reason():
-    metric = Metric.from_function(lambda data, estimate: data.truth.factors.sum(), name="mine")
+    metric = Metric.from_function(
+        lambda data, estimate: data.truth.factors.sum(), name="mine", better="higher"
+    )
     [run] = runs(svd, data=Dataset(SMALL.draw(0).Y), metrics=(metric, "span_recovery"))
     assert run.status == "ok" and set(run.skipped) == {"mine", "span_recovery"}
     assert all("not known" in reason for reason in run.skipped.values())
@@ -165,7 +167,9 @@ def test_the_example_enters_rs_own_sva():
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", found]).returncode:
         pytest.skip("R with the package sva is not installed")
     factors = []
-    keep = Metric.from_function(lambda data, estimate: factors.append(estimate.factors) or 0, name="keep")
+    keep = Metric.from_function(
+        lambda data, estimate: factors.append(estimate.factors) or 0, name="keep", better="higher"
+    )
     plain = Program("Rscript sva.R"), MethodSpec("ours", "sva", {"interest": "covariates"})
     statuses = [
         run.status for run in runs(*plain, data=replace(SMALL, genes=500), metrics=(keep,), folder=EXAMPLES)

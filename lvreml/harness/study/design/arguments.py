@@ -60,7 +60,7 @@ def _expanded(given: object, what: str, make: Callable[[Any, str, Json], T]) -> 
 def _method(function: Function, label: str, options: Json) -> MethodSpec:
     declared = None
     if isinstance(function, Described):
-        function, declared = function.function, function.traits
+        declared, function = function.traits, function.function
     if isinstance(function, str):
         require_options(function, options)
         function = named_method(function).function

@@ -56,10 +56,10 @@ class MethodSpec:
 
 @dataclass(frozen=True)
 class FileMetric(Metric):
-    """A user's metric from a study file. Its code is on disk, so its scores can be cached."""
+    """A user's metric from a study file."""
 
     entry: str = ""
-    """The study file's table, as text."""
+    """The study file's table, as text, which identifies it in the cache."""
 
 
 @dataclass(frozen=True)
@@ -172,6 +172,7 @@ class Study:
         """The metrics asked for, and those that calibrate them, by name."""
         asked = [METRICS[metric] if isinstance(metric, str) else metric for metric in self.metrics]
         added = [name for metric in asked for name in metric.checked_by]
+        added += [metric.matched for metric in asked if metric.matched]
         if self.own_choice or len(self.n_factors or ()) != 1 or self.any_count:
             added += [metric.across_p for metric in asked if metric.across_p]
         return {metric.name: metric for metric in asked} | {name: METRICS[name] for name in added}
