@@ -27,7 +27,9 @@ class SvaFit:
     """b: its chance of responding to the variable of interest."""
 
 
-def fit(Y: Array, design: Array, null_design: Array | None, p: int, *, iterations: int = 5) -> SvaFit:
+def fit(
+    Y: Array, design: Array, null_design: Array | None, p: int, *, iterations: int = 5, tolerance: float = 0.0
+) -> SvaFit:
     """Return p surrogate variables.
 
     Parameters
@@ -40,7 +42,10 @@ def fit(Y: Array, design: Array, null_design: Array | None, p: int, *, iteration
         a₀ < a; here the two may be the same, and then no gene is held back for responding.
     p : int
     iterations : int
-        There is no test of convergence, and the result depends on this number.
+        The original makes five, and has not converged by then.
+    tolerance : float
+        Stop once a round moves the weights by less than this share of their length. With many iterations,
+        that runs SVA to convergence, as SmartSVA does (Chen et al. 2017).
 
     Examples
     --------
@@ -63,14 +68,17 @@ def fit(Y: Array, design: Array, null_design: Array | None, p: int, *, iteration
     varies = np.ptp(Y, axis=0) > 0  # a constant gene has no F test
     Y, confounded, responsive = Y[:, varies], np.zeros(m), np.zeros(m)
     V, centred = _leading(_residuals(Y, design), p), Y - Y.mean(axis=0)
+    weights = np.zeros(Y.shape[1])
     for _ in range(iterations if p else 0):
         null_and_V = np.hstack([null_design, V])
         responsive[varies] = _chance_of_response(Y, np.hstack([design, V]), null_and_V)
         confounded[varies] = _chance_of_response(Y, null_and_V, null_design)
-        weights = (confounded * (1 - responsive))[varies]
+        before, weights = weights, (confounded * (1 - responsive))[varies]
         if np.count_nonzero(weights) < p:
             raise ValueError(f"Fewer than {p} genes respond to the factors and not to the design.")
         V = _leading(centred * weights, p)
+        if np.linalg.norm(weights - before) < tolerance * np.linalg.norm(weights):
+            break
     return SvaFit(V, confounded, responsive)
 
 

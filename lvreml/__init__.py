@@ -12,7 +12,8 @@ __version__ = "0.4.0"
 _HOMES = {
     "base.errors": ("ConvergenceError", "InputError", "LvremlError", "LvremlWarning", "TooLargeError"),
     "io.stored.model_file": ("load", "save"),
-    "model.effects": ("protect_effects",),
+    "model.effects.doubt": ("UndecidedError",),
+    "model.effects.fitting": ("protect_effects",),
     "model.fitting": ("fit", "fit_covariance", "fit_covariance_path", "fit_path"),
     "model.genotype_pcs": ("genotype_pcs",),
     "model.lowrank": ("LowRankCovariance", "log_likelihood"),
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
     from lvreml.base.errors import ConvergenceError, InputError, LvremlError, LvremlWarning, TooLargeError
     from lvreml.comparing import compare
     from lvreml.io.stored.model_file import load, save
-    from lvreml.model.effects import protect_effects
+    from lvreml.model.effects.doubt import UndecidedError
+    from lvreml.model.effects.fitting import protect_effects
     from lvreml.model.fitting import fit, fit_covariance, fit_covariance_path, fit_path
     from lvreml.model.genotype_pcs import genotype_pcs
     from lvreml.model.lowrank import LowRankCovariance, log_likelihood
@@ -48,6 +50,7 @@ __all__ = [
     "RegressionError",
     "Screening",
     "TooLargeError",
+    "UndecidedError",
     "VarianceShares",
     "compare",
     "fit",

@@ -1,8 +1,8 @@
 """`lvreml fit`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
@@ -12,6 +12,10 @@ from lvreml.cli import options as o
 from lvreml.cli.signals import tidy_on_termination
 from lvreml.cli.terminal import collected_warnings, pass_bars, say, wrote
 from lvreml.io.request import Request
+
+if TYPE_CHECKING:
+    from lvreml.io.inputs import Inputs
+    from lvreml.model.effects.doubt import UndecidedError
 
 _model = o.panel("Model")
 
@@ -52,7 +56,13 @@ def fit(
     request: Request,
     scale: o.Scale = False,
     center: o.Center = "both",
-    noise: Annotated[Literal["shared", "gene"], _model("One noise level, or one for each gene.")] = "shared",
+    noise: Annotated[
+        Literal["shared", "gene"] | None,
+        _model(
+            "A noise level for each gene, by default. shared is the paper's model, which --exact, --certify, "
+            "--rho, --scale and --center samples imply."
+        ),
+    ] = None,
     protect_hotspots: Annotated[
         bool, _model("Keep variants that act on many genes out of the factors.", "--protect-hotspots")
     ] = False,
@@ -68,16 +78,21 @@ def fit(
     page: o.Page = True,
     interest: Annotated[
         list[str] | None,
-        _model("The covariate whose effects you will test, such as a treatment.", metavar="COLUMN"),
+        _model("The treatment whose effects you will test. a:b is an interaction.", metavar="COLUMN"),
+    ] = None,
+    assume: Annotated[
+        Literal["balanced", "confounded"] | None,
+        _model("balanced if the groups were randomised or handled together. The fit asks where it matters."),
     ] = None,
 ) -> None:
     """Learn hidden factors from your expression data, for your eQTL tool or for a test of a treatment."""
     from lvreml.io.inputs import load_inputs
     from lvreml.io.samples.sample_map import MAP_COPY
-    from lvreml.io.stored.atomic import check_destination, staged, write_json
+    from lvreml.io.stored.atomic import check_destination, write_json
+    from lvreml.io.stored.folder import published
     from lvreml.io.stored.left_out import left_out_lines, stored
-    from lvreml.io.stored.leftovers import note_leftovers
     from lvreml.io.stored.provenance import stamped
+    from lvreml.model.effects.doubt import UndecidedError
     from lvreml.pipeline.fit_interest import refuse_beside_interest
     from lvreml.pipeline.fit_tables import BINARY, Outputs, write_tables
     from lvreml.pipeline.fitting import FitSettings, run_fit
@@ -99,6 +114,7 @@ def fit(
         certify=certify,
         precision=precision,
         interest=o.words(interest),
+        assume=assume,
     )
     genotypes, sample_map = request.genotypes, request.sample_map
     copies_map = sample_map is not None and sample_map.resolve() != (out / MAP_COPY).resolve()
@@ -110,6 +126,7 @@ def fit(
         sample_map=copies_map,
         binary=binary,
         page=page,
+        design=bool(settings.interest),
     )
     if settings.adds_pcs and genotypes is None:
         raise InputError("--genotype-pcs and --theta need genotypes. Pass --genotypes FILE.")
@@ -117,7 +134,6 @@ def fit(
         raise InputError("--protect-hotspots needs genotypes. Pass --genotypes FILE.")
     if interest:
         refuse_beside_interest(settings, outputs, request)
-    check_destination(out, [])
     with (
         tidy_on_termination(),
         collected_warnings() as warned,
@@ -134,23 +150,26 @@ def fit(
                 "samples are kept."
             )
         inputs = load_inputs(request, passes, settings.interest)
-        settings = replace(settings, norm_factors=bool(interest) and inputs.transform.log_cpm)
-        outputs = replace(outputs, norm_factors=settings.norm_factors)
         say(*inputs.notes)
         names = outputs.names(inputs)
         check_destination(out, names, request.paths)
         outputs.require_room(inputs)
-        run = run_fit(inputs, settings, passes)
+        try:
+            run = run_fit(inputs, settings, passes)
+        except UndecidedError as error:
+            if page:
+                _write_question(error, inputs, request, out)
+            raise
         read = (
             [*inputs.genotypes.notes, *inputs.census.notes()]
             if inputs.census.counts and inputs.genotypes
             else []
         )
         say(*read)
-        note_leftovers(out, names, request.paths)
-        with staged(out) as scratch:
+        with published(out, "fit", request.paths) as scratch:
             write_tables(scratch, run, outputs)
-            stamp = stamped("fit", {**asdict(settings), **asdict(outputs), "files": asdict(request)}, seed)
+            resolved = {"noise": run.model.noise, "files": asdict(request)}
+            stamp = stamped("fit", {**asdict(settings), **asdict(outputs), **resolved}, seed)
             told = {"warnings": warned, "notes": inputs.notes + read}
             summary = {"expression": expression.name} | run.summary() | told | stamp
             write_json(scratch / "summary.json", summary)
@@ -161,6 +180,16 @@ def fit(
                 write_html(scratch / "report.html", fit_page(run.model, run.diagnostics, summary))
     say(*fit_findings(run.model), *left_out_lines(stored(inputs.left_out)))
     wrote(out, names)
+
+
+def _write_question(error: "UndecidedError", inputs: "Inputs", request: Request, out: Path) -> None:
+    from lvreml.io.stored.folder import published
+    from lvreml.report.html import write_html
+    from lvreml.report.question_page import question_page
+
+    with published(out, "fit", request.paths) as scratch:
+        write_html(scratch / "report.html", question_page(error.doubt, inputs.covariates, inputs.notes))
+    error.command = f"{error.command} {out / 'report.html'} shows the factor and its genes."
 
 
 def _count(text: str | None, rho: float | None) -> int | str | None:

@@ -70,6 +70,13 @@ class Data:
         other._centre()
         return other
 
+    def among(self, genes: Array) -> Self:
+        """Return these data with only the genes of a mask in use."""
+        other = copy.copy(self)
+        other.used = self.used * genes
+        other.m = int(other.used.sum())
+        return other.emphasised(other.used)
+
     def in_single_precision(self) -> Self | None:
         """Return these data with rough products at a lower cost, if they can be had."""
         if not self._suits_single():

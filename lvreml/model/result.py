@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lvreml.base.types import Array
@@ -172,28 +172,38 @@ class Fit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EffectsFit(Fit):
-    """A `Fit` whose factors overlap the treatment as the hidden confounders do, so that it can be tested.
+    """A `Fit` whose factors overlap the covariates as the hidden confounders do, so that those can be tested.
 
-    The factors are orthogonal to the other covariates, but neither to the treatment nor to each other. B and
-    D go with them, so that K is that of the orthogonal factors, as are the shares of the variance. Each gene
-    has its own noise level, and `center` is "genes": the samples keep their means.
+    The factors are orthogonal neither to the covariates nor to each other. B and D go with them, so that K is
+    that of orthogonal factors, as are the shares of the variance. Each gene has its own noise level, and
+    `center` is "genes": the samples keep their means.
 
     Attributes
     ----------
     interest : tuple of str
-        The covariates that may be tested.
+        The columns whose effects were kept out of the factors. The other attributes are about them.
     overlap : float
         The share of the treatment's variance, beyond the other covariates, that the factors explain. With
         several columns, it is that of their most confounded combination.
     inflation : float
-        The size of the median gene's t for the treatment, over that in a study with no effects. It exceeds 1
+        The size of the median gene's test statistic, over that in a study with no effects. It exceeds 1
         where many genes respond, and where confounding is left.
     norm_factors : (n,) array or None
-        With ``log_cpm=True``, what to multiply each sample's total count by for the test, in place of edgeR's
-        or DESeq2's own normalisation. Their geometric mean is 1.
+        For counts, what to multiply each sample's total by for the test, in place of edgeR's or DESeq2's own
+        normalisation. Their geometric mean is 1.
+    assume : str or None
+        As it was passed.
+    genes_found : dict
+        For each term of interest, the number of genes with q ≤ 0.05 in a moderated test: without the
+        factors, and with them.
+    responses : int
+        How many patterns were taken for the strength of a response, and so kept out of the factors.
     """
 
     interest: tuple[str, ...] = ()
     overlap: float = 0.0
     inflation: float = 1.0
     norm_factors: Array | None = None
+    assume: str | None = None
+    genes_found: dict[str, tuple[int, int]] = field(default_factory=dict)
+    responses: int = 0

@@ -6,7 +6,6 @@ import numpy as np
 
 from lvreml.base.types import Array
 from lvreml.eigen.solvers import GramSpectrum, spectrum
-from lvreml.eqtl.sample_mean import note_sample_mean
 from lvreml.io.expression.outliers import note_dominant
 from lvreml.model.covariates import unit_columns
 from lvreml.model.decomposition import Decomposition
@@ -36,18 +35,11 @@ def is_large(shape: tuple[int, int], single: bool = False) -> bool:
 
 
 def note_outliers(whole: Decomposition, model: Fit) -> None:
-    """Warn where one gene is most of the variance or of a factor, one sample is most of a factor, or
-    the samples' means are much of the noise."""
+    """Warn where one gene is most of the variance or of a factor, or one sample is most of a factor."""
     data, factors = whole.problem.data, model.factor_names
     assert data is not None
     note_dominant("gene", model.gene_ids or (), data.gene_squares(), _loadings(whole, model), factors)
     note_dominant("sample", model.sample_ids or (), None, model.factors, factors)
-    known = whole.problem.covariates
-    if not any(name.startswith("sample_mean") for name in known.names):
-        basis = np.c_[np.ones(data.n), known.U, model.factors]
-        mean = data.sample_mean - basis @ np.linalg.lstsq(basis, data.sample_mean)[0]
-        noise = (whole.problem.size - model.n_factors) * model.noise_variance
-        note_sample_mean(mean, data.m * (mean @ mean + noise), data.m)
 
 
 def _loadings(whole: Decomposition, model: Fit) -> Array:

@@ -13,6 +13,11 @@ def refuse_beside_interest(settings: FitSettings, outputs: Outputs, request: Req
     conflicts = (
         ("--exact", settings.exact, _CLIMBS),
         ("--certify", settings.certify, _CLIMBS),
+        (
+            "--noise shared",
+            settings.noise == "shared",
+            "beside the paper's factors most discoveries are false",
+        ),
         ("--protect-hotspots", settings.protect_hotspots, "that makes factors for an eQTL scan"),
         ("--center samples", settings.center != "both", "the samples' means may hold the treatment"),
         ("--sample-mean", request.sample_mean, "the samples' means may hold the treatment"),

@@ -29,10 +29,10 @@ from lvreml.io.writers import (
 )
 from lvreml.model.result import EffectsFit, Fit
 from lvreml.parallel.blas import serial_blas
+from lvreml.pipeline.design_files import DESIGN, LIBRARY_SIZES, NORM_FACTORS, write_design
 from lvreml.pipeline.fitting import FitRun
 
 BINARY = ("parquet", "h5ad")
-NORM_FACTORS = "norm_factors.tsv"
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,16 @@ class Outputs:
     binary: str | None = None
     """One of `BINARY`, to take the place of the two tables of text."""
     page: bool = True
-    norm_factors: bool = False
+    design: bool = False
+    """For a test of a treatment."""
 
     def names(self, inputs: Inputs) -> list[str]:
         names = [f"factors.{self.binary}"] if self.binary else ["factors.tsv", "covariates.tsv"]
         names += ["summary.json", "model.npz", *["report.html"] * self.page]
         if self.sample_map:
             names.append(MAP_COPY)
-        if self.norm_factors:
-            names.append(NORM_FACTORS)
+        if self.design:
+            names += [DESIGN, LIBRARY_SIZES, NORM_FACTORS] if inputs.transform.log_cpm else [DESIGN]
         if self.covariance:
             names.append("covariance.tsv")
         return names + _residual_files(inputs) if self.residuals else names
@@ -81,10 +82,8 @@ def write_tables(folder: Path, run: FitRun, outputs: Outputs) -> None:
         names, values = covariate_table(model, run.covariates.values)
         write_covariates(folder / "covariates.tsv", names, values, run.inputs, outputs.plink)
     save(model, folder / "model.npz")
-    if isinstance(model, EffectsFit) and model.norm_factors is not None:
-        write_matrix(
-            folder / NORM_FACTORS, ("id", "norm_factor"), one_each(samples), model.norm_factors[:, None]
-        )
+    if outputs.design and isinstance(model, EffectsFit):
+        write_design(folder, model, run.covariates.values, samples, run.inputs.transform.library_sizes)
     if outputs.sample_map:
         write_sample_map(folder / MAP_COPY, run.inputs.links)
     if outputs.covariance:
@@ -107,7 +106,8 @@ def _write_binary(path: Path, run: FitRun) -> None:
     )
     # Distances between cells need scores, as those of a PCA: each factor at the size that it has in the data.
     sizes = np.sqrt((model.n_genes or 1) * (model.factor_variances + model.noise_variance))
-    write_h5ad(path, None, obs, (), {"X_lvreml": (model.factors * sizes).astype(np.float32)})
+    beyond_covariates = model.kernel.basis[:, model.kernel.basis.shape[1] - model.n_factors :]
+    write_h5ad(path, None, obs, (), {"X_lvreml": (beyond_covariates * sizes).astype(np.float32)})
 
 
 def _residual_files(inputs: Inputs) -> list[str]:

@@ -18,10 +18,10 @@ from lvreml.io.inputs import Inputs
 from lvreml.io.samples.covariates import distinct
 from lvreml.io.stored.left_out import stored
 from lvreml.model.decomposition import Decomposition, Target, as_target
-from lvreml.model.effects import decompose_genes, effects_fit
+from lvreml.model.effects.fitting import decompose_genes, effects_fit
 from lvreml.model.fitting import Recipe
 from lvreml.model.genotype_pcs import genotype_axes
-from lvreml.model.interest import interest_columns
+from lvreml.model.interest import find_terms
 from lvreml.model.result import EffectsFit, Fit
 from lvreml.model.screening import screen_against
 from lvreml.pipeline.diagnostics import Diagnostics, diagnose, is_large, note_outliers
@@ -32,7 +32,7 @@ _REMEMBERED_BYTES = 2**29
 
 @dataclass(frozen=True)
 class FitSettings:
-    """The arguments of `lvreml.fit`, and what the genotypes are to add."""
+    """The arguments of `lvreml.fit` and `lvreml.protect_effects`, and what the genotypes are to add."""
 
     n_factors: int | str | None = None
     rho: float | None = None
@@ -43,13 +43,13 @@ class FitSettings:
     seed: int = 0
     genotype_pcs: int | None = None
     theta: float | None = None
-    noise: str = "shared"
+    noise: str | None = None
+    """By default each gene has its own, unless an option belongs to the paper's model."""
     protect_hotspots: bool = False
     certify: bool = False
     precision: str = "double"
     interest: tuple[str, ...] = ()
-    norm_factors: bool = False
-    """Whether to correct the libraries' sizes too, which needs `interest` and expression in log-CPM."""
+    assume: str | None = None
 
     def __post_init__(self) -> None:
         if self.rho is not None:
@@ -60,13 +60,26 @@ class FitSettings:
         if self.protect_hotspots and (self.exact or self.certify or self.center != "both"):
             other = "--certify" if self.certify else "--exact" if self.exact else f"--center {self.center}"
             raise InputError(f"--protect-hotspots does not go with {other}. Drop one of them.")
+        if self.assume and not self.interest:
+            raise InputError("--assume is about the groups of a treatment. Name it with --interest.")
+
+    @property
+    def is_paper_s(self) -> bool:
+        """Whether an option asks for the paper's model."""
+        shapes = self.exact or self.certify or self.center != "both" or self.noise == "shared"
+        return shapes or (not (self.interest or self.noise) and (self.rho is not None or self.scale))
+
+    @property
+    def is_orthogonal(self) -> bool:
+        """Whether the factors are to be orthogonal to the covariates, as those of `lvreml.fit` are."""
+        return self.is_paper_s or self.protect_hotspots
 
     @property
     def recipe(self) -> Recipe:
-        """Those of the settings that `lvreml.fit` has too. A covariate of interest standardises the genes."""
+        """Those of the settings that `lvreml.fit` has too."""
         shared = {entry.name for entry in fields(Recipe)}
         recipe = Recipe(**{name: value for name, value in vars(self).items() if name in shared})
-        return replace(recipe, scale=True) if self.interest else recipe
+        return replace(recipe, noise=self.noise or ("shared" if self.is_paper_s else "gene"))
 
     @property
     def adds_pcs(self) -> bool:
@@ -77,7 +90,7 @@ class FitSettings:
 class FitRun:
     inputs: Inputs
     covariates: Labelled
-    """Those of the files, then the genotype PCs."""
+    """Those of the files, then any genotype PCs and interactions."""
     model: Fit
     diagnostics: Diagnostics
 
@@ -116,9 +129,14 @@ def protected_variants(model: Fit) -> dict[str, float] | None:
 
 def effects_summary(model: Fit) -> dict[str, object]:
     """Return the covariates that may be tested, and how the factors relate to them, if the fit has any."""
-    if not isinstance(model, EffectsFit):
+    if not isinstance(model, EffectsFit) or not model.interest:
         return {}
-    return {"interest": model.interest, "overlap": model.overlap, "inflation": model.inflation}
+    counts = {
+        term: {"without_factors": without, "with_factors": within}
+        for term, (without, within) in model.genes_found.items()
+    }
+    names = ("interest", "overlap", "inflation", "assume", "responses")
+    return {name: getattr(model, name) for name in names} | {"genes_found": counts}
 
 
 def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None) -> FitRun:
@@ -130,13 +148,14 @@ def run_fit(inputs: Inputs, settings: FitSettings, passes: Passes | None = None)
     # Below the large sizes, one full spectrum serves the fit and every rule on the page.
     k = target if large and isinstance(target, int) else None
     model: Fit
-    if settings.interest:
-        columns = interest_columns(inputs.covariates, settings.interest, inputs.covariates.values.shape[1])
-        plain = decompose_genes(Y, covariates, recipe.solver, k, recipe.single)
-        whole, model = effects_fit(plain, columns, target, recipe.seed, settings.norm_factors)
-    else:
+    if settings.is_orthogonal:
         plain = recipe.decompose(Y, covariates, k)
         whole, model = _orthogonal_fit(plain, target, inputs, settings)
+    else:
+        terms = find_terms(covariates, settings.interest or None, Y.values.shape[0])
+        covariates, log_cpm = terms.covariates, inputs.transform.log_cpm
+        plain = decompose_genes(Y, covariates, recipe.solver, k, recipe.single)
+        whole, model = effects_fit(plain, terms, target, recipe.seed, log_cpm, settings.assume)
     note_outliers(whole, model)
     return FitRun(inputs, covariates, model, diagnose(whole, model, settings.seed, plain, large))
 
@@ -188,4 +207,7 @@ def _with_genotype_pcs(inputs: Inputs, settings: FitSettings) -> Labelled:
     elif weak := int((found.shares[chosen] == 0).sum()):
         warn(f"{weak} of the {len(chosen)} genotype PCs explain no more than an average direction does.")
     names = distinct([*(known.columns or ()), *(f"genotype_PC{j + 1}" for j in chosen)])
-    return Labelled(np.hstack([known.values, candidates[:, chosen]]), known.samples, names)
+    origins = (*(known.origins or known.columns or ()), *names[len(known.columns or ()) :])
+    return replace(
+        known, values=np.hstack([known.values, candidates[:, chosen]]), columns=names, origins=origins
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.hotspots import LIMIT
 from lvreml.model.result import Certification, Convergence, EffectsFit, Fit
-from lvreml.pipeline.fit_tables import NORM_FACTORS
+from lvreml.pipeline.design_files import DESIGN, LIBRARY_SIZES, design_names
 from lvreml.pipeline.fitting import protected_variants
 
 _RULES = {
@@ -27,20 +27,20 @@ _OBSTACLES = {
     "loose": "Either the bound is not sharp for these data, or the search missed the maximum.",
 }
 _NOT_FOR_EFFECTS = (
-    "Do not test a covariate's own effects with these factors: most discoveries would be false. For that, "
+    "These factors are for eQTL. Beside them, most discoveries for a covariate would be false: to test one, "
     "use --interest."
 )
-_ASSUMPTION = (
-    "This assumes that most genes do not respond, and that a gene's response is unrelated to how the hidden "
-    "factors move it. What a treatment does through a hidden factor counts as confounding, and is not found."
-)
-_INFLATED = 1.5
+_ASSUMED = {
+    None: "The factors are taken for confounders: what a treatment does through one of them is not found.",
+    "confounded": "As you said, the factors are taken for confounders, however they go with the groups.",
+    "balanced": "As you said, the groups are taken to differ in the hidden factors only by chance.",
+}
 
 
 def fit_findings(model: Fit) -> list[str]:
     shares, rule = model.variance_explained, _RULES[model.rule]
-    if isinstance(model, EffectsFit) and model.rule == "auto":
-        rule = "by parallel analysis and the calibration of the test"
+    if isinstance(model, EffectsFit) and model.interest and model.rule == "auto":
+        rule = "by parallel analysis and what the treatment's effects show"
     sentences = [
         f"{counted(model.n_factors, 'hidden factor')}, chosen {rule}, beside "
         f"{counted(model.n_covariates, 'known covariate')}.",
@@ -53,10 +53,10 @@ def fit_findings(model: Fit) -> list[str]:
         named = f": {listing(variants, len(variants))}" if variants else ", as the factors explain none"
         sentences += [f"Protected {counted(len(variants), 'variant')}{named}.", LIMIT]
     if isinstance(model, EffectsFit):
-        sentences += _effects(model)
+        sentences += _effects(model) if model.interest else []
     elif model.n_covariates:
         sentences.append(_NOT_FOR_EFFECTS)
-    if model.on_boundary:
+    if model.on_boundary and not isinstance(model, EffectsFit):
         sentences.append(
             "The fit is on the boundary: some direction of the covariates or factors explains "
             "no more than noise."
@@ -74,23 +74,21 @@ def _effects(model: EffectsFit) -> list[str]:
     named, worth = listing(model.interest), (1 - model.overlap) * model.n_samples
     share = f"{'up to ' if len(model.interest) > 1 else ''}{model.overlap:.0%}"
     sentences = [
-        f"The covariates' share includes what {named} has in common with the factors.",
-        f"Test {named} with the factors and any other covariates in the design.",
         f"The factors explain {share} of {named}, so the {model.n_samples:,} samples are worth about "
         f"{worth:,.0f} for that test.",
-        _ASSUMPTION,
+        _ASSUMED[model.assume],
     ]
-    if model.norm_factors is not None:
-        sentences.append(
-            f"Multiply the libraries' sizes by {NORM_FACTORS}, in place of another normalisation. It runs "
-            f"from {model.norm_factors.min():.2f} to {model.norm_factors.max():.2f}."
-        )
-    if model.inflation > _INFLATED:
-        sentences.append(
-            f"The median gene's test statistic is {model.inflation:.1f} times what chance gives. Either many "
-            "genes respond, or confounding is left: check some genes that should not respond."
-        )
-    return sentences
+    if model.responses:
+        sentences.append("Some samples respond more than others. That pattern was kept out of the factors.")
+    sentences += [
+        f"Genes found for {term}, of {model.n_genes:,}: {within:,} with the factors, and {without:,} without."
+        for term, (without, within) in model.genes_found.items()
+    ]
+    columns = listing(name for given, name in design_names(model).items() if given in model.interest)
+    sizes = (
+        f", with {LIBRARY_SIZES} in place of another normalisation" if model.norm_factors is not None else ""
+    )
+    return [*sentences, f"Test {columns} in {DESIGN}{sizes}."]
 
 
 def _proof(model: Fit, search: Convergence) -> str:

@@ -24,7 +24,7 @@ def test_the_files_hold_what_the_library_computes(lvreml_command, cross, frames,
         "fit", cross / "expression.tsv", "--covariates", cross / "covariates.tsv", "--covariance"
     )
     (Y, Z), summary = frames, finished.json("summary.json")
-    expected = lvreml.fit(Y, Z)
+    expected = lvreml.protect_effects(Y, Z)
     assert "60 samples in columns (by matching IDs)" in finished.out
     assert [summary[f"n_{name}"] for name in ("samples", "genes", "covariates", "factors")] == [60, 200, 2, 3]
     assert summary["log_likelihood"] == pytest.approx(expected.log_likelihood)
@@ -34,14 +34,15 @@ def test_the_files_hold_what_the_library_computes(lvreml_command, cross, frames,
     assert list(covariates.index) == list(Y.index)
     assert_allclose(covariates, np.c_[Z, expected.factors], atol=1e-10)
     assert set(summary["rules"]) == {"auto", "elbow", "permutation", "gtex"}
-    shares = lvreml.screen(np.cov(Y - Y.mean(), bias=True), Z.to_numpy(), center=True).shares
+    weighted = (Y - Y.mean()) / expected.gene_scales
+    shares = lvreml.screen(weighted @ weighted.T / 200, Z.to_numpy(), center=True).shares
     assert f"{shares[0]:.2%}" in finished.page and finished.page.count("<img") == 2
 
 
 def test_genotype_pcs_are_screened(lvreml_command, cross, frames):
     G, Y = pd.read_csv(cross / "genotypes.tsv", sep="\t", index_col=0).T, frames[0]
     found = lvreml.screen(np.cov(Y - Y.mean(), bias=True), lvreml.genotype_pcs(G), center=True)
-    command = "fit", cross / "expression.tsv", "--genotypes", cross / "genotypes.tsv"
+    command = "fit", cross / "expression.tsv", "--genotypes", cross / "genotypes.tsv", "--noise", "shared"
     for choice in (["--genotype-pcs", 3], ["--theta", found.shares[found.selected[2:4]].mean()]):
         names = lvreml_command(*command, *choice).json("summary.json")["covariates"]
         assert names == [f"genotype_PC{j + 1}" for j in found.selected[:3]]
@@ -70,7 +71,7 @@ def test_residuals_keep_the_input_s_layout(lvreml_command, frames, tmp_path, nam
     side = "--samples-in", "rows" if name == "a.csv" else "columns"
     folder, model = (
         lvreml_command("fit", tmp_path / name, *side, "--n-factors", 2, "--residuals").folder,
-        lvreml.fit(Y, n_factors=2),
+        lvreml.protect_effects(Y, n_factors=2),
     )
     given = read_table(tmp_path / name)
     for stem, correct in (
@@ -91,7 +92,7 @@ def test_sparse_cells_with_obs_covariates(lvreml_command, frames, tmp_path):
     model = lvreml.load(
         lvreml_command("fit", tmp_path / "cells.h5ad", "--obs", "donor", "--log-cpm", "--residuals").folder
     )
-    expected = lvreml.fit(np.log2(1e6 * counts.div(counts.sum(axis=1), axis=0) + 1), obs)
+    expected = lvreml.protect_effects(np.log2(1e6 * counts.div(counts.sum(axis=1), axis=0) + 1), obs)
     assert model.covariate_names == ("donor_b", "donor_c") and model.log_likelihood == pytest.approx(
         expected.log_likelihood
     )

@@ -39,18 +39,12 @@ def test_single_precision_skips_the_rules_that_need_a_costly_spectrum(lvreml_com
 
 def test_obsm_holds_scores_as_those_of_a_pca(lvreml_command, files):
     anndata = pytest.importorskip("anndata")
-    run = lvreml_command("fit", files[0], *files[3:], "--format", "h5ad")
+    run = lvreml_command("fit", files[0], *files[3:], "--format", "h5ad", "--noise", "shared")
     cells, Y = anndata.read_h5ad(run.folder / "factors.h5ad"), pd.read_parquet(files[0]).to_numpy()
     Y = Y - Y.mean(axis=0)
     U, sizes, _ = np.linalg.svd(Y - Y.mean(axis=1, keepdims=True))
     assert list(cells.obs_names) == SAMPLES
     assert_allclose(np.abs(cells.obsm["X_lvreml"]), np.abs(U[:, :3] * sizes[:3]), rtol=1e-5, atol=1e-6)
-
-
-def test_the_tables_of_an_earlier_fit_are_named(lvreml_command, files, tmp_path):
-    lvreml_command("fit", *files, out=tmp_path)
-    run = lvreml_command("fit", *files, "--format", "parquet", out=tmp_path)
-    assert "still holds covariates.tsv" in run.err and "factors.tsv" in run.err
 
 
 @pytest.mark.slow

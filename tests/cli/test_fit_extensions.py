@@ -17,7 +17,7 @@ def read(folder, name):
 
 def test_gene_noise_is_the_library_s(lvreml_command, cross):
     finished = lvreml_command("fit", cross / "expression.tsv", "--noise", "gene")
-    found, expected = lvreml.load(finished.folder), lvreml.fit(read(cross, "expression.tsv"), noise="gene")
+    found, expected = lvreml.load(finished.folder), lvreml.protect_effects(read(cross, "expression.tsv"))
     assert_allclose(found.factors, expected.factors, atol=1e-9)
     assert_allclose(found.gene_scales, expected.gene_scales, rtol=1e-9)
     assert finished.json("summary.json")["noise"] == "gene"
@@ -29,7 +29,7 @@ def test_protected_variants_are_listed(lvreml_command, cross, monkeypatch, remem
     flags = "--protect-hotspots", "--genotypes", cross / "genotypes.tsv", "--n-factors", 8
     finished = lvreml_command("fit", cross / "expression.tsv", *flags)
     Y, G = read(cross, "expression.tsv"), read(cross, "genotypes.tsv")
-    expected = lvreml.eqtl.protect_hotspots(Y, G, n_factors=8)
+    expected = lvreml.eqtl.protect_hotspots(Y, G, n_factors=8, noise="gene")
     assert tuple(finished.json("summary.json")["protected_variants"]) == expected.variants
     assert len(expected.variants) > 1
     assert_allclose(lvreml.load(finished.folder).factors, expected.factors, atol=1e-9)

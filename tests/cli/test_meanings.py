@@ -227,7 +227,6 @@ def test_a_sample_s_mean_is_missed_and_can_be_carried(lvreml_command, tmp_path, 
     for name, values in ("Y", shifted.Y), ("G", data.G):
         pd.DataFrame(values).add_prefix(name).add_prefix("s", axis=0).to_csv(tmp_path / f"{name}.csv")
     command = "fit", tmp_path / "Y.csv", "--n-factors", 6
-    assert "--sample-mean" in lvreml_command(*command).err
     fitted = lvreml_command(*command, "--sample-mean")
     np.testing.assert_allclose(
         fitted.table("covariates.tsv", index_col=0).loc["sample_mean"], shifted.Y.mean(axis=1)

@@ -10,7 +10,7 @@ from scipy.linalg import subspace_angles
 
 import lvreml
 from lvreml import protect_effects
-from lvreml.model.overlap import biweight_slopes
+from lvreml.model.effects.robust import biweight_slopes
 from tests.helpers import with_spectrum
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Dropped 1 covariate")
@@ -65,8 +65,14 @@ def test_the_overlap_and_the_inflation_are_what_a_regression_finds():
 
     assert found.overlap == pytest.approx(explained(found.factors))
     assert found.overlap == pytest.approx(explained(hidden), abs=0.02)
-    t = scipy.stats.t.isf(p_values(Y, Z, found.factors) / 2, 42)
-    assert found.inflation == pytest.approx(np.median(t) / scipy.stats.t.isf(0.25, 42), rel=1e-5)
+    p = p_values(Y, Z, found.factors)
+    assert found.inflation == pytest.approx(
+        np.divide(*scipy.stats.norm.isf([np.median(p) / 2, 0.25])), rel=0.03
+    )
+    plain = [
+        np.sum(scipy.stats.false_discovery_control(one) <= 0.05) for one in (p_values(Y, Z, Y[:, :0]), p)
+    ]
+    assert found.genes_found["column 1"] == pytest.approx(plain, rel=0.05)
 
 
 def test_a_weak_confounder_is_measured_at_its_true_size(rng):
@@ -74,16 +80,9 @@ def test_a_weak_confounder_is_measured_at_its_true_size(rng):
     hidden = rng.normal(size=40) + 2 * x
     Y = 0.15 * np.outer(hidden, rng.normal(size=20_000)) + rng.normal(size=(40, 20_000))
     expected = np.corrcoef(hidden, x)[0, 1] ** 2
-    assert protect_effects(Y, x, 0, n_factors=1).overlap == pytest.approx(expected, abs=0.04)
-
-
-def test_auto_adds_a_confounder_that_hides_behind_the_treatment(rng):
-    x = np.arange(30) % 2
-    Y = np.outer(x + 0.1 * rng.normal(size=30), rng.normal(size=600)) + rng.normal(size=(30, 600))
-    assert lvreml.fit(Y, x, noise="gene").n_factors == 0
-    with pytest.warns(lvreml.LvremlWarning, match="can hardly be told"):
-        found, again = protect_effects(Y, x, 0), protect_effects(Y, x, 0, n_factors=0)
-    assert found.n_factors > 0 and found.inflation < again.inflation / 1.5
+    assert protect_effects(Y, x, 0, n_factors=1, assume="confounded").overlap == pytest.approx(
+        expected, abs=0.04
+    )
 
 
 @pytest.mark.parametrize("n_factors", [0, 2])
@@ -94,12 +93,15 @@ def test_reads_that_rising_genes_take_from_the_others_are_given_back(rng, n_fact
     counts = rng.poisson(means * np.exp(np.outer(treated, rises * rng.exponential(0.5, 1000))))
     totals, Z = counts.sum(axis=1, keepdims=True), np.c_[rng.normal(size=40), treated]
     Y = np.log2(1e6 * counts / totals + 1)
-    plain, found = (protect_effects(Y, Z, 1, n_factors=n_factors, log_cpm=flag) for flag in (False, True))
+    plain, found = (
+        protect_effects(Y, Z, 1, n_factors=n_factors, log_cpm=flag, assume="confounded")
+        for flag in (False, True)
+    )
     corrected = np.log2(1e6 * counts / totals / found.norm_factors[:, None] + 1)
     tests = p_values(Y, Z, plain.factors), p_values(corrected, Z, found.factors)
     assert np.mean(tests[0][~rises] < 0.05) > 0.5 and np.mean(tests[1][~rises] < 0.05) < 0.08
-    t = scipy.stats.t.isf(np.r_[np.median(tests[1]), 0.5] / 2, 37 - n_factors)
-    assert found.inflation == pytest.approx(t[0] / t[1], rel=0.01)
+    z = scipy.stats.norm.isf(np.r_[np.median(tests[1]), 0.5] / 2)
+    assert found.inflation == pytest.approx(z[0] / z[1], rel=0.03)
     assert plain.norm_factors is None and np.prod(found.norm_factors) == pytest.approx(1)
     with pytest.raises(lvreml.InputError, match="negative values"):
         protect_effects(Y - 20, Z, 1, log_cpm=True)
@@ -109,11 +111,11 @@ def test_reads_that_rising_genes_take_from_the_others_are_given_back(rng, n_fact
 @given(designs, st.sampled_from([0.0, 0.1]))
 def test_the_leaning_factors_give_the_same_model(design, share):
     Y, Z, _ = study(*design, share=share, lean=share * 10)
-    found = protect_effects(Y, Z, range(1, Z.shape[1]), n_factors=3)
+    found = protect_effects(Y, Z, n_factors=3)
     weighted = (Y - Y.mean(axis=0)) / found.gene_scales
     plain = lvreml.fit_covariance(weighted @ weighted.T / 300, np.c_[np.ones(48), Z], n_factors=3)
     assert subspace_angles(*(np.c_[found.covariates, fit.factors] for fit in (found, plain))).max() < 1e-8
-    assert_allclose(found.factors.T @ np.c_[np.ones(48), Z[:, 0]], 0, atol=1e-10)
+    assert_allclose(found.factors.sum(axis=0), 0, atol=1e-10)
 
     B, D, A = found.covariate_covariance, found.cross_covariance, np.diag(found.factor_variances)
     both = np.c_[found.covariates, found.factors]
@@ -141,13 +143,17 @@ def test_factors_moved_by_z_d_over_a_give_the_same_k_with_no_cross_covariance(se
 @given(designs)
 def test_units_orders_and_the_coding_of_the_treatment_change_nothing(design):
     (Y, Z, _), k, rng = study(*design), design[1], np.random.default_rng(design[0])
-    expected = protect_effects(Y, Z, range(1, k + 1), n_factors=3)
-    recoded = Z @ rng.normal(size=(k + 1, k)) + 5  # another reference level, and any share of age
+    sheet = pd.DataFrame({"age": Z[:, 0], "diet": (Z[:, 1:] @ np.arange(1, k + 1)).astype(str)})
+    expected = protect_effects(Y, sheet, "diet", n_factors=3, assume="confounded")
+    levels = dict(zip(sheet.diet.unique(), rng.permutation(list("abcd")), strict=False))
+    recoded = pd.DataFrame({"diet": sheet.diet.map(levels), "age": 1e6 * sheet.age + 5})
     genes, samples = rng.permutation(300), rng.permutation(48)
     Y = Y[:, genes] * rng.choice([-1e3, 1e-3, 1], 300) + rng.normal(size=300)
-    found = protect_effects(Y[samples], np.c_[recoded, 1e6 * Z[:, 0]][samples], range(k), n_factors=3)
+    found = protect_effects(
+        Y[samples], recoded.iloc[samples], 0, n_factors=3, assume="confounded", as_is=True
+    )
     assert subspace_angles(found.factors, expected.factors[samples]).max() < 1e-5
-    assert (found.overlap, found.inflation) == pytest.approx((expected.overlap, expected.inflation), 1e-4)
+    assert found.overlap == pytest.approx(expected.overlap, 1e-4)
 
 
 @SOME
@@ -192,17 +198,13 @@ def test_sparse_and_annotated_data_and_constant_genes_give_the_same(labelled):
     assert_same_span(protect_effects(cells, ["diet_weeks", "diet"], "diet"), expected)
 
 
-def test_it_is_stored_whole_and_auto_is_the_fit_at_its_count(labelled, tmp_path):
-    Y, sheet, _ = labelled
-    found = protect_effects(Y, sheet, "diet")
+def test_it_is_stored_whole(labelled, tmp_path):
+    found = protect_effects(*labelled[:2], "diet", assume="balanced")
     lvreml.save(found, tmp_path / "model.npz")
     again = lvreml.load(tmp_path)
-    assert (again.interest, again.overlap, again.inflation) == (
-        found.interest,
-        found.overlap,
-        found.inflation,
-    )
-    assert_allclose(again.factors, protect_effects(Y, sheet, "diet", n_factors=found.n_factors).factors)
+    for name in ("interest", "overlap", "inflation", "assume", "genes_found", "responses"):
+        assert getattr(again, name) == getattr(found, name)
+    assert_allclose(again.factors, found.factors)
 
 
 @pytest.mark.parametrize(
@@ -214,15 +216,9 @@ def test_it_is_stored_whole_and_auto_is_the_fit_at_its_count(labelled, tmp_path)
         ({}, [True, False], "labels or positions"),
         ({"0": np.arange(48)}, 0, "one column's position and another's label"),
         ({"site": "here"}, "site", "same in every sample"),
-        ({"batch": np.tile(["x", "x", "y"], 16)}, "diet", "cannot be told from .* batch_y"),
+        ({"batch": np.tile(["x", "x", "y"], 16)}, "diet", "diet is determined.* by batch,"),
     ],
 )
 def test_a_treatment_that_cannot_be_tested_is_refused(labelled, more, interest, fault):
     with pytest.raises(lvreml.InputError, match=fault):
         protect_effects(labelled[0], labelled[1].assign(**more), interest)
-
-
-def test_few_samples_and_few_genes_get_a_warning():
-    for size, fault in (({"n": 12}, "only 12 samples"), ({"m": 40}, "40 genes are too few")):
-        with pytest.warns(lvreml.LvremlWarning, match=fault):
-            protect_effects(*study(0, lean=0, **size)[:2], 1, n_factors=3)

@@ -21,15 +21,16 @@ from lvreml.model.covariates import independent_subset
 _LEADING = 3  # principal components, of which the treatment follows a mix
 _CONTROL_SHARE = 0.2  # of the unaffected genes
 _FEWEST_GENES = 20
+_SPREAD_OF_SCALES = 0.5  # the standard deviation of their logarithms, about as in real data
 
 
 @dataclass(frozen=True)
 class Treated:
     """Expression with a planted treatment. As an entry of a study's `data`, it is drawn for each seed.
 
-    The genes are standardised, and half of them are set aside to define a hidden confounder. Half of the
-    samples are then treated, and the effects are added to some of the other genes, which alone are kept. The
-    treatment becomes the last column of Z.
+    Half of the genes are set aside to define a hidden confounder. Half of the samples are then treated, and
+    the effects are added to some of the other genes, which alone are kept, on their own scales. The treatment
+    becomes the last column of Z.
 
     Parameters
     ----------
@@ -43,6 +44,11 @@ class Treated:
     size : float
         The root mean square of their effects, in standard deviations of the gene for each of the treatment.
     direction : {"both", "up", "down"}
+    unevenness : float
+        The standard deviation of the strength with which a treated sample responds, whose mean is 1.
+    confounder_share : float
+        The share of the genes that the confounder moves. At 1 it is one of the data's own. Below, it is
+        planted too, and moves those genes by about their standard deviation, as a cell type does its markers.
 
     Examples
     --------
@@ -56,12 +62,15 @@ class Treated:
     share: float = 0.1
     size: float = 0.5
     direction: str = "both"
+    unevenness: float = 0.4
+    confounder_share: float = 1.0
 
     def __post_init__(self) -> None:
         if isinstance(self.dataset, str):
             require_choice(self.dataset, [*NAMED, "model", "cross"], "The data to treat")
         require_choice(self.direction, ("both", "up", "down"), "direction")
-        for name, most in (("confounding", 1), ("share", 1), ("size", 1000)):
+        limits = {"confounding": 1, "share": 1, "size": 1000, "unevenness": 10, "confounder_share": 1}
+        for name, most in limits.items():
             if not isinstance(value := getattr(self, name), Real) or not 0 <= float(value) <= most:
                 raise InputError(f"{name} must be from 0 to {most}, not {value!r}.")
 
@@ -90,20 +99,32 @@ class Treated:
             raise InputError(
                 f"A treatment needs {_FEWEST_GENES} genes that vary, and there are {len(varying)}."
             )
-        aside, Y = (_standardised(data.Y[:, np.sort(half)]) for half in np.array_split(varying, 2))
-        treatment = self._assigned(aside, data.Z, rng)
+        aside, Y = (data.Y[:, np.sort(half)].astype(float) for half in np.array_split(varying, 2))
+        (n, m), factors = Y.shape, data.truth.factors if data.truth else None
+        if np.log(Y.std(axis=0)).std() < 0.01:  # among standardised genes, any that is changed stands out
+            Y *= rng.lognormal(0, _SPREAD_OF_SCALES, m)
+        scales = Y.std(axis=0)
 
-        genes = rng.permutation(Y.shape[1])
-        affected, others = np.split(genes, [round(self.share * len(genes)) if self.size else 0])
-        effects = rng.normal(0, self.size, len(affected))
+        confounder = _own_confounder(aside, data.Z, rng)
+        if self.confounder_share < 1:
+            confounder = _standardised(rng.normal(size=(n,)))
+            moved = rng.permutation(m) < self.confounder_share * m
+            Y += np.outer(confounder, moved * scales * rng.standard_normal(m))
+            factors = None if factors is None else np.column_stack([factors, confounder])
+        score = self.confounding * confounder + np.sqrt(1 - self.confounding**2) * rng.standard_normal(n)
+        treatment = (score > np.median(score)).astype(float)
+
+        affected, others = np.split(rng.permutation(m), [round(self.share * m) if self.size else 0])
+        effects = rng.normal(0, self.size, len(affected)) * scales[affected]
         effects = {"both": effects, "up": np.abs(effects), "down": -np.abs(effects)}[self.direction]
-        Y[:, affected] += np.outer(_standardised(treatment), effects)
+        strength = treatment * rng.normal(1, self.unevenness, n) / treatment.std()
+        Y[:, affected] += np.outer(strength - strength.mean(), effects)
 
         names = data.covariate_names or tuple(f"covariate{j + 1}" for j in range(data.Z.shape[1]))
         return Dataset(
             Y,
             np.column_stack([data.Z, treatment]),
-            truth=Truth(factors=data.truth.factors if data.truth else None, affected=np.sort(affected)),
+            truth=Truth(factors=factors, affected=np.sort(affected)),
             covariate_names=(*names, "planted treatment"),
             extras=data.extras,
             credit=data.credit,
@@ -111,16 +132,14 @@ class Treated:
             controls=np.sort(others[: round(_CONTROL_SHARE * len(others))]),
         )
 
-    def _assigned(self, aside: Array, Z: Array, rng: np.random.Generator) -> Array:
-        """Return 1 for the treated samples. They follow what the covariates do not explain."""
-        n = len(aside)
-        known = np.linalg.qr(np.c_[np.ones(n), Z[:, independent_subset(Z, centre=True)]])[0]
-        leading = np.linalg.svd(aside - known @ (known.T @ aside), full_matrices=False)[0][:, :_LEADING]
-        confounder = _standardised(leading @ rng.standard_normal(leading.shape[1]))
-        score = self.confounding * confounder + np.sqrt(1 - self.confounding**2) * rng.standard_normal(n)
-        return (score > np.median(score)).astype(float)
+
+def _own_confounder(aside: Array, Z: Array, rng: np.random.Generator) -> Array:
+    """Return a random mix of the leading principal components of what the covariates do not explain."""
+    known = np.linalg.qr(np.c_[np.ones(len(Z)), Z[:, independent_subset(Z, centre=True)]])[0]
+    aside = _standardised(aside)
+    leading = np.linalg.svd(aside - known @ (known.T @ aside), full_matrices=False)[0][:, :_LEADING]
+    return _standardised(leading @ rng.standard_normal(leading.shape[1]))
 
 
 def _standardised(values: Array) -> Array:
-    values = values.astype(float)
     return (values - values.mean(axis=0)) / values.std(axis=0)

@@ -18,6 +18,7 @@ from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods.estimate import Detail, Estimate, Skip
 from lvreml.harness.methods.t_tests import grouped_test
 from lvreml.harness.methods.traits import Described, Traits
+from lvreml.model.effects.treatment import ASSUMPTIONS
 from lvreml.model.genotype_pcs import mean_filled
 from lvreml.model.selection import gtex_count
 
@@ -61,8 +62,10 @@ def hotspots(data: Prepared, p: int | None, *, noise: str = "shared") -> Estimat
     return Estimate(fit.factors, details={"protected_variants": len(fit.variants)}, uses_genotypes=True)
 
 
-def effects(data: Prepared, p: int | None) -> Estimate:
-    found = lvreml.protect_effects(data.Y, data.Z, _interest(data), n_factors=p)
+def effects(data: Prepared, p: int | None, *, assume: str = "confounded") -> Estimate:
+    """Nobody can be asked in a study, so there is always an assumption."""
+    require_choice(assume, ASSUMPTIONS, "assume")
+    found = lvreml.protect_effects(data.Y, data.Z, _interest(data), n_factors=p, assume=assume, as_is=True)
     return Estimate(found.factors, details={"treatment_overlap": found.overlap})
 
 
@@ -99,16 +102,35 @@ def run_peer(data: Prepared, p: int | None, *, defaults: str = "library") -> Est
 
 
 def run_sva(
-    data: Prepared, p: int | None, *, interest: str = "treatment", iterations: int = 5, seed: int = 0
+    data: Prepared,
+    p: int | None,
+    *,
+    interest: str = "treatment",
+    iterations: int = 5,
+    tolerance: float = 0.0,
+    seed: int = 0,
 ) -> Estimate:
     """SVA protects a variable of interest: any treatment. The other covariates belong in both its models."""
     require_choice(interest, ("treatment", "covariates", "none"), "interest")
     design = np.column_stack([np.ones(len(data.Z)), data.Z])
-    if p is None:
-        p = baselines.sva.count_factors(data.Y, design, seed=seed)
     nuisance = np.column_stack([design[:, 0], data.nuisance])
     null_design = {"treatment": nuisance, "covariates": None, "none": design}[interest]
-    return Estimate(baselines.sva.fit(data.Y, design, null_design, p, iterations=iterations).factors)
+    p = _sva_count(data, p, seed)
+    fit = baselines.sva.fit(data.Y, design, null_design, p, iterations=iterations, tolerance=tolerance)
+    return Estimate(fit.factors)
+
+
+def converged_sva(data: Prepared, p: int | None, *, seed: int = 0) -> Estimate:
+    """SVA at its best under confounding."""
+    _interest(data)
+    return run_sva(data, p, iterations=100, tolerance=1e-3, seed=seed)
+
+
+def sva_with_controls(data: Prepared, p: int | None, *, seed: int = 0) -> Estimate:
+    """Supervised SVA (Leek 2014): the control genes' principal components, with no covariate taken out."""
+    p = _sva_count(data, p, seed)
+    fit = baselines.ruv.fit(data.Y, _controls(data, p), data.Z[:, :0], p)
+    return Estimate(fit.factors, uses_controls=True)
 
 
 def run_hcp(
@@ -144,9 +166,8 @@ def run_cate(data: Prepared, p: int, *, test: str = "own") -> Estimate:
 
 
 def run_ruv(data: Prepared, p: int) -> Estimate:
-    if data.controls is None or len(data.controls) < max(p, 1):
-        raise Skip("the method needs control genes, and at least as many as factors")
-    return Estimate(baselines.ruv.fit(data.Y, data.controls, data.nuisance, p).factors, uses_controls=True)
+    fit = baselines.ruv.fit(data.Y, _controls(data, p), data.nuisance, p)
+    return Estimate(fit.factors, uses_controls=True)
 
 
 def pca(data: Prepared, p: int | None) -> Estimate:
@@ -189,11 +210,15 @@ CATALOGUE = {
         leave_out, rule="half of the dimensions that the covariates leave, and at most 300", own_test=True
     ),
     "lvreml-hotspots": Described(hotspots, rule=_PARALLEL),
-    "lvreml-effects": Described(effects, rule=f"{_PARALLEL}, and more factors if they calibrate the test"),
+    "lvreml-effects": Described(
+        effects, rule=f"{_PARALLEL}, and those that leave a trace in the treatment's effects"
+    ),
     "panama": Described(run_panama),
     "ppca": Described(run_ppca, rule=f"{_PARALLEL}, without the covariates"),
     "peer": Described(run_peer, rule="the number that GTEx uses for this many samples"),
     "sva": Described(run_sva, rule="its own permutation test"),
+    "sva-converged": Described(converged_sva, rule="its own permutation test"),
+    "sva-controls": Described(sva_with_controls, rule="its own permutation test"),
     "hcp": Described(run_hcp),
     "lfmm": Described(run_lfmm),
     "lfmm-hotspots": Described(lfmm_with_hotspots),
@@ -230,6 +255,17 @@ def _interest(data: Prepared) -> list[int]:
     if not data.interest:
         raise Skip("the method needs a treatment")
     return list(data.interest)
+
+
+def _controls(data: Prepared, p: int) -> Array:
+    if data.controls is None or len(data.controls) < max(p, 1):
+        raise Skip("the method needs control genes, and at least as many as factors")
+    return data.controls
+
+
+def _sva_count(data: Prepared, p: int | None, seed: int) -> int:
+    design = np.column_stack([np.ones(len(data.Z)), data.Z])
+    return baselines.sva.count_factors(data.Y, design, seed=seed) if p is None else p
 
 
 def _room(data: Prepared) -> int:

@@ -34,8 +34,6 @@ def save(model: Fit, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     kind = EffectsFit if isinstance(model, EffectsFit) else Fit
     values = {field.name: getattr(model, field.name) for field in fields(kind) if field.name != "kernel"}
-    if model.gene_scales is None:  # so that the release without them can read the file
-        del values["gene_scales"]
     arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     header = {"format": FORMAT, **{name: value for name, value in values.items() if name not in arrays}}
     with staged(path.parent) as scratch, open(scratch / path.name, "wb") as file:
@@ -73,6 +71,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
         if search := stored["convergence"]:
             stored["convergence"] = (Certification if "certified" in search else Convergence)(**search)
         stored |= {name: tuple(stored[name]) for name in _LABELS if stored.get(name) is not None}
+        if "genes_found" in stored:
+            stored["genes_found"] = {term: tuple(pair) for term, pair in stored["genes_found"].items()}
         return (EffectsFit if "interest" in stored else Fit)(kernel=kernel, **stored)
     except LvremlError:
         raise

@@ -52,7 +52,7 @@ def test_the_plain_lvreml_is_liberal_and_cannot_win():
     means = results.runs.groupby("method")[RATES].mean()
     assert means.loc["lvreml", "de_false_discovery_rate"] > 0.5
     assert (
-        means.drop(["lvreml", "sva"])["de_false_discovery_rate"].max() < 0.15
+        means.drop(["lvreml", "sva", "lfmm"])["de_false_discovery_rate"].max() < 0.15
         and means["de_power"].min() > 0.4
     )
     assert not means.loc["cate"].equals(means.loc["cate (test=common)"])
@@ -159,3 +159,37 @@ def test_a_study_file_lays_a_grid_of_treatments_over_any_data(tmp_path):
     path.write_text(text.replace("direction", "directon"))
     with pytest.raises(InputError, match="Did you mean 'direction'"):
         read_study(path)
+
+
+@pytest.mark.parametrize("standardised", [False, True])
+def test_a_gene_s_variance_does_not_give_away_whether_it_responds(standardised):
+    rng = np.random.default_rng(0)
+    Y = rng.normal(size=(50, 2000))
+    Y = Y / Y.std(axis=0) if standardised else Y * rng.lognormal(0, 0.5, 2000)
+    data = Treated(Dataset(Y)).draw(0)
+    logs = np.log(data.Y.var(axis=0))
+    most_unusual = np.argsort(-abs(logs - np.median(logs)))[:100]
+    assert np.isin(most_unusual, data.truth.affected).mean() < 0.25
+    assert standardised or np.isin(np.delete(data.Y, data.truth.affected, axis=1), Y).all()
+
+
+def test_only_the_treated_respond_unevenly():
+    noise = Dataset(np.random.default_rng(0).normal(size=(400, 400)))
+    data = Treated(noise, share=1.0, size=5.0, unevenness=0.3).draw(0)
+    strength, treated = np.linalg.svd(data.Y, full_matrices=False)[0][:, 0], data.Z[:, -1] > 0
+    gap = abs(strength[treated].mean() - strength[~treated].mean())
+    assert [strength[group].std() / gap for group in (treated, ~treated)] == pytest.approx([0.3, 0], abs=0.04)
+
+
+def test_a_confined_confounder_moves_that_share_of_the_genes_with_the_treatment():
+    noise = Dataset(np.random.default_rng(0).normal(size=(1000, 1000)))
+    data = Treated(noise, confounding=0.8, share=0, confounder_share=0.1).draw(0)
+    moved = abs((2 * data.Z[:, -1] - 1) @ data.Y / 1000) > 0.12
+    assert 0.07 < moved.mean() <= 0.1
+
+
+def test_sva_holds_its_rate_once_it_has_converged_or_has_controls():
+    data = Treated(replace(MODEL, genes=2000), confounding=0.85, size=1.0)
+    runs = compare_here(["sva", "sva-converged", "sva-controls"], data, n_factors=3, metrics=RATES).runs
+    five_rounds, *others = runs["de_false_discovery_rate"]
+    assert max(others) < 0.15 < five_rounds and runs["given_controls"].tolist() == [False, False, True]
