@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import lvreml
 from tests.helpers import BARE
-from tests.released.comparisons import assert_gates, loaded_whole
+from tests.released.comparisons import assert_gates, assert_refused, loaded_whole
 
 
 @pytest.fixture(autouse=True)
@@ -28,11 +28,12 @@ def test_a_fit_with_a_treatment_loads_whole():
 
 
 @pytest.mark.filterwarnings("ignore:This process wrote")
-def test_a_treated_comparison_loads_whole_and_its_study_file_still_runs(lvreml_command):
+def test_a_treated_comparison_loads_whole_and_its_study_file_still_runs_on_other_data(lvreml_command):
     saved = loaded_whole("treated")
     assert "lvreml-effects" in saved.save("again").read_text()
     found = lvreml_command("compare", "treated.toml", *BARE).json()["runs"]
     assert [run["method"] for run in found if run["status"] == "ok"] == list(saved.runs["method"])
+    assert_refused(lvreml_command, "treated.toml", "treated/results.json", "treatments were planted")
 
 
 def test_a_record_gates_its_study(lvreml_command):

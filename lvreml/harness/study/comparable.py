@@ -18,15 +18,15 @@ def require_comparable(now: Record, record: Record, timed: bool = False) -> list
 
     `now` needs no runs yet. `timed` says that times will be compared, which the thread count changes.
     """
-    if found := list(differences(now, record, timed)):
-        raise InputError(
-            f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
-            "record."
-        )
     if changed := list(_changed_rules(now, record)):
         raise InputError(
             f"The record was made under an earlier release's rules: {listing(changed, 5)}. Make a new "
             "record: run the study without --against, and keep its results.json."
+        )
+    if found := list(differences(now, record, timed)):
+        raise InputError(
+            f"This study is not the one that was recorded: {listing(found, 5)}. Restore that, or make a new "
+            "record."
         )
     notes = []
     if not _has_digests(record):
@@ -66,6 +66,8 @@ def _changed_rules(now: Record, record: Record) -> Iterator[str]:
     """Say where the same study file gave another study when the record was made."""
     if record.raw_tests != now.raw_tests and any(run.scores.keys() & PAIR_METRICS for run in record.runs):
         yield "eQTL were tested on the raw Y"
+    if _planted_evenly(record) and not _planted_evenly(now):
+        yield "treatments were planted in standardised genes"
     if record.early_rules == now.early_rules:
         return
     random = {run.method for run in (*record.runs, *now.runs) if run.depends_on_seed}
@@ -74,6 +76,12 @@ def _changed_rules(now: Record, record: Record) -> Iterator[str]:
             yield f"{method.name} had other seeds or defaults"
         elif method.traits.control and method.name not in now.settings.controls:
             yield f"the control {method.name} was not matched to the methods"
+
+
+def _planted_evenly(record: Record) -> bool:
+    """Say whether a treatment was planted as in version 0.3.0, which no setting of today's repeats."""
+    planted = (spec.source.get("treated") for spec in record.settings.data)
+    return any(isinstance(settings, dict) and "unevenness" not in settings for settings in planted)
 
 
 def _draws_numbers(method: RecordedMethod) -> bool:

@@ -25,7 +25,18 @@ from lvreml.harness.study.record import COLUMNS, Json
 from lvreml.io.inputs import Request
 
 DEFAULT_METHODS = ("lvreml", "lvreml-exact", "panama", "ppca")
-TREATMENT_METHODS = ("lvreml-effects", "cate", "sva", "lfmm", "ruv", "pca", "lvreml", "known-only")
+TREATMENT_METHODS = (
+    "lvreml-effects",
+    "cate",
+    "sva",
+    "sva-converged",
+    "sva-controls",
+    "lfmm",
+    "ruv",
+    "pca",
+    "lvreml",
+    "known-only",
+)
 DEFAULT_FACTORS = (1, 2, 5, 10, 15, 20, 30)
 OWN_CHOICE = "auto"
 """Among the numbers of factors, this asks each method for its own."""
