@@ -107,6 +107,12 @@ def test_a_broad_response_that_also_varies_among_controls_raises_the_question(rn
     assert RESPONDS[list(map(int, doubt.genes))].all()
 
 
+def test_a_response_that_no_group_is_without_is_not_erased_unasked(rng):
+    doses = rng.uniform(0, 10, 80)
+    with pytest.raises(lvreml.UndecidedError):
+        protect_effects(expression(rng, 2 * doses / (doses + 1) * rng.normal(1, 0.4, 80)), doses, 0)
+
+
 def test_an_assumption_needs_a_treatment_and_a_known_word(rng):
     Y, treated = rng.normal(size=(10, 50)), np.arange(10) % 2
     for interest, assume, named in ((None, "balanced", "interest"), (0, "random", "balanced")):

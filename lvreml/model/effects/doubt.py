@@ -71,18 +71,21 @@ def loses_many(before: Array, after: Array, n_samples: int) -> bool:
     return bool(np.count_nonzero(before & ~after) > max(allowed, _FEWEST_LOST))
 
 
-def is_confounder(found: Factors, term: str, spills_over: bool) -> bool:
+def is_confounder(found: Factors, term: str, spills_over: bool, erases: bool) -> bool:
     """Say whether the factors that go with a term vary so freely within its groups that they are no response.
 
     More overlap is allowed to factors that are unlike a broad response. That moves most genes, and it
-    `spills_over` into patterns that are too weak to be factors.
+    `spills_over` into patterns that are too weak to be factors. `erases` says that they leave hardly a gene.
     """
     p, size, tested = found.X.shape[1], found.whole.problem.size, found.design.tested[term]
     if not p:  # the only factor is the missed one
         return False
     at_most = with_overlap(found).leading(tested)[1]  # with the allowance for noise in every factor
     beyond_chance = 1 - (1 - at_most) * (size + 1) / (size + 1 - p)
-    if not spills_over or is_narrow(unexplained_effects(found, tested)[0]):
+    narrow = is_narrow(unexplained_effects(found, tested)[0])
+    if erases and (narrow or spills_over):
+        return False
+    if narrow or not spills_over:
         return beyond_chance < _MOST_OVERLAP
     return beyond_chance < _MOST_IF_BROAD and found.data.n >= _FEW_SAMPLES
 

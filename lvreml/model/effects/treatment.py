@@ -17,6 +17,7 @@ from lvreml.model.effects.responses import beyond_chance, flat_in_a_group, witho
 
 ASSUMPTIONS = ("balanced", "confounded")
 _QUIET = 0.2  # the q-value above which a gene counts as not responding
+_HARDLY_ANY = 0.05  # of the genes that are found without factors
 _FEWEST_QUIET, _LEAST_QUIET_SHARE = 200, 0.1
 
 
@@ -81,7 +82,8 @@ class Experiment:
             return
         n, if_confounded = self.learner.data.n, self._found(term, self.confounded)
         hinges_on_weak = loses_many(self._found(term, self.counted), if_confounded, n)
-        if is_confounder(self.counted, term, spills_over=self._completed is not None) and not hinges_on_weak:
+        erases = bool(if_confounded.sum() < _HARDLY_ANY * self._found(term, self.no_factors).sum())
+        if is_confounder(self.counted, term, self._completed is not None, erases) and not hinges_on_weak:
             return
         if_balanced = self._found(term, self.balanced)
         if loses_many(if_balanced, if_confounded, n):
