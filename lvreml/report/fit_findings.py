@@ -30,6 +30,7 @@ _NOT_FOR_EFFECTS = (
     "These factors are for eQTL. Beside them, most discoveries for a covariate would be false: to test one, "
     "use --interest."
 )
+_MAY_ABSORB = "If a covariate is a treatment, name it with --interest, so that no factor absorbs its effects."
 _ASSUMED = {
     None: "The factors are taken for confounders: what a treatment does through one of them is not found.",
     "confounded": "As you said, the factors are taken for confounders, however they go with the groups.",
@@ -52,10 +53,10 @@ def fit_findings(model: Fit) -> list[str]:
     if (variants := protected_variants(model)) is not None:
         named = f": {listing(variants, len(variants))}" if variants else ", as the factors explain none"
         sentences += [f"Protected {counted(len(variants), 'variant')}{named}.", LIMIT]
-    if isinstance(model, EffectsFit):
-        sentences += _effects(model) if model.interest else []
+    if isinstance(model, EffectsFit) and model.interest:
+        sentences += _effects(model)
     elif model.n_covariates:
-        sentences.append(_NOT_FOR_EFFECTS)
+        sentences.append(_MAY_ABSORB if isinstance(model, EffectsFit) else _NOT_FOR_EFFECTS)
     if model.on_boundary and not isinstance(model, EffectsFit):
         sentences.append(
             "The fit is on the boundary: some direction of the covariates or factors explains "

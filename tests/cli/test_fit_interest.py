@@ -44,7 +44,7 @@ def test_the_paper_s_fit_with_covariates_says_what_its_factors_are_not_for(fit):
     finished = fit("--noise", "shared")
     for told in (finished.out, finished.page):
         assert "use --interest" in told
-    assert "--interest" not in fit("--no-page").out
+    assert "false" not in fit("--no-page").out
 
 
 @pytest.mark.parametrize("model", ["linear", "mixed"])
