@@ -20,7 +20,8 @@ from lvreml.model.covariates import independent_subset
 from lvreml.model.result import Fit
 
 _BLOCK_VALUES = 2**19
-_PLINK_VIF, _PLINK_SCALES = 25, 2**18  # inside its limits of 50 and 2²⁰, which it applies to subsets too
+_PLINK_VIF, _PLINK_SCALES = 25, 500  # half of its limits, since it applies them to subsets too
+_QTLTOOLS_SCALES = 10_000  # it works in single precision, and beyond this silently drops the small columns
 
 
 def one_each(names: Iterable[str]) -> Iterable[tuple[str]]:
@@ -62,7 +63,7 @@ def write_covariates(path: Path, names: Names, values: Array, inputs: Inputs, pl
     if not plink:
         if inputs.table.places is not None and (spaced := _with_spaces(samples)):
             warn(f"QTLtools splits IDs at spaces, and will not match {listing(spaced, 3)}. Rename them.")
-        write_matrix(path, ("id", *samples), one_each(names), values.T)
+        write_matrix(path, ("id", *samples), one_each(names), _on_one_scale(values, _QTLTOOLS_SCALES).T)
         return
     genotypes = inputs.genotypes
     people = (genotypes and (genotypes.written or genotypes.samples)) or samples
@@ -95,10 +96,16 @@ def _within_plink_s_limits(names: Names, values: Array) -> tuple[Names, Array]:
         renamed[j] = f"{names[j]}_adjusted"
     if adjusted := [old for old, new in zip(names, renamed, strict=True) if old != new]:
         warn(f"For PLINK, covariates.tsv has only what {listing(adjusted)} adds to the other covariates.")
-    largest, least = (values**2).mean(axis=0).max(initial=1), values.var(axis=0).min(initial=1)
-    if largest > _PLINK_SCALES * least or PLINK_MISSING in values:
-        values = _standardised(values)
-    return distinct(renamed), values
+    return distinct(renamed), _on_one_scale(values, 1 if PLINK_MISSING in values else _PLINK_SCALES)
+
+
+def _on_one_scale(values: Array, widest: float) -> Array:
+    """Standardise the columns, if the size of one is over `widest` times the spread of another."""
+    largest, least = np.sqrt((values**2).mean(axis=0).max(initial=1)), values.std(axis=0).min(initial=1)
+    if largest <= widest * least:
+        return values
+    warn("The columns of covariates.tsv are standardised, since the next tool would misread their values.")
+    return _standardised(values)
 
 
 def _standardised(values: Array) -> Array:

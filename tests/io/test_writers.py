@@ -134,3 +134,21 @@ def test_plink_accepts_awkward_covariates_and_tests_the_same(lvreml_command, fil
     known = [*awkward.values(), finished.table("factors.tsv", index_col=0)]
     expected = [slope(Y.iloc[0], [g, *known]) for g in G]
     assert_allclose(finished.table("plink2.y.glm.linear")["BETA"], expected, rtol=1e-4)
+
+
+def test_qtltools_keeps_the_factors_beside_a_covariate_in_millions(lvreml_command, files, tmp_path):
+    reads = np.random.default_rng(1).normal(3e8, 5e7, 24)
+    pd.DataFrame({"reads": reads}, SAMPLES).to_csv(tmp_path / "z.csv")
+    flags = "--covariates", tmp_path / "z.csv", "--n-factors", 2, "--no-page"
+    finished = lvreml_command("fit", files / "e.bed.gz", *flags, out=tmp_path)
+    BED.to_csv(tmp_path / "e.bed", sep="\t", index=False)
+    run("bgzip", "e.bed", cwd=tmp_path)
+    run("bcftools", "view", "-Oz", "-o", "g.vcf.gz", files / "g.vcf", cwd=tmp_path)
+    for name in ("g.vcf.gz", "e.bed.gz"):
+        run("tabix", name, cwd=tmp_path)
+    inputs = "--vcf", "g.vcf.gz", "--bed", "e.bed.gz", "--cov", "covariates.tsv"
+    run("QTLtools", "cis", *inputs, "--nominal", "1", "--out", "q.txt", cwd=tmp_path)
+    known = np.c_[np.ones(24), reads / 1e8, finished.table("factors.tsv", index_col=0)]
+    residual = Y.iloc[0] - known @ np.linalg.lstsq(known, Y.iloc[0])[0]
+    found = pd.read_csv(tmp_path / "q.txt", sep=" ", header=None)
+    assert found.iloc[0, 13] == pytest.approx(slope(residual, G[:1]), rel=1e-3)

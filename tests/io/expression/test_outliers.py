@@ -51,8 +51,9 @@ def test_a_sample_of_the_usual_size_that_is_most_of_the_variance_is_named(fit):
 def test_one_gene_is_named_though_values_are_negative_and_its_remedy_works(fit, times, message):
     odd = Y.assign(**{"MT-CO1": times * np.random.default_rng(1).normal(size=30)})
     with pytest.warns(LvremlWarning, match=f"MT-CO1.*{message}.*--scale"):
-        fit(odd)
+        fit(odd, noise="shared")
     fit(odd, scale=True)
+    fit(odd)
 
 
 def test_compare_and_map_name_the_gene_too(lvreml_command, tmp_path):
