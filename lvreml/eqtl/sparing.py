@@ -140,15 +140,28 @@ def _chance_slopes(loadings: Array, effects: Array, N: int, inflation: float) ->
 
     Both are in standard errors. Targets that follow a factor would pull the slopes their way, so the search
     starts from the test without factors, gives targets no weight, and stays within what chance can give.
+    If it runs into that bound, the variant acts through a factor, and gets only a typical chance overlap.
     """
     p = loadings.shape[1]
-    r_squared = scipy.special.betainccinv(p / 2, (N - p) / 2, _BY_CHANCE) if p else 0.0
-    longest = np.sqrt(inflation * r_squared / (1 - r_squared))
-    slopes, residuals = np.zeros(p), effects / np.sqrt(1 + inflation * column_squares(loadings.T) / N)
+    for tail in (_BY_CHANCE, 0.5):
+        r_squared = scipy.special.betainccinv(p / 2, (N - p) / 2, tail) if p else 0.0
+        longest = np.sqrt(inflation * r_squared / (1 - r_squared))
+        slopes = _robust_slopes(loadings, effects, N / inflation, longest)
+        if np.linalg.norm(slopes) < 0.999 * longest:
+            break
+    return slopes
+
+
+def _robust_slopes(loadings: Array, effects: Array, penalty: float, longest: float) -> Array:
+    """Use Tukey's biweight. The `penalty` is one over the variance that chance gives each slope."""
+    slopes, residuals = (
+        np.zeros(loadings.shape[1]),
+        effects / np.sqrt(1 + column_squares(loadings.T) / penalty),
+    )
     for _ in range(_MOST_STEPS):
         weighted = loadings * np.maximum(1 - (residuals / _BIWEIGHT) ** 2, 0)[:, None] ** 2
         before = slopes
-        slopes = _ridge(weighted.T @ loadings, weighted.T @ effects, N / inflation, longest)
+        slopes = _ridge(weighted.T @ loadings, weighted.T @ effects, penalty, longest)
         residuals = effects - loadings @ slopes
         if np.linalg.norm(slopes - before) < _SETTLED:
             break

@@ -13,7 +13,7 @@ from lvreml.model.genotype_pcs import mean_filled
 
 MOST_VARIANTS = 50_000
 _FROM_A_CHROMOSOME = 5_000
-_PERIOD = 99_991  # bases; no round number, so that evenly spaced variants do not all fall between stretches
+_PERIOD = 249_989  # bases: wide enough for an index to skip, and not round, as evenly spaced variants may be
 _LONGEST_CHROMOSOME = 2**30
 _COMMON = 0.05  # rarer alleles say little, and make a few pairs look close
 
