@@ -6,9 +6,8 @@ from scipy import special
 from lvreml.base.errors import warn
 from lvreml.base.types import Array
 from lvreml.base.wording import counted
+from lvreml.model.effects.gene_tests import q_values
 
-FALSE_DISCOVERY_RATE = 0.05
-"""At which the scan's summary and the comparison's metrics count discoveries."""
 LEAST_NULL_SHARE = 0.1
 """Where nearly every gene has an effect, an estimate near 0 would make any p-value significant."""
 SMALLEST = float(np.finfo(np.float64).tiny)
@@ -42,18 +41,6 @@ def probability_columns(log_p: Array, n_tests: int) -> dict[str, Array]:
         warn(f"{counted(clipped, 'p-value')} fell below {SMALLEST:.1e} and show as that; see neg_log10_p.")
     p = np.maximum(np.exp(log_p), SMALLEST)
     return {"p_value": p, "neg_log10_p": 0.0 - log_p / np.log(10), "q_value": q_values(p, n_tests)}
-
-
-def q_values(p: Array, n_tests: int) -> Array:
-    """Return Benjamini-Hochberg adjusted values, where `p` are the smallest of `n_tests` p-values.
-
-    The tests that were not kept could only lower these, so they are exact or conservative.
-    """
-    order = slice(None) if (p[:-1] <= p[1:]).all() else np.argsort(p, kind="stable")
-    scaled = p[order] * n_tests / np.arange(1, len(p) + 1)
-    q = np.empty(len(p))
-    q[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1)
-    return q
 
 
 def null_share(p: Array) -> float:

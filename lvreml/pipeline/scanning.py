@@ -15,7 +15,6 @@ from lvreml.base.wording import counted, listing
 from lvreml.eqtl.association import cis_selector
 from lvreml.eqtl.background import kernel_root, known_of
 from lvreml.eqtl.factor_genetics import canonical_blocks
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.eqtl.pairs import Selector, nearest_rows
 from lvreml.eqtl.scan_model import ScanModel, is_distant
 from lvreml.eqtl.scanner import Scanner, ScanResult, ScanSettings
@@ -26,6 +25,7 @@ from lvreml.io.samples.sample_map import MAP_COPY
 from lvreml.io.stored.atomic import read_json
 from lvreml.io.stored.left_out import LeftOut, stored
 from lvreml.io.text_output import write_frame
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE
 from lvreml.model.result import Fit
 from lvreml.model.transforms import densified
 from lvreml.parallel.blas import own_threads

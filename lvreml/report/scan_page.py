@@ -9,8 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from lvreml.base.types import Array
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.genome import chromosome_names
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE
 from lvreml.pipeline.scanning import ScanRun
 from lvreml.report.blocks import Bullets, Page, Picture, Section, Table, footer, notices
 from lvreml.report.drawing import COLOURS, GREY, short

@@ -5,8 +5,9 @@ from numbers import Real
 
 from lvreml.base.checks import as_count, as_share, require_choice
 from lvreml.base.errors import InputError
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, LEAST_NULL_SHARE
+from lvreml.eqtl.p_values import LEAST_NULL_SHARE
 from lvreml.eqtl.scanner import MIN_MAF, ScanSettings
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE
 from lvreml.model.gene_noise import NOISES
 
 _LEAST_PERMUTATIONS = 20

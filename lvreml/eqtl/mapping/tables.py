@@ -12,9 +12,10 @@ from lvreml.eqtl.mapping.batch import BatchResult
 from lvreml.eqtl.mapping.beta_null import LeastP
 from lvreml.eqtl.mapping.groups import Units
 from lvreml.eqtl.mapping.settings import MapSettings
-from lvreml.eqtl.p_values import SMALLEST, null_share, q_values
+from lvreml.eqtl.p_values import SMALLEST, null_share
 from lvreml.eqtl.structure import Structure
 from lvreml.genome import strands, tss
+from lvreml.model.effects.gene_tests import q_values
 
 _FIRST = ("gene", "variant", "n_variants", "beta", "se", "p_value", "gene_p_value", "q_value", "p_threshold")
 _LAST = (

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE
 from lvreml.harness.metrics import discoveries, gene_counts, likelihood, precision, recovery, responses
 from lvreml.harness.metrics.metric import Limit, Metric
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE
 
 _FALSE_DISCOVERIES = Limit("liberal", FALSE_DISCOVERY_RATE, slack=1e-2, gross=0.1)
 _pair_rate = partial(Metric, task="eqtl", needs_truth=True)

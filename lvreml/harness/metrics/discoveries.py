@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.types import Array
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.harness.methods import PairTest, Skip
 from lvreml.harness.metrics import pair_blocks
 from lvreml.harness.metrics.metric import Evaluation
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE, q_values
 
 
 def rate(name: str, evaluation: Evaluation) -> float:

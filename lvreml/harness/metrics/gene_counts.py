@@ -11,12 +11,12 @@ import numpy as np
 
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.genome import chromosome_names
 from lvreml.harness.datasets import Dataset, Prepared, prepare
 from lvreml.harness.methods import Skip
 from lvreml.harness.metrics import pair_blocks
 from lvreml.harness.metrics.metric import Evaluation
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE, q_values
 
 SHUFFLES = 20
 _STRETCHES = 10

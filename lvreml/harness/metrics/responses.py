@@ -5,12 +5,12 @@ from scipy import special
 
 from lvreml.base.arrays import column_squares
 from lvreml.base.types import Array
-from lvreml.eqtl.p_values import FALSE_DISCOVERY_RATE, q_values
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods import Skip
 from lvreml.harness.methods.spans import basis, beyond
 from lvreml.harness.metrics.discoveries import average_precision, matched_cut
 from lvreml.harness.metrics.metric import Evaluation
+from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE, q_values
 
 
 def power(evaluation: Evaluation) -> float:
