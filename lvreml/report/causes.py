@@ -30,12 +30,16 @@ def cause_lines(verdict: Stored) -> Iterator[str]:
     """Yield the wrong results and then the missing ones: the fault, its inputs, and its smallest case."""
     traced = set()
     for kind, heading in _HEADINGS.items():
-        for i, cause in enumerate(causes := _of_kind(verdict, kind), 1):
+        for i, cause in enumerate(_of_kind(verdict, kind), 1):
             if i == 1:
                 yield from ("", heading.format(verdict["implementation"]))
             yield f"{i}. {_sentence(_what(cause))}"
             yield from (f"   {line}" for line in _advice(cause))
-            yield f"   For {_inputs(cause, causes)}: {_how_many(cause)}."
+            yield (
+                f"   For {cause['inputs']}: {_how_many(cause)}."
+                if cause["inputs"]
+                else f"   In {_how_many(cause)}."
+            )
             if kind == "wrong":
                 yield f"   Breaks: {', '.join(cause['claims'])}."
             yield f"   Smallest case: {cause['explanation']}"
@@ -71,7 +75,7 @@ def coverage_lines(verdict: Stored) -> Iterator[str]:
 def last_word(verdict: Stored, records: Sequence[Stored]) -> str:
     """Say why the implementation fails, and what it seems to have done."""
     wrong, missing = (_of_kind(verdict, kind) for kind in _HEADINGS)
-    reasons = [_what_and_where(cause, wrong) for cause in wrong]
+    reasons = [_what_and_where(cause) for cause in wrong]
     if missing:
         answered = not wrong and any(one["cases"] > one["failures"] for one in _own(verdict, records))
         right = "every model that it returned was right, but it gave " if answered else ""
@@ -102,14 +106,10 @@ def verdict_blocks(verdict: Stored, records: Sequence[Stored]) -> list[Block]:
     if all(one["inputs"] for one in wrong if one["function"] == SOLVER):
         right = f"Apart from the inputs of the next line, every model satisfies every claim. {right}"
     points = [("Right.", right)]
-    faults = "; ".join(f"{_what_and_where(one, wrong)} (breaks {listing(one['claims'], 2)})" for one in wrong)
+    faults = "; ".join(f"{_what_and_where(one)} (breaks {listing(one['claims'], 2)})" for one in wrong)
     points += [("Wrong.", _sentence(faults))] if wrong else []
     points += [("Missing.", f"No result for {_all_inputs(missing)}.")] if missing else []
-    rows = [
-        [one["kind"], _where(one, some), _how_many(one), one["explanation"]]
-        for some in (wrong, missing)
-        for one in some
-    ]
+    rows = [[one["kind"], _where(one), _how_many(one), one["explanation"]] for one in wrong + missing]
     return [Points(points), Table(["Result", "Inputs", "How often", "Smallest case"], rows)]
 
 
@@ -129,9 +129,9 @@ def _what(cause: Stored) -> str:
     return f"{cause['function']}: {fault}" if fault and cause["function"] != SOLVER else fault
 
 
-def _what_and_where(cause: Stored, causes: Sequence[Stored]) -> str:
+def _what_and_where(cause: Stored) -> str:
     if not _what(cause):
-        return f"wrong results for {_where(cause, causes)}"
+        return f"wrong results for {_where(cause)}"
     return f"{_what(cause)}, for {cause['inputs']}" if cause["inputs"] else _what(cause)
 
 
@@ -151,19 +151,14 @@ def _sentence(text: str) -> str:
     return f"{text[0].upper() if word.isascii() and word.isalpha() else text[0]}{text[1:].rstrip('.')}."
 
 
-def _inputs(cause: Stored, causes: Sequence[Stored]) -> str:
-    alone = sum(other["function"] == cause["function"] for other in causes) == 1
-    return cause["inputs"] or ("any input" if alone and not cause["successes"] else "various inputs")
-
-
-def _where(cause: Stored, causes: Sequence[Stored]) -> str:
+def _where(cause: Stored) -> str:
     if cause["function"] == SOLVER:
-        return _inputs(cause, causes)
+        return cause["inputs"] or ("some inputs" if cause["successes"] else "any input")
     return f"{cause['function']}, with {cause['inputs']}" if cause["inputs"] else cause["function"]
 
 
 def _all_inputs(causes: Sequence[Stored]) -> str:
-    return "; ".join(_where(cause, causes) for cause in causes)
+    return "; ".join(map(_where, causes))
 
 
 def _how_many(cause: Stored) -> str:

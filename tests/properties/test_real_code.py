@@ -72,7 +72,9 @@ def test_a_fault_on_real_data_is_caught_and_replays(fault):
     planned = [
         recipe for recipe in ordinary_recipes(240, SMALL, 0) if getattr(recipe, field) not in (0, "float64")
     ]
-    found = findings(solver, [BY_NAME["covariance-maximum"]], BRIEF[:5] + planned, takes_data=True)
+    found = findings(
+        solver, [BY_NAME["covariance-maximum"]], BRIEF[:5] + planned, shrink=True, takes_data=True
+    )
     assert described(found)[0][1] == kind
     stored = Case.from_json(found.causes[0].example.counterexample.to_json())
     assert not replay(found.implementation, BY_NAME["covariance-maximum"], stored).passed

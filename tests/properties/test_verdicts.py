@@ -1,6 +1,7 @@
 """The verdict on a solver with one plain fault names that fault, its step, and inputs that bear it out."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -183,12 +184,26 @@ def test_repeats_tell_state_from_chance_and_from_a_plain_fault(make, repeat):
 
 def test_refusals_in_the_same_words_are_parted_by_their_inputs():
     def solver(C, Z, p):
-        if len(C) < 3:
+        if not p:
             raise np.linalg.LinAlgError("too hard")
         return NO_MODEL["refuses the boundary"](C, Z, p)
 
     found = examine([Implementation("mine", solver)], CLAIMS[:1], plan(80, max_n=SMALL))[0]
-    assert sorted(cause.inputs.name for cause in found.causes) == ["boundary", "n<3"]
+    assert [cause.inputs.name for cause in found.causes] == ["p=0", "boundary"]
+
+
+def test_inputs_that_only_go_along_with_a_fault_are_not_named():
+    """Several covariates make the boundary likely, and are seldom of unit length."""
+    solver = Implementation("mine", only(lambda C, Z, p: Z.shape[1] == 3, WRONG_NUMBERS["half the noise"]))
+    [cause] = examine([solver], DEFINING[-1:], plan(80, max_n=SMALL))[0].causes
+    assert cause.inputs is None and str(cause.example.counterexample) == "n=4, d=3, p=0"
+
+
+def test_a_lone_failure_that_was_not_shrunk_names_no_inputs():
+    solver = Implementation("mine", only(lambda C, Z, p: len(C) == 70, WRONG_NUMBERS["half the noise"]))
+    planned = [*PLANNED[:-1], replace(PLANNED[-1], layout="column-major")]
+    [cause] = examine([solver], DEFINING, planned, shrink=False)[0].causes
+    assert cause.inputs is None
 
 
 def test_two_faults_are_named_each_with_its_own_inputs():

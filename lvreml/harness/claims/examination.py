@@ -3,14 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 from lvreml.harness.claims.catalogue import Claim
 from lvreml.harness.claims.causes import Cause, causes
 from lvreml.harness.claims.diagnosis import diagnosis
 from lvreml.harness.claims.facts import Facts
-from lvreml.harness.claims.failures import Failure
-from lvreml.harness.claims.faults import Step
+from lvreml.harness.claims.faults import Failure, Step
 from lvreml.harness.claims.outcome import Outcome, Stored
 from lvreml.harness.claims.repeats import Repeat, repeated
 from lvreml.harness.claims.shrinking import Shrinker
@@ -104,11 +102,13 @@ class Examination:
         self.counts.update({"cases": 1, "proved": trial.proved, "left out": left_out})
 
     def findings(self, shrink: bool) -> Findings:
-        shrinker = Shrinker(self.implementation, shrink and not self._hung())
+        hung = any(outcome.failure and outcome.failure.ending == "hung" for outcome in self.outcomes)
+        shrinker = Shrinker(self.implementation, shrink, hung)
         found = list(self._causes(shrinker))
-        outcomes = shrinker.outcomes(self.outcomes, [cause.example for cause in found])
+        for cause in found:
+            self._offer_to_claims(cause, shrinker)
         hint = ""
-        if any(cause.function == SOLVER for cause in found) and not (shrinker.hung or self._hung()):
+        if any(cause.function == SOLVER for cause in found) and not shrinker.hung:
             hint = diagnosis(self.implementation)
             found = [_from_the_data(cause) if hint else cause for cause in found]
             found = self._repeated(found) if shrink and not hint else found
@@ -117,7 +117,7 @@ class Examination:
         enough = cases - left_out >= FEWEST_LEFT * cases
         return Findings(
             self.implementation,
-            [replace(outcome, finished=not self.over, enough=enough) for outcome in outcomes],
+            [replace(outcome, finished=not self.over, enough=enough) for outcome in self.outcomes],
             found,
             hint,
             cases,
@@ -127,25 +127,29 @@ class Examination:
             self.counts["proved"],
         )
 
-    def _hung(self) -> bool:
-        return any(outcome.failure and outcome.failure.ending == "hung" for outcome in self.outcomes)
-
     def _causes(self, shrinker: Shrinker) -> Iterator[Cause]:
-        """Wrong models, wrong choices of p and missing results have nothing to do with each other."""
-        grouped = partial(causes, self.implementation.name, shrink=shrinker.failure)
+        """Wrong models and missing results have nothing to do with each other."""
         functions = sorted(self.failures, key=lambda name: (name != SOLVER, name))
+        wrong = {name: [bad for bad in self.failures[name] if bad.measure.wrong] for name in functions}
         for function in functions:
-            wrong = [bad for bad in self.failures[function] if bad.measure.wrong]
-            yield from grouped([bad for bad in wrong if bad.output != "p"], self.successes[function])
-            for_rho = [traits for traits in self.successes[function] if "rho" in traits.kinds]
-            yield from grouped([bad for bad in wrong if bad.output == "p"], for_rho)
+            yield from causes(wrong[function], self.successes[function], shrinker)
         for function in functions:
-            answered = self.successes[function] + [
-                bad.traits for bad in self.failures[function] if bad.measure.wrong
-            ]
+            answered = self.successes[function] + [bad.traits for bad in wrong[function]]
             # To come to no factors for a ρ is not to accept p = 0.
             answered = [traits for traits in answered if traits.p or "rho" not in traits.kinds]
-            yield from grouped([bad for bad in self.failures[function] if not bad.measure.wrong], answered)
+            missing = [bad for bad in self.failures[function] if not bad.measure.wrong]
+            yield from causes(missing, answered, shrinker)
+
+    def _offer_to_claims(self, cause: Cause, shrinker: Shrinker) -> None:
+        """Make a cause's smallest case the counterexample of each claim that it fails, if it is no larger."""
+        case = cause.example.counterexample
+        assert case is not None
+        trial = Trial(self.implementation, Facts(case, self.implementation.precision))
+        for i, outcome in enumerate(self.outcomes):
+            known, failure = outcome.counterexample, outcome.failure
+            smaller = known and len(case.C) <= len(known.C)
+            if failure and smaller and (measure := shrinker.fails_alike(outcome.claim, trial, failure)):
+                self.outcomes[i] = outcome.refuted_by(case, measure)
 
     def _repeated(self, found: list[Cause]) -> list[Cause]:
         """Repeat the call of each cause, and make one cause of those whose input does not decide them."""

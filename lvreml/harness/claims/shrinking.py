@@ -1,20 +1,18 @@
-"""Make counterexamples as small and as plain as they go.
+"""Make a failing case as small and as plain as it goes.
 
-The cases of real size do not come from Hypothesis, so its shrinker cannot serve. This one works on recipes,
-and shares each costly trial among all the claims that failed.
+The cases of real size do not come from Hypothesis, so its shrinker cannot serve. This one works on recipes.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from lvreml.harness.claims.cases import Recipe
 from lvreml.harness.claims.catalogue import Claim
 from lvreml.harness.claims.facts import Facts
-from lvreml.harness.claims.failures import Failure
-from lvreml.harness.claims.outcome import Outcome
+from lvreml.harness.claims.faults import Failure
 from lvreml.harness.claims.trial import Implementation, Measure, Trial
 
-_MOST_TRIALS = 500  # for each cause, and for all the claims together
+_MOST_TRIALS = 500  # for each cause
 _PLAINEST = Recipe(0, 0, 2, "decaying", 0.3, 1.0, 1.0, 1.0, True, 0)
 _TRAITS = (
     "scale",
@@ -38,79 +36,38 @@ _SEEDS = range(3)  # a fault may show in only some of the cases of a size
 
 
 class Shrinker:
-    """It leaves everything as it is unless `active`, and after a hang, when a try may cost the time limit."""
+    """It tries nothing unless `active`, nor after a hang, when each try may cost the time limit."""
 
-    def __init__(self, implementation: Implementation, active: bool) -> None:
-        self.implementation, self.active, self.hung = implementation, active, False
+    def __init__(self, implementation: Implementation, active: bool, hung: bool) -> None:
+        self.implementation, self.active, self.hung = implementation, active and not hung, hung
 
-    def failure(self, failure: Failure, accepts: Callable[[Failure], bool]) -> Failure:
-        """Return the smallest failure of the same claim that the test accepts."""
+    def smallest(self, failure: Failure, kind: str, named: Iterable[str]) -> Failure:
+        """Return the smallest failure of the same claim that still shows this kind of fault.
+
+        It keeps out of the inputs that are `named` for earlier causes, or it could become one of those.
+        """
+        avoided = [name for name in named if not failure.traits.among([name])]
         claim, tried = failure.claims[0], set[Recipe]()
-
-        def smaller(best: Failure) -> Iterator[Failure]:
-            for trial in self._trials(best.recipe, tried):
-                if measure := self._failing(claim, trial, best.measure):
-                    yield Failure.of(trial, claim, measure)
-
-        while found := next(filter(accepts, smaller(failure)), None):
-            failure = found
+        candidates = _simpler(failure.recipe)
+        while self.active and len(tried) < _MOST_TRIALS and (recipe := next(candidates, None)):
+            if recipe in tried or _complexity(recipe) >= _complexity(failure.recipe):
+                continue
+            tried.add(recipe)
+            trial = Trial(self.implementation, Facts(recipe.build(), self.implementation.precision))
+            if measure := self.fails_alike(claim, trial, failure.measure):
+                smaller = Failure.of(trial, claim, measure)
+                if smaller.shows(kind) and not smaller.traits.among(avoided):
+                    failure, candidates = smaller, _simpler(recipe)
         return failure
 
-    def outcomes(self, outcomes: Sequence[Outcome], examples: Sequence[Outcome]) -> list[Outcome]:
-        """Give each failed outcome its smallest counterexample. Those of `examples` are tried first."""
-        best, tried = list(outcomes), set[Recipe]()
-        if not self.active:
-            return best
-        for example in examples:
-            self._share(self._trial(_recipe(example)), best)
-        for i in range(len(best)):
-            start = None
-            while best[i].failure and _recipe(best[i]) != start:
-                start = _recipe(best[i])
-                for trial in self._trials(start, tried):
-                    self._share(trial, best)
-                    if _recipe(best[i]) != start:
-                        break
-        return best
-
-    def _share(self, trial: Trial, outcomes: list[Outcome]) -> None:
-        """Make this case the counterexample of each outcome that it fails and is simpler for."""
-        assert trial.case.recipe is not None
-        for i, outcome in enumerate(outcomes):
-            simpler = outcome.failure and _complexity(trial.case.recipe) < _complexity(_recipe(outcome))
-            if (
-                simpler
-                and outcome.failure
-                and (measure := self._failing(outcome.claim, trial, outcome.failure))
-            ):
-                outcomes[i] = outcome.refuted_by(trial.case, measure)
-
-    def _trials(self, recipe: Recipe, tried: set[Recipe]) -> Iterator[Trial]:
-        for candidate in _simpler(recipe):
-            if self.hung or not self.active or len(tried) >= _MOST_TRIALS:
-                return
-            if candidate not in tried and _complexity(candidate) < _complexity(recipe):
-                tried.add(candidate)
-                yield self._trial(candidate)
-
-    def _trial(self, recipe: Recipe) -> Trial:
-        return Trial(self.implementation, Facts(recipe.build(), self.implementation.precision))
-
-    def _failing(self, claim: Claim, trial: Trial, like: Measure) -> Measure | None:
-        """Return the claim's measure, if it fails as it did before."""
-        measure = claim.check(trial) if trial.facts.within_precision and not self.hung else None
-        self.hung |= bool(measure and measure.ending == "hung")
-        return measure if measure and _fails_alike(measure, like) else None
-
-
-def _recipe(outcome: Outcome) -> Recipe:
-    assert outcome.counterexample is not None and outcome.counterexample.recipe is not None
-    return outcome.counterexample.recipe
-
-
-def _fails_alike(measure: Measure, failure: Measure) -> bool:
-    """A wrong number must not shrink into an unrelated crash."""
-    return measure.ratio > 1 and (measure.answered, measure.ending) == (failure.answered, failure.ending)
+    def fails_alike(self, claim: Claim, trial: Trial, before: Measure) -> Measure | None:
+        """Return the claim's measure, if it fails as before: a wrong number must not shrink into a crash."""
+        measure = claim.check(trial) if self.active and trial.facts.within_precision else None
+        if measure is None or measure.ratio <= 1:
+            return None
+        if measure.ending == "hung":
+            self.active, self.hung = False, True
+        return measure if (measure.answered, measure.ending) == (before.answered, before.ending) else None
 
 
 def _complexity(recipe: Recipe) -> tuple[int, ...]:
