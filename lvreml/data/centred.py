@@ -16,7 +16,6 @@ from lvreml.base.types import Array, Matrix
 from lvreml.base.wording import counted
 from lvreml.data.bands import ALL, Band, band_of
 from lvreml.data.covariance import Downdated
-from lvreml.data.one_pass_sums import raw_sums
 from lvreml.parallel.threads import in_threads
 
 CENTRINGS = ("both", "samples")
@@ -53,7 +52,6 @@ class Data:
         self.implicit = True
         self.precision: type[np.floating] = np.float64
 
-        self._raw_sums = raw_sums(Y) if isinstance(Y, np.ndarray) and Y.flags.forc else None
         means = self._finite_means()
         if scale:
             self._scale_genes(means)
@@ -154,7 +152,7 @@ class Data:
 
     def _finite_means(self) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
-            means = (self._raw_sums.genes if self._raw_sums else self._gene_sums()) / self.n
+            means = self._gene_sums() / self.n
         if not np.isfinite(means).all():
             gene = int(np.argmin(np.isfinite(means)))
             raise not_finite("Y", int(np.argmin(np.isfinite(self._gene(gene)))), gene)
@@ -171,7 +169,8 @@ class Data:
         self.weight = np.divide(1, spread, out=np.zeros(self.width), where=varies)
 
     def _centre(self) -> None:
-        (squares, sample_sums), mass = self._totals(), self.emphasis @ self.emphasis
+        gene_squares, sample_sums = self._sums()
+        squares, mass = gene_squares.sum(), self.emphasis @ self.emphasis
         if self.center is not None:
             self.sample_mean = sample_sums / mass
         centred = squares - mass * (self.sample_mean @ self.sample_mean)
@@ -186,16 +185,6 @@ class Data:
             raise refusal_of_y("has no variation left after centring. Pass genes that differ among samples.")
         self.trace = float(centred / self.m)
         self.roundoff = float(np.sqrt(raw_total / centred)) if self.implicit else 1.0
-
-    def _totals(self) -> tuple[float, Array]:
-        """Return Ỹ's sum of squares and its samples' emphasised sums, with no pass if the means are small."""
-        if (raw := self._raw_sums) and self._unweighted():
-            with np.errstate(over="ignore"):
-                means = self.n * float(self.offset @ self.offset)
-            if means < raw.squares / 2 < np.inf:
-                return raw.squares - means, raw.samples - self.offset.sum()
-        squares, sample_sums = self._sums()
-        return squares.sum(), sample_sums
 
     def _unweighted(self) -> bool:
         return bool((self.weight == 1).all() and (self.emphasis == 1).all())
