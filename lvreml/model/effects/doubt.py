@@ -14,7 +14,7 @@ QUESTION = "Were the groups balanced: either randomised, or collected and handle
 _MOST_LOST, _MOST_LOST_OF_ALL = 0.45, 0.05  # of the genes that were found, and of all genes
 _FEWEST_LOST = 10
 _FEW_SAMPLES = 40
-_MOST_IF_BROAD, _MOST_OVERLAP = 0.35, 0.65  # R², beyond what chance gives
+_MOST_IF_BROAD, _MOST_OVERLAP = 0.45, 0.65  # R², beyond what chance gives
 _TOP_GENES = 15
 
 

@@ -137,7 +137,7 @@ def effects_fit(
         norm_factors=2**found.shift if log_cpm else None,
         assume=assume,
         genes_found={term: experiment.counts(term, found) for term in design.tested},
-        responses=found.design.protected.shape[1] - design.protected.shape[1],
+        responses=experiment.responses(found),
     )
 
 

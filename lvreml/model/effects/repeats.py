@@ -11,7 +11,6 @@ import scipy
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import listing
-from lvreml.model.effects.design import Design
 from lvreml.model.effects.overlap import Factors
 
 _MOST_SAMPLES = 2000
@@ -21,9 +20,9 @@ _LIMITS = {1.5: 0.2, 3.0: 0.03}
 samples stay under, when 3/n is added. The less clear ones also arise among tumours of one kind."""
 
 
-def refuse_repeats(found: Factors, design: Design, samples: Names | None) -> None:
+def refuse_repeats(found: Factors, samples: Names | None) -> None:
     """Raise an error that names them, if there are enough repeats to make the test liberal."""
-    data = found.data
+    data, design = found.data, found.design
     if data.n > min(_MOST_SAMPLES, data.m // 2) or found.whole.problem.size < 3:
         return
     correlations = _partial_correlations(found.whole.problem.covariance.dense(), design.excluded)

@@ -17,6 +17,7 @@ from lvreml.model.effects.responses import beyond_chance, flat_in_a_group, witho
 
 ASSUMPTIONS = ("balanced", "confounded")
 _QUIET = 0.2  # the q-value above which a gene counts as not responding
+_ROOM_FOR_BOTH = 10  # degrees of freedom
 _HARDLY_ANY = 0.05  # of the genes that are found without factors
 _FEWEST_QUIET, _LEAST_QUIET_SHARE = 200, 0.1
 
@@ -29,7 +30,7 @@ class Experiment:
         found = without_responses(learner.learn, design, flat_in_a_group)
         self.counted = (with_marker_factor(found) if learner.target == "auto" else None) or found
         """The factors of all genes that vary clearly within the groups."""
-        refuse_repeats(found, design, learner.plain.expression.samples)
+        refuse_repeats(found, learner.plain.expression.samples)
 
     def factors(self, assume: str | None) -> Factors:
         """Return the factors under an assumption. Without one, ask where it cannot be done without."""
@@ -41,6 +42,10 @@ class Experiment:
     def counts(self, term: str, found: Factors) -> tuple[int, int]:
         """Return the number of genes that are found for a term, without the factors and with them."""
         return int(self._found(term, self.no_factors).sum()), int(self._found(term, found).sum())
+
+    def responses(self, found: Factors) -> int:
+        """Return how many patterns were taken for the strength of a response."""
+        return found.design.protected.shape[1] - self.design.protected.shape[1]
 
     def inflation(self, found: Factors) -> float:
         """Return the median gene's |z| for the treatment, over what it would be with no effects."""
@@ -57,8 +62,13 @@ class Experiment:
 
     @cached_property
     def confounded(self) -> Factors:
-        """Whatever varies in every group is a confounder, however closely it goes with the treatment."""
-        return (self._completed if self.learner.target == "auto" else None) or self.counted
+        """Whatever varies in every group is a confounder, however closely it goes with the treatment.
+
+        An uneven response makes its genes noisy. With few samples, they cannot afford a weak factor too.
+        """
+        cramped = self.responses(self.counted) and self.counted.freedom < _ROOM_FOR_BOTH
+        may_add = self.learner.target == "auto" and not cramped
+        return (self._completed if may_add else None) or self.counted
 
     @cached_property
     def balanced(self) -> Factors:
