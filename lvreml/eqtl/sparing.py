@@ -20,7 +20,7 @@ from lvreml.model.genotype_pcs import mean_filled
 
 _LEVEL = 0.01  # over all variants, by Bonferroni's rule
 _FEWEST_CARRIERS = 5  # in effect: with fewer, a factor that is one odd sample would explain the variant
-_BY_CHANCE = 1e-3  # the tail of overlaps that chance is not credited with
+_BY_CHANCE = 1e-5  # the tail of overlaps that chance is not credited with; hotspots are picked for large ones
 _BIWEIGHT = 3.5  # standard errors, beyond which a gene counts as a target
 _MOST_OVERLOOKED, _MARGIN = 10, 1.1
 _MOST_STEPS, _SETTLED = 50, 1e-9
