@@ -127,7 +127,7 @@ def with_residuals() -> Rivals:
     places = pd.DataFrame({"#chr": 1, "start": range(Y.shape[1]), "end": range(1, Y.shape[1] + 1)})
     places["gene_id"] = "gene" + places["end"].astype(str)
     places.join(pd.DataFrame(Y.T.round(5)).add_prefix("s")).to_csv("genes.bed", sep="\t", index=False)
-    plain = partial(lvreml, "fit", "genes.bed", "--n-factors", count(60))
+    plain = partial(lvreml, "fit", "genes.bed", "--noise", "shared", "--n-factors", count(60))
     return Rivals(partial(plain, "--residuals", "--out", "residuals"), plain)
 
 
@@ -144,7 +144,7 @@ def cell_fit(n: int, peer: bool = False) -> partial[float]:
     genes, p = size(2000), count(50)
     if python:
         return partial(run, python, "-c", _SCANPY, genes, p)
-    flags = "--precision", "single", "--format", "parquet", "--no-page"
+    flags = "--noise", "shared", "--precision", "single", "--format", "parquet", "--no-page"
     return partial(lvreml, "fit", file, "--top-genes", genes, "--n-factors", p, *flags)
 
 

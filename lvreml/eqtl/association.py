@@ -14,7 +14,7 @@ from lvreml.base.types import Array, Matrix, MatrixLike, Names
 from lvreml.base.wording import counted, listing
 from lvreml.eqtl.background import columns_of, factors_of, kernel_root, known_of, traits
 from lvreml.eqtl.pairs import Selector, aligned_positions, nearest_variant, variant_blocks, within_window
-from lvreml.eqtl.scan_model import ScanModel, is_distant
+from lvreml.eqtl.scan_model import ScanModel
 from lvreml.eqtl.scanner import MIN_MAF, Scanner, ScanSettings
 from lvreml.eqtl.structure import given_kinship, structure_of_arrays
 from lvreml.genome import check_units, chromosome_names
@@ -126,11 +126,9 @@ def scan(
         adjusted = ScanModel.of(known_of(fit, n), nothing, kernel_root(fit, n, samples), further)
     R = given_kinship(kinship, samples, n, None if rows is None else unwrap(rows, "kinship").values.ravel())
     structure = structure_of_arrays(dosages.values, variants, adjusted.known, R, samples)
+    learnt = isinstance(fit, Fit) and fit.n_factors > 0
     adjusted = adjusted.with_structure(structure)
-    if isinstance(fit, Fit) and fit.n_factors:
-        adjusted = adjusted.with_sample_mean(values)
-    if is_distant(window if select else None):
-        adjusted = adjusted.sparing_hotspots(values, blocks)
+    adjusted = adjusted.for_pairs(values, window if select else None, blocks, learnt)
     for note in adjusted.notes:
         warn(note)
     scanner = Scanner(values, adjusted, settings, chromosomes)

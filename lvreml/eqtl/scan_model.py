@@ -22,11 +22,6 @@ _LEAST_FREEDOM = 8
 _ALL_VARIANTS = 0.9  # of their variance: a kernel that spans so much is a kinship itself
 
 
-def is_distant(window: float | str | None) -> bool:
-    """Say whether a scan with this window, or with None of all pairs, looks for trans effects."""
-    return window is None or (not isinstance(window, str) and window > _FARTHEST_CIS)
-
-
 @dataclass(frozen=True)
 class ScanModel:
     """Each array has a row for each sample."""
@@ -73,17 +68,26 @@ class ScanModel:
         note = "The kinship is the mixed model's random effect, so the fit's factors are covariates."
         return replace(model, factors=self.root, root=self.root[:, :0], notes=(*self.notes, note))
 
-    def with_sample_mean(self, Y: Array) -> "ScanModel":
+    def for_pairs(
+        self, Y: Array, window: float | str | None, blocks: GenotypePass, learnt: bool
+    ) -> "ScanModel":
+        """Mend what the fit would cost a scan with this window, or with None of all pairs.
+
+        `learnt` says that the factors are a fit of ours, which may have left the samples' means out.
+        """
+        model = self._with_sample_mean(Y) if learnt else self
+        is_distant = window is None or (not isinstance(window, str) and window > _FARTHEST_CIS)
+        return model._sparing_hotspots(Y, blocks) if is_distant else model
+
+    def _with_sample_mean(self, Y: Array) -> "ScanModel":
         """Add each sample's mean over the genes as a factor, if the fit left it out and that matters."""
         columns = np.hstack([self.known, self.factors, self.root])
         if 2 * columns.shape[1] > len(Y) or not mean_matters(background(columns, Y[:, :0]).split(Y)[1]):
             return self
-        note = (
-            "The samples differ in their mean over all genes, which no factor holds. Added it as a covariate."
-        )
+        note = "The samples differ in their mean over all genes, which no factor holds. It is a covariate."
         return replace(self, factors=np.c_[self.factors, Y.mean(axis=1)], notes=(*self.notes, note))
 
-    def sparing_hotspots(self, Y: Array, blocks: GenotypePass) -> "ScanModel":
+    def _sparing_hotspots(self, Y: Array, blocks: GenotypePass) -> "ScanModel":
         """Take out of the fit the variants that it has absorbed, whose distant effects it would hide."""
         hidden = np.hstack([self.factors, self.root])
         known = background(np.hstack([self.known, self.in_kernel]), Y[:, :0])
@@ -103,9 +107,8 @@ class ScanModel:
                 "those effects from the confounders. Scan all the genes, or protect the hotspots in the fit, "
                 "or scan without it."
             )
-        factors, root = np.hsplit(
-            spared(hidden, X, Data(genes, None), known.fixed, hotspots, inflation), [self.factors.shape[1]]
-        )
+        hidden = spared(hidden, X, Data(genes, None), known.fixed, hotspots, inflation)
+        factors, root = np.hsplit(hidden, [self.factors.shape[1]])
         note = f"{held}. Took those out, so that their distant targets can be found."
         return replace(self, factors=factors, root=root, hotspots=names, notes=(*self.notes, note))
 

@@ -150,9 +150,8 @@ class Scanner:
                     dosages[:, part], fitted.base, self.settings.min_maf, self.settings.ploidy, skipped
                 )
                 block, rows = SplitVariants(along, rest, fitted.base.axes), rows[kept]
-                for genes, allowed in self._tiles(
-                    fitted, len(rows), chosen, None if mask is None else mask[rows]
-                ):
+                near = None if mask is None else mask[rows]
+                for genes, allowed in self._tiles(fitted, len(rows), chosen, near):
                     per_gene[fitted.genes[genes]] += len(rows) if allowed is None else allowed.sum(axis=0)
                     passed, pairs = self._test(fitted, block, genes, allowed, histogram)
                     kept_pairs.add(variants, rows[passed], {"allele_frequency": frequency[passed], **pairs})
@@ -172,14 +171,10 @@ class Scanner:
     ) -> Iterator[tuple[Array, Array | None]]:
         """Yield a few of the fitted genes at a time, with the mask of their pairs if not all are tested."""
         genes = fitted.genes if chosen is None else chosen
-        usable = (
-            np.flatnonzero(self.testable[genes] & np.isin(genes, fitted.genes)) if size else np.empty(0, int)
-        )
-        for part in spans(len(usable), _TILE_PAIRS // max(size, 1)):
-            yield (
-                np.searchsorted(fitted.genes, genes[usable[part]]),
-                None if mask is None else mask[:, usable[part]],
-            )
+        usable = np.flatnonzero(self.testable[genes] & np.isin(genes, fitted.genes))
+        for part in spans(len(usable), _TILE_PAIRS // size) if size else ():
+            places = np.searchsorted(fitted.genes, genes[usable[part]])
+            yield places, None if mask is None else mask[:, usable[part]]
 
     def _test(
         self,

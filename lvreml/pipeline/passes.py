@@ -13,7 +13,6 @@ import numpy as np
 from lvreml.base.arrays import spans
 from lvreml.base.types import Matrix
 from lvreml.data.blocks import Blocks, Loader, Passes
-from lvreml.io.stored.atomic import nearest_existing
 from lvreml.io.tables.h5ad_stream import BLOCK_VALUES
 from lvreml.parallel.cluster import on_cluster
 
@@ -23,9 +22,8 @@ def passes_beside(
     out: Path, scheduler: str | None, report: Callable[[str, int, int], None]
 ) -> Iterator[Passes]:
     """Scratch files go where the results will: a temporary folder may be small, or hidden from workers."""
-    existing = nearest_existing(out.absolute())
     with tempfile.TemporaryDirectory(
-        prefix=".unfinished-", dir=existing, ignore_cleanup_errors=True
+        prefix=".unfinished-", dir=out.absolute(), ignore_cleanup_errors=True
     ) as scratch:
         passes = Passes(Path(scratch), report=report)
         if scheduler is None:

@@ -16,7 +16,7 @@ from lvreml.eqtl.association import cis_selector
 from lvreml.eqtl.background import kernel_root, known_of
 from lvreml.eqtl.factor_genetics import canonical_blocks
 from lvreml.eqtl.pairs import Selector, nearest_rows
-from lvreml.eqtl.scan_model import ScanModel, is_distant
+from lvreml.eqtl.scan_model import ScanModel
 from lvreml.eqtl.scanner import Scanner, ScanResult, ScanSettings
 from lvreml.genome import Regions, chromosome_names
 from lvreml.io.genotypes import Blocks, Genotypes
@@ -187,16 +187,11 @@ def run_scan(
         require_bases(inputs, genotypes, window)
     adjusted = ScanModel.of(Z, X, root if settings.model == "mixed" else None, further)
     structure = surveyed(inputs, genotypes, adjusted.known, kinship)
-    adjusted = adjusted.with_structure(structure)
-    if X.size:
-        adjusted = adjusted.with_sample_mean(Y)
-    if is_distant(window):
-        adjusted = adjusted.sparing_hotspots(Y, genotypes.blocks)
+    adjusted = adjusted.with_structure(structure).for_pairs(Y, window, genotypes.blocks, learnt=X.size > 0)
     regions, select = _pairs(inputs, genotypes, window)
     places = inputs.gene_positions if select else None
-    scanner = Scanner(
-        Y, adjusted, settings, None if places is None else chromosome_names(places["chromosome"])
-    )
+    chromosomes = None if places is None else chromosome_names(places["chromosome"])
+    scanner = Scanner(Y, adjusted, settings, chromosomes)
     with own_threads() if select else nullcontext():  # a window's products are small; reading is the work
         result = scanner.run(blocks(regions), select, compact=True)
     if not result.n_tests:
@@ -208,9 +203,8 @@ def run_scan(
     tables = {"associations": _named(result.table, inputs.expression.columns or ())}
     if factor_genetics and model is not None:
         linear = replace(settings, model="linear", as_is=True)
-        factors = Scanner(X, ScanModel.of(Z, X[:, :0], None, further).with_structure(structure), linear).run(
-            blocks()
-        )
+        without_factors = ScanModel.of(Z, X[:, :0], None, further).with_structure(structure)
+        factors = Scanner(X, without_factors, linear).run(blocks())
         tables["factor_associations"] = _named(factors.table, model.factor_names).rename(
             columns={"gene": "factor"}
         )

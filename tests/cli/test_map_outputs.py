@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from lvreml.eqtl import map_genes
-from tests.cli.test_map import COHORT, GENES, SAMPLES, write_files
+from tests.cli.test_map import COHORT, GENES, SAMPLES, write_files, write_vcf
 
 EVERYTHING = (
     "--all-pairs",
@@ -111,6 +111,20 @@ def test_a_sample_map_may_give_a_donor_several_samples(lvreml_command, tmp_path)
         expected = map_genes(COHORT.Y, G, COHORT.Z, **places, window="nearest", kinship=kinship)
         np.testing.assert_allclose(run.table("genes.tsv")["p_value"], expected["p_value"], rtol=1e-4)
         assert not run.json()["warnings"]
+
+
+@pytest.mark.parametrize("name", ["map", "scan"])
+def test_both_commands_say_what_they_do_about_repeated_donors(lvreml_command, tmp_path, name):
+    write_files(tmp_path, G=COHORT.G[np.arange(60) // 2])
+    command = name, tmp_path / "Y.bed", "--genotypes", tmp_path / "G.vcf", "--nearest", "--no-page"
+    for flags, kinship, words in (
+        ([], "genotypes", "Allowed for"),
+        (["--kinship", "none"], "none", "as asked"),
+    ):
+        run = lvreml_command(*command, *flags)
+        assert run.json()["kinship"] == kinship and words in run.out
+    write_vcf(tmp_path / "G.vcf", COHORT.G[np.arange(60) // 2], COHORT.variants.assign(chromosome=1))
+    assert "--kinship none" in lvreml_command(*command, code=2).err
 
 
 def grouped_bed(folder):
