@@ -279,7 +279,10 @@ def _handicap(analysis: Analysis, handicap: Handicap, metric: Metric) -> str:
         return f"{method} is not ranked: it has no {within_a_sentence(metric)} on some seeds."
     runs = analysis.sheet.runs_of(method)
     if why := next((run.skipped[metric.name] for run in runs if metric.name in run.skipped), None):
-        return f"{method} is not ranked, as {why}. The metric precision_gain can rank any method."
+        remedy = (
+            " The metric precision_gain can rank any method." if why.startswith("the method has no") else ""
+        )
+        return f"{method} is not ranked, as {why}.{remedy}"
     return (
         f"{method} is not ranked: {next((run.reason for run in runs if run.lacks_result), 'it did not run')}."
     )
