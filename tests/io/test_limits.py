@@ -19,12 +19,11 @@ def many_rows(path, header, row, millions):
 
 
 def test_narrow_rows_are_refused_after_few_are_parsed(tmp_path, monkeypatch):
-    sizes, parsed = [], text.parsed
     monkeypatch.setattr(text, "_COUNT_AHEAD_ROWS", 1000)
-    monkeypatch.setattr(text, "parsed", lambda layout, rows: sizes.append(len(rows)) or parsed(layout, rows))
+    row = b"g,1,2,3\n"
+    start = b"id,a,b,c\n" + row * 100_000 + b"g,never,parsed,this\n"
     with pytest.raises(TooLargeError, match=r"big.csv.gz"):
-        read_table(many_rows(tmp_path / "big.csv.gz", b"id,a,b,c\n", b"g,1,2,3\n", 300))
-    assert sum(sizes) < 100_000
+        read_table(many_rows(tmp_path / "big.csv.gz", start, row, 300))
 
 
 @pytest.mark.parametrize(("rows", "label"), [(4000, "g"), (700, "g" * 1500)])

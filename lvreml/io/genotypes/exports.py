@@ -27,7 +27,7 @@ from lvreml.io.genotypes.stream import (
 )
 from lvreml.io.tables.delimited import open_records
 from lvreml.io.tables.layout import Layout
-from lvreml.io.tables.numbers import batches, numeric_blocks, parsed
+from lvreml.io.tables.numbers import numeric_blocks
 
 _LABELS = 6  # columns before the dosages, in both formats
 _TRAW = re.compile(r"#?CHR SNP \S+ POS COUNTED ALT", re.IGNORECASE)
@@ -59,15 +59,11 @@ def _traw(path: Path, names: list[str], known: Collection[str]) -> Genotypes:
     families, samples = zip(*(family_and_sample(name, known) for name in names), strict=True)
 
     def blocks() -> Blocks:
-        layout = _layout(path)
-        for batch in batches(layout):
-            labels, values = parsed(layout, batch)
+        for labels, values, lines in numeric_blocks(_layout(path)):
             for part in spans(len(values), BLOCK):
                 chromosomes, ids, _, at, counted, alt = zip(*labels[part], strict=True)
-                lines = [line for line, _ in batch[part]]
-                variants = on_lines(
-                    variant_frame(ids, chromosomes, positions(at, path, lines), alt, counted), lines
-                )
+                variants = variant_frame(ids, chromosomes, positions(at, path, lines[part]), alt, counted)
+                variants = on_lines(variants, lines[part])
                 yield variants, 2 - require_dosages(variants, values[part].T, path, samples)
 
     if next(blocks(), None) is None:
@@ -88,7 +84,7 @@ def _raw(path: Path) -> Genotypes:
         limits.require_loadable(lines * len(additive), path, lines, label_columns=_LABELS)
     people: list[list[str]] = []
     rows: list[Array] = []
-    for labels, values in numeric_blocks(layout):
+    for labels, values, _ in numeric_blocks(layout):
         people += labels
         rows.append(values[:, additive])
     if not rows or not additive:

@@ -28,15 +28,14 @@ from lvreml.io.genotypes.stream import (
 from lvreml.io.samples.matching import overlap
 from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import MISSING_NUMBER
-from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import open_records
 from lvreml.io.tables.foreign import refuse_foreign
+from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.headings import likely_role_of, role_of
-from lvreml.io.tables.layout import Layout, find_layout, with_decimal
+from lvreml.io.tables.layout import Layout, as_matrix
 from lvreml.io.tables.long import refuse_long
-from lvreml.io.tables.numbers import batches, parsed
+from lvreml.io.tables.numbers import numeric_blocks
 from lvreml.io.tables.table import Table
-from lvreml.io.tables.text import head_rows
 
 _BCFTOOLS = re.compile(r"#? ?\[\d+\](.*?)(:DS|:GT)?")  # a heading of `bcftools query -H` or `+dosage`
 _POLYPLOID = (4, 6, 8)
@@ -54,7 +53,7 @@ class GenotypeTable:
         if kind_of(path) == "text":
             layout, labels = self._layout()
             self.columns = tuple(layout.parted(layout.header)[1]) if layout.header else None
-            first_ids = labels.ids([layout.parted(row)[0] for row in head_rows(layout)])
+            first_ids = labels.ids([layout.parted(row)[0] for row in layout.head])
             if first_ids and overlap(self.columns, known) and not known.intersection(first_ids):
                 return
         self.table = read_table(path, decimal)
@@ -76,26 +75,22 @@ class GenotypeTable:
         return _checked(_held(self.table, in_rows), self.ploidy)
 
     def _layout(self) -> tuple[Layout, "_Labels"]:
-        layout = find_layout(refuse_foreign(open_records(self.path)), ".")
-        rows, header = head_rows(layout), layout.header
-        _require_no_calls(rows, self.path)
-        numbered = [_BCFTOOLS.fullmatch(name) for name in header or ()]
-        if by_bcftools := bool(header) and all(numbered):
-            header = [found[1] for found in numbered if found]
-        columns = find_columns(header, rows, bool(layout.n_labels))
-        k = columns.leading
-        layout = replace(layout, header=header, n_labels=k, later_labels=columns.labels[k:], grouped=False)
-        names = [header[j] if header else "" for j in columns.labels]
+        layout = find_layout(refuse_foreign(open_records(self.path)))
+        _require_no_calls(layout.head, self.path)
+        numbered = [_BCFTOOLS.fullmatch(name) for name in layout.header or ()]
+        if by_bcftools := bool(numbered) and all(numbered):
+            layout = replace(layout, header=[found[1] for found in numbered if found])
+        layout, columns = as_matrix(layout, self.decimal)
+        names = [layout.header[j] if layout.header else "" for j in columns.labels]
         ids = columns.labels.index(columns.roles["ID"]) if "ID" in columns.roles else None
-        return with_decimal(layout, rows, self.decimal), _Labels(self.path, names, ids, by_bcftools)
+        return layout, _Labels(self.path, names, ids, by_bcftools)
 
     def _stream(self) -> Blocks:
         layout, labels = self._layout()
-        for batch in batches(layout):
-            cells, values = parsed(layout, batch)
+        for cells, values, lines in numeric_blocks(layout):
             values = np.where(values == -1, np.nan, values) if labels.by_bcftools else values
             for part in spans(len(values), BLOCK):
-                yield labels.variants(cells[part], [line for line, _ in batch[part]]), values[part].T
+                yield labels.variants(cells[part], lines[part]), values[part].T
 
 
 class _Labels:

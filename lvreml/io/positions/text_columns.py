@@ -15,9 +15,8 @@ from lvreml.io.genotypes.sites import require_room
 from lvreml.io.tables import records_of
 from lvreml.io.tables.binary import has_ids, parquet_frame
 from lvreml.io.tables.delimited import Records
-from lvreml.io.tables.header import find_header
+from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.headings import likely_role_of
-from lvreml.io.tables.layout import Layout
 
 _WIDEST = 64  # columns; later ones are read only if their heading has a role
 _BATCH = 2**16
@@ -57,15 +56,13 @@ def _of_parquet(path: Path) -> TextColumns:
 
 
 def _of_records(records: Records) -> TextColumns:
-    top = find_header(records, of_places=True)
-    header, width = top.names, top.width
-    layout = Layout(records, top.first, header, width, top.margin, 0)
+    layout = find_layout(records, of_places=True)
+    header, width = layout.header, layout.width
     kept = [j for j in range(width) if j < _WIDEST or (header and likely_role_of(header[j]))]
     if records.source == "text":
         require_room(records.path, len(kept))
-    rows = (
-        record for record in chain(records.head[top.first :], records.rest) if not record[1].startswith("#")
-    )
+    body = chain(records.head[layout.first :], records.rest)
+    rows = (record for record in body if not record[1].startswith("#"))
     blocks, lines = [np.empty((0, len(kept)), object)], [np.empty(0, int)]
     while batch := list(islice(rows, _BATCH * len(kept) // max(width, 1) or 1)):
         block = np.empty((len(batch), len(kept)), object)

@@ -13,9 +13,9 @@ from lvreml.io.files import reading
 from lvreml.io.tables.cells import cell_text, number
 from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import Records, records_from
+from lvreml.io.tables.header import starts_with_ids
 from lvreml.io.tables.headings import ID_WORD
 from lvreml.io.tables.labelling import labelled
-from lvreml.io.tables.layout import starts_with_ids
 from lvreml.io.tables.table import Table
 
 _HEAD_CELLS = 2**15

@@ -2,32 +2,19 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from lvreml.base.errors import InputError
 from lvreml.io.tables.cells import MISSING_TEXT, is_number, is_value, is_whole
 from lvreml.io.tables.delimited import WHITESPACE, Records
 from lvreml.io.tables.headings import ID_WORD, is_summary, likely_role_of, role_of
+from lvreml.io.tables.layout import Layout, extent
 
 _SAMPLED = 64  # columns that the guesses look at
 _BROWSER_LINE = re.compile(r"(track|browser) \w+[ =]")
 
 
-@dataclass(frozen=True)
-class Header:
-    """The top of a table. Each row has `margin` empty cells, and then `width` others."""
-
-    names: list[str] | None
-    first: int
-    """The position in `records.head` of the first row of data."""
-    width: int
-    margin: int
-    rows: list[list[str]]
-    """The first rows of data, without their margin."""
-
-
-def find_header(records: Records, of_places: bool = False) -> Header:
-    """Skip titles and comments, then tell a header from data.
+def find_layout(records: Records, of_places: bool = False) -> Layout:
+    """Skip titles and comments, then tell a header from data, and a first column of IDs from values.
 
     A matrix may be headed by any IDs, numbers too. A table `of_places` has words above its numbers, and a
     row of it may end in empty cells.
@@ -55,14 +42,15 @@ def find_header(records: Records, of_places: bool = False) -> Header:
         as_by_r = bool(data and first[0]) and len(names) == width - 1
         headed = (as_by_r and len(first) < usual) or _is_header(first, data)
     if not headed:
-        return Header(None, top, width, margin, [first, *data])
+        data = [first, *data]
+        return Layout(records, top, None, width, margin, int(starts_with_ids(None, data)), data)
     names = ["", *names] if as_by_r else names  # R leaves out the corner
     if len(names) != width:
         raise InputError(
             f"{records.path}, line {records.head[top][0]}: the header has {len(names)} names, and the rows "
             f"below have {width} fields. Give every column a name, and quote names that hold the separator."
         )
-    return Header(names, top + 1, width, margin, data)
+    return Layout(records, top + 1, names, width, margin, int(starts_with_ids(names, data)), data)
 
 
 def _body(rows: list[list[str]]) -> list[list[str]]:
@@ -84,11 +72,6 @@ def _widths(rows: list[list[str]], body: list[list[str]]) -> tuple[int, int]:
     lengths, everywhere = Counter(map(len, body)), Counter(map(len, rows))
     usual = max(lengths, key=lambda length: (lengths[length], everywhere[length]))
     return usual, max(extent(row) for row in body if len(row) == usual)
-
-
-def extent(row: list[str]) -> int:
-    """Count the cells up to the last one that is not empty."""
-    return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
 def _first_row(rows: list[list[str]], width: int) -> int:

@@ -1,18 +1,15 @@
 """Where a table's IDs and values are, and its decimal mark."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.io import limits
-from lvreml.io.tables.cells import (
-    decimal_marks,
-    mixes_with_whole,
-)
+from lvreml.io.tables.cells import decimal_marks, mixes_with_whole
+from lvreml.io.tables.columns import Columns, find_columns
 from lvreml.io.tables.delimited import NumberedLine, Records
-from lvreml.io.tables.header import extent, find_header, starts_with_ids
 
 _SAMPLED = 256  # columns that show the decimal mark
 
@@ -28,6 +25,8 @@ class Layout:
     width: int
     margin: int
     n_labels: int
+    head: list[list[str]] = field(default_factory=list)
+    """The first rows of data, without their margin. Every guess is made from these."""
     decimal: str = "."
     grouped: bool = False
     later_labels: tuple[int, ...] = ()
@@ -67,19 +66,23 @@ class Layout:
         return cells[self.margin : self.margin + self.width]
 
 
-def find_layout(records: Records, decimal: str | None = None) -> Layout:
-    """Find the header, then tell the IDs from the values."""
-    top = find_header(records)
-    n_labels = int(starts_with_ids(top.names, top.rows))
-    layout = Layout(records, top.first, top.names, top.width, top.margin, n_labels)
-    return with_decimal(layout, top.rows, decimal)
+def extent(row: list[str]) -> int:
+    """Count the cells up to the last one that is not empty."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def with_decimal(layout: Layout, data: list[list[str]], decimal: str | None) -> Layout:
+def as_matrix(layout: Layout, decimal: str | None) -> tuple[Layout, Columns]:
+    """Settle which columns of a matrix are labels, and how its values are written."""
+    columns = find_columns(layout.header, layout.head, bool(layout.n_labels))
+    layout = replace(layout, n_labels=columns.leading, later_labels=columns.labels[columns.leading :])
+    return with_decimal(layout, decimal), columns
+
+
+def with_decimal(layout: Layout, decimal: str | None) -> Layout:
     """Settle the decimal mark, or refuse to guess between 1,234 as a thousand and as a fraction."""
     if decimal is not None:
         return replace(layout, decimal=decimal, grouped=True)
-    values = [layout.parted(row)[1][:_SAMPLED] for row in data]
+    values = [layout.parted(row)[1][:_SAMPLED] for row in layout.head]
     certain, doubtful = decimal_marks(chain.from_iterable(values))
     if len(certain) == 1:
         return replace(layout, decimal=certain.pop())

@@ -21,12 +21,13 @@ _BLOCK_CHARACTERS, _BLOCK_ROWS = 2**22, 2**15
 _NULLS = sorted({spell(word) for word in MISSING_NUMBER for spell in (str.lower, str.upper, str.title)})
 
 
-def numeric_blocks(layout: Layout) -> Iterator[tuple[list[list[str]], Array]]:
-    """Yield each block's text cells, and its values with NaN for missing ones."""
-    return (parsed(layout, batch) for batch in batches(layout))
+def numeric_blocks(layout: Layout) -> Iterator[tuple[list[list[str]], Array, Array]]:
+    """Yield each block's text cells, its values with NaN for missing ones, and its rows' lines."""
+    for batch in _batches(layout):
+        yield *_parsed(layout, batch), np.array([line for line, _ in batch])
 
 
-def batches(layout: Layout) -> Iterator[list[NumberedLine]]:
+def _batches(layout: Layout) -> Iterator[list[NumberedLine]]:
     batch: list[NumberedLine] = []
     size = 0
     for record in layout.rows():
@@ -39,7 +40,7 @@ def batches(layout: Layout) -> Iterator[list[NumberedLine]]:
         yield batch
 
 
-def parsed(layout: Layout, batch: list[NumberedLine]) -> tuple[list[list[str]], Array]:
+def _parsed(layout: Layout, batch: list[NumberedLine]) -> tuple[list[list[str]], Array]:
     labels, bodies = zip(*(_cut(layout, record) for record in batch), strict=True)
     try:
         values = _in_one_column("\n".join((*bodies, "")).encode(), layout).reshape(len(batch), -1)
@@ -93,12 +94,12 @@ def _cell_by_cell(layout: Layout, record: NumberedLine) -> list[float]:
             continue
         value = number(cell, layout.decimal, layout.grouped)
         if value is None or np.isinf(value):
-            raise not_a_number(layout, record[0], column, cell)
+            raise _not_a_number(layout, record[0], column, cell)
         values.append(value)
     return values
 
 
-def not_a_number(layout: Layout, line: int, column: int, cell: str, remedy: str = "") -> InputError:
+def _not_a_number(layout: Layout, line: int, column: int, cell: str) -> InputError:
     """Build the error for a cell that should hold a finite number."""
     name = f" ({layout.header[column]})" if layout.header else ""
     if number(cell, "." if layout.decimal == "," else ",") is not None and ("," in cell or "." in cell):
@@ -107,8 +108,9 @@ def not_a_number(layout: Layout, line: int, column: int, cell: str, remedy: str 
         remedy = "Correct it, or if this column holds names or remarks, add a header line."
     elif column == layout.width - 1 and cell[:1].isalpha():
         remedy = "Correct it, or if this column holds names or remarks, move it to the front."
+    else:
+        remedy = "Correct it, or write NA if it is missing."
     return InputError(
         f"{layout.records.path}, line {line}, column {layout.margin + column + 1}{name}: "
-        f"{cell[:40]!r} is not a "
-        f"finite number. {remedy or 'Correct it, or write NA if it is missing.'}"
+        f"{cell[:40]!r} is not a finite number. {remedy}"
     )

@@ -8,8 +8,8 @@ from lvreml.base.wording import counted
 from lvreml.io.tables import records_of
 from lvreml.io.tables.cells import MISSING_TEXT, is_whole
 from lvreml.io.tables.delimited import Records, bounded
-from lvreml.io.tables.header import extent
 from lvreml.io.tables.headings import role_of
+from lvreml.io.tables.layout import extent
 
 
 def read_pairs(path: Path, content: str) -> dict[tuple[str, str], int]:

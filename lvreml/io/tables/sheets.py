@@ -16,8 +16,9 @@ from lvreml.io.tables import records_of
 from lvreml.io.tables.binary import has_ids, parquet_frame, read_npy, texts_of
 from lvreml.io.tables.cells import MISSING_TEXT, PLINK_MISSING, is_number, number
 from lvreml.io.tables.delimited import bounded
+from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.headings import bare, role_of
-from lvreml.io.tables.layout import Layout, find_layout, with_decimal
+from lvreml.io.tables.layout import Layout, with_decimal
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
         sheet = frame_sheet(path, frame)
         sheet = replace(sheet, columns=None) if kind == "npy" else sheet
     else:
-        sheet = _text_sheet(find_layout(records_of(path), decimal or "."), decimal)
+        sheet = _text_sheet(find_layout(records_of(path)), decimal)
     corner, names = bare(sheet.corner), [bare(name) for name in sheet.columns or ()]
     if "IID" in names and "FID" in (corner, *names):
         return _as_plink(sheet.with_ids_from(names.index("IID")))
@@ -165,7 +166,7 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
         header, k = ["FID", "IID", *names], 1
     elif header and bare(header[0]) == "FID":
         k = 1
-    layout = with_decimal(replace(layout, decimal=".", grouped=False, n_labels=k), rows[:1000], decimal)
+    layout = with_decimal(replace(layout, n_labels=k, head=rows[:1000]), decimal)
     cells = np.array(rows, dtype=object)
     return Sheet(
         path,

@@ -9,12 +9,12 @@ import numpy as np
 from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines
-from lvreml.io.tables.columns import find_columns
 from lvreml.io.tables.delimited import Records
 from lvreml.io.tables.foreign import refuse_foreign
+from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.labelling import labelled
-from lvreml.io.tables.layout import Layout, find_layout, with_decimal
-from lvreml.io.tables.numbers import batches, parsed
+from lvreml.io.tables.layout import Layout, as_matrix, with_decimal
+from lvreml.io.tables.numbers import numeric_blocks
 from lvreml.io.tables.table import Table
 
 _COUNT_AHEAD_BYTES = 2**28
@@ -28,21 +28,12 @@ def read_records(records: Records, decimal: str | None) -> Table:
             limits.require_loadable(total * width, records.path)
     if re.match(r'"?#1\.[23]\b', records.head[0][1]):
         return _gct(records, decimal)
-    layout = find_layout(refuse_foreign(records), ".")
-    rows = head_rows(layout)
-    columns = find_columns(layout.header, rows, bool(layout.n_labels))
-    k = columns.leading
-    layout = replace(layout, n_labels=k, later_labels=columns.labels[k:], grouped=False)
-    table = labelled(whole_table(with_decimal(layout, rows, decimal), "text"), layout.header, columns)
+    layout, columns = as_matrix(find_layout(refuse_foreign(records)), decimal)
+    table = labelled(whole_table(layout, "text"), layout.header, columns)
     return replace(table, samples_in="columns") if records.source == "geo" else table
 
 
-def head_rows(layout: Layout) -> list[list[str]]:
-    rows = [layout.records.split(record)[layout.margin :] for record in layout.records.head[layout.first :]]
-    return [row for row in rows if len(row) >= layout.width]
-
-
-def whole_table(layout: Layout, kind: str, id_column: int = 0) -> Table:
+def whole_table(layout: Layout, kind: str) -> Table:
     """Read all rows of a table."""
     path, k = layout.records.path, layout.n_labels
     width = layout.width - k - len(layout.later_labels)
@@ -50,11 +41,10 @@ def whole_table(layout: Layout, kind: str, id_column: int = 0) -> Table:
         raise InputError(f"{path} has no column of numbers. Check that it is the right file.")
     labels: list[list[str]] = []
     blocks, lines, characters, counted = [], [], 0, layout.records.source in ("xlsx", "parquet")
-    for batch in batches(layout):
-        block_labels, block = parsed(layout, batch)
+    for block_labels, block, block_lines in numeric_blocks(layout):
         labels += block_labels
         blocks.append(block)
-        lines.append(np.array([line for line, _ in batch]))
+        lines.append(block_lines)
         characters += sum(len(cell) for row in block_labels for cell in row)
         n, per_row = len(labels), layout.width - width
         limits.require_loadable(n * width, path, n, characters, per_row)
@@ -73,7 +63,7 @@ def whole_table(layout: Layout, kind: str, id_column: int = 0) -> Table:
         path,
         kind,
         values,
-        rows=tuple(row[id_column] for row in labels) if k else None,
+        rows=tuple(row[0] for row in labels) if k else None,
         columns=tuple(names[1]) if names[1] else None,
         samples_in=None if kind == "text" else "columns",
         label_names=tuple(names[0]),
@@ -99,8 +89,9 @@ def _gct(records: Records, decimal: str | None) -> Table:
         raise _gct_mismatch(path, f"{n_columns} samples", sum(map(bool, header)) - 1 - row_fields)
     while len(records.head) < 3 + column_fields + 20 and (record := next(records.rest, None)):
         records.head.append(record)
-    layout = Layout(records, 3 + column_fields, header[:width], width, 0, 1 + row_fields)
-    table = whole_table(with_decimal(layout, head_rows(layout), decimal), "gct")
+    head = [row for row in map(records.split, records.head[3 + column_fields :]) if len(row) >= width]
+    layout = Layout(records, 3 + column_fields, header[:width], width, 0, 1 + row_fields, head)
+    table = whole_table(with_decimal(layout, decimal), "gct")
     if len(table.values) != n_rows:
         raise _gct_mismatch(path, f"{n_rows} genes", len(table.values))
     return table
