@@ -11,9 +11,9 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.base.wording import listing
 from lvreml.genome import STRANDS, chromosome_names
-from lvreml.io.positions.text_columns import TextColumns
 from lvreml.io.tables.cells import MISSING_TEXT, coordinate, is_number
 from lvreml.io.tables.headings import GENE, PART, TRANSCRIPT, counts_from_zero, extent_of, likely_role_of
+from lvreml.io.tables.sheets import Sheet
 
 _CHROMOSOME = re.compile(
     r"([1-3]?[0-9]|4[0-4])[A-Z]?|[IVX]+|[YZW]|MT|(N[CTW]_|GL|KI|SCAFFOLD|CONTIG|LG|UN).*"
@@ -33,10 +33,10 @@ class Roles:
     """The roles that went by the values, for lack of a known heading."""
 
 
-def find_roles(table: TextColumns, wanted: Collection[str]) -> Roles:
+def find_roles(table: Sheet, wanted: Collection[str]) -> Roles:
     """Give the columns their roles. `wanted` are IDs that the ID column is likely to have."""
-    samples = [_sample(cells) for cells in table.cells]
-    headed = [likely_role_of(name) for name in table.header or ()] or [None] * len(samples)
+    samples = [_sample(cells) for cells in table.cells.T]
+    headed = [likely_role_of(name) for name in table.columns or ()] or [None] * len(samples)
     found = _by_heading(table, headed, samples, (GENE, TRANSCRIPT))
     free = [j for j, role in enumerate(headed) if role in (None, "id")]
     if free:
@@ -48,12 +48,12 @@ def find_roles(table: TextColumns, wanted: Collection[str]) -> Roles:
     for role, words in {"chromosome": "chromosomes", "start": "positions", "id": "IDs"}.items():
         if role not in found:
             raise InputError(
-                f"{table.path}: cannot tell which of {listing(map(table.name, range(len(samples))))} "
+                f"{table.path}: cannot tell which of {listing(map(table.heading, range(len(samples))))} "
                 f"holds the {words}. Head the columns id, chromosome, start and, if any, end and strand."
             )
-    start = table.header[found["start"]] if table.header else ""
+    start = table.columns[found["start"]] if table.columns else ""
     as_bed = [found.get(role) for role in ("chromosome", "start", "end")] == [0, 1, 2]
-    marked = not table.header or table.header[0].startswith(("#", "X.")) or ".bed" in table.path.suffixes
+    marked = not table.columns or table.columns[0].startswith(("#", "X.")) or ".bed" in table.path.suffixes
     from_zero = counts_from_zero(start) or (as_bed and marked)
     return Roles(found, from_zero, extent_of(start) != GENE, frozenset(guessed))
 
@@ -64,12 +64,12 @@ def _sample(cells: Array) -> list[str]:
 
 
 def _by_heading(
-    table: TextColumns, headed: list[str | None], samples: list[list[str]], extents: tuple[int, ...]
+    table: Sheet, headed: list[str | None], samples: list[list[str]], extents: tuple[int, ...]
 ) -> dict[str, int]:
     """Take each role from the first of these extents that has it."""
     found: dict[str, int] = {}
     for extent in extents:
-        for j, name in enumerate(table.header or ()):
+        for j, name in enumerate(table.columns or ()):
             if (role := headed[j]) and role not in ("id", "amount") and extent_of(name) == extent:
                 found.setdefault(role, j)
     for role in ("tss", "position"):
@@ -80,14 +80,13 @@ def _by_heading(
         found.pop("tss", None)
     for role in found.keys() & {"start", "end", "tss"}:
         if _is_strand(samples[found[role]]):
-            raise InputError(
-                f"{table.path}: {table.name(found[role])} holds strands, not positions. Correct the header."
-            )
+            heading = table.heading(found[role])
+            raise InputError(f"{table.path}: {heading} holds strands, not positions. Correct the header.")
     return found
 
 
 def _id_column(
-    table: TextColumns,
+    table: Sheet,
     free: list[int],
     headed: list[str | None],
     samples: list[list[str]],
@@ -96,8 +95,8 @@ def _id_column(
     """Prefer the column with most of the wanted IDs, then a heading such as gene_id, then no chromosome."""
 
     def merit(j: int) -> tuple[int, bool, bool, bool]:
-        shared = n_shared(wanted, table.cells[j])
-        row_numbers = table.header is not None and not table.header[j]
+        shared = n_shared(wanted, table.cells[:, j])
+        row_numbers = table.columns is not None and not table.columns[j]
         return (
             shared,
             headed[j] == "id" and not row_numbers,
@@ -120,24 +119,24 @@ def without_version(ids: "Array | pd.Index") -> pd.Index:
 
 
 def _by_values(
-    table: TextColumns, found: dict[str, int], unknown: list[int], samples: list[list[str]]
+    table: Sheet, found: dict[str, int], unknown: list[int], samples: list[list[str]]
 ) -> dict[str, int]:
     """Fill the roles that no heading gave. Order decides only where there is no header."""
     guessed = {}
-    if not table.header and found.get("id") == 3 and all(map(_is_coordinate, samples[1:3])):
+    if not table.columns and found.get("id") == 3 and all(map(_is_coordinate, samples[1:3])):
         guessed["chromosome"] = 0  # a BED, whose scores may look more like chromosomes than its first column
     elif "chromosome" not in found:
         likely = [j for j in unknown if _is_chromosome(samples[j])]
-        if likely[:1] if not table.header else len(likely) == 1:
+        if likely[:1] if not table.columns else len(likely) == 1:
             guessed["chromosome"] = likely[0]
-        elif unknown and not table.header:
+        elif unknown and not table.columns:
             guessed["chromosome"] = unknown[0]
     unknown = [j for j in unknown if j not in guessed.values()]
     if "strand" not in found and (likely := [j for j in unknown if _is_strand(samples[j])]):
         guessed["strand"] = likely[0]
     if "start" not in found:
         numeric = [j for j in unknown if _is_coordinate(samples[j])]
-        if table.header:
+        if table.columns:
             guessed |= _start_and_end(numeric, table)
         else:
             as_bim = (guessed.get("chromosome"), found.get("id")) == (0, 1) and _has_centimorgans(
@@ -147,18 +146,18 @@ def _by_values(
     return guessed
 
 
-def _start_and_end(numeric: list[int], table: TextColumns) -> dict[str, int]:
+def _start_and_end(numeric: list[int], table: Sheet) -> dict[str, int]:
     """One column of large numbers is a position, and two that lie close together are a gene's ends."""
     if len(numeric) != 2:
         return {"start": numeric[0]} if len(numeric) == 1 else {}
-    first, second = (pd.to_numeric(table.cells[j], errors="coerce") for j in numeric)
+    first, second = (pd.to_numeric(table.cells[:, j], errors="coerce") for j in numeric)
     lengths = pd.Series(second - first).dropna()
     if not lengths.abs().median() < _GENE_LENGTH:
         return {}
     return dict(zip(("start", "end"), numeric[::-1] if (lengths < 0).all() else numeric, strict=True))
 
 
-def _has_centimorgans(table: TextColumns, samples: list[list[str]]) -> bool:
+def _has_centimorgans(table: Sheet, samples: list[list[str]]) -> bool:
     """Tell PLINK's .bim and .map, whose third column is a genetic position, from a start and an end."""
     if len(samples) < 4:
         return False

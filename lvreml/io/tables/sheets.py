@@ -1,4 +1,4 @@
-"""Small tables that mix text and numbers: covariates, positions and sample maps."""
+"""Tables that mix text and numbers, such as covariates and positions, held cell by cell."""
 
 import re
 from dataclasses import dataclass, replace
@@ -29,52 +29,47 @@ class Sheet:
     cells: Array
     rows: Names | None
     columns: Names | None
+    lines: Array
+    """Where each of the file's rows is in it."""
     samples_in: str | None = None
     corner: str = "id"
     decimal: str = "."
     grouped: bool = False
     categorical: Names = ()
     """Columns that the format itself marks as labels."""
-    lines: Array | None = None
-    """Each cell's line in the file."""
+    unit: str = "line"
+    """What `lines` counts: "line", or "row" in a binary file."""
+    turned: bool = False
+    """Whether the file's rows are now the columns."""
 
     def transposed(self) -> "Sheet":
-        lines = None if self.lines is None else self.lines.T
-        return replace(self, cells=self.cells.T, rows=self.columns, columns=self.rows, lines=lines)
+        return replace(self, cells=self.cells.T, rows=self.columns, columns=self.rows, turned=not self.turned)
 
     def part(self, rows: Array, j: int, names: Names) -> "Sheet":
         """Return one column at these rows, which get these names."""
-        lines = None if self.lines is None else self.lines[rows, j : j + 1]
+        lines = self.lines[[j] if self.turned else rows]
         return replace(self, cells=self.cells[rows, j : j + 1], rows=names, columns=None, lines=lines)
 
-    @property
-    def row_lines(self) -> Array | None:
-        """Each row's first line."""
-        return None if self.lines is None or not self.lines.size else self.lines[:, 0]
+    def heading(self, j: int) -> str:
+        """Name a column, for a message."""
+        return (self.columns[j] if self.columns else "") or f"column {j + 1}"
 
     def where(self, i: int, j: int = 0) -> str:
-        """Name the file, and a cell's line if it has lines."""
-        return f"{self.path}" if self.lines is None else f"{self.path}, line {self.lines[i, j]}"
+        """Name the file and a cell's line, for a message."""
+        return f"{self.path}, {self.unit} {self.lines[j if self.turned else i]}"
 
     def without_ids(self) -> "Sheet":
         """Make the row IDs an ordinary column."""
         if self.rows is None:
             return self
         cells = np.c_[np.array(self.rows, dtype=object), self.cells]
-        lines = None if self.row_lines is None else np.broadcast_to(self.row_lines[:, None], cells.shape)
-        return replace(
-            self, cells=cells, rows=None, columns=(self.corner, *(self.columns or ())), lines=lines
-        )
+        return replace(self, cells=cells, rows=None, columns=(self.corner, *(self.columns or ())))
 
     def with_ids_from(self, column: int) -> "Sheet":
         """Take the row IDs from one of the columns. The old ones become a column, unless they only count."""
         assert self.columns is not None
-        rest = replace(
-            self,
-            cells=np.delete(self.cells, column, axis=1),
-            columns=self.columns[:column] + self.columns[column + 1 :],
-            lines=None if self.lines is None else self.lines[:, 1:],
-        )
+        others = self.columns[:column] + self.columns[column + 1 :]
+        rest = replace(self, cells=np.delete(self.cells, column, axis=1), columns=others)
         if role_of(self.corner) not in ("row number", "family"):
             rest = rest.without_ids()
         return replace(
@@ -137,8 +132,7 @@ def _as_plink(sheet: Sheet) -> Sheet:
             f"{sheet.path} is laid out for PLINK, where -9, NONE and a SEX of 0 mean missing. That applies "
             f"to {counted(int(missing.sum()), 'value')}."
         )
-    lines = None if sheet.lines is None else sheet.lines[:, : len(kept)]
-    return replace(sheet, cells=np.where(missing, "", cells), columns=names, lines=lines)
+    return replace(sheet, cells=np.where(missing, "", cells), columns=names)
 
 
 def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
@@ -149,7 +143,8 @@ def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
         np.array([texts_of(column) for _, column in frame.items()], dtype=object).reshape(-1, len(frame)).T
     )
     rows = tuple(texts_of(frame.index)) if has_ids(frame) else None
-    return Sheet(path, cells, rows, tuple(texts_of(frame.columns)), corner=str(frame.index.name or ""))
+    columns, numbers = tuple(texts_of(frame.columns)), np.arange(1, len(frame) + 1)
+    return Sheet(path, cells, rows, columns, numbers, corner=str(frame.index.name or ""), unit="row")
 
 
 def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
@@ -173,10 +168,10 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
         cells[:, k:],
         tuple(cells[:, 0]) if k else None,
         tuple(header[k:]) if header else None,
+        np.array(lines),
         corner=header[0] if header and k else "",
         decimal=layout.decimal,
         grouped=layout.grouped,
-        lines=np.broadcast_to(np.array(lines)[:, None], cells[:, k:].shape),
     )
 
 
