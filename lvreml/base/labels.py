@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,6 +15,16 @@ from lvreml.base.wording import counted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PATTERNS: dict[str, Callable[[str], str]] = {
+    "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),
+    "leading zeros, which spreadsheets drop": lambda name: name.lstrip("0"),
+    "upper and lower case": str.lower,
+    "how accents or spaces are encoded": lambda name: unicodedata.normalize("NFKC", name),
+    "a trailing .0": lambda name: name.removesuffix(".0"),
+    "punctuation: R turns - and spaces into dots": lambda name: re.sub(r"[\W_]", ".", name),
+    "R's X prefix, punctuation or leading zeros": lambda name: re.sub(r"^X?0*|[\W_]", "", name),
+}
 
 
 @dataclass(frozen=True)
@@ -110,6 +120,49 @@ def require_unique(samples: Iterable[str], where: str) -> None:
     repeated = [sample for sample, count in Counter(samples).items() if count > 1]
     if repeated:
         raise InputError(f"{where} repeats the sample IDs {listing(repeated)}. Rename or remove the repeats.")
+
+
+def match_samples(samples: Names, source: object, ids: Names, other: object, advice: str = "") -> Array:
+    """Return where each sample of `source` is among the `ids` of `other`, or −1 for one that is dropped.
+
+    The two are named as files or as arguments. `advice` ends a refusal.
+    """
+    require_unique(ids, str(other))
+    rows = positions(samples, ids)
+    if (rows < 0).all():
+        raise no_match([samples], source, [ids], other, advice)
+    if absent := as_names(np.array(samples)[rows < 0]):
+        extra = as_names(np.delete(ids, rows[rows >= 0]))
+        hint = _pattern(absent, extra)
+        refuse_respelled(absent, str(source), extra, str(other), hint + advice)
+        warn(f"Dropped {counted(len(absent), 'sample')} not found in {other}: {listing(absent, 50)}.{hint}")
+    return rows
+
+
+def no_match(
+    sides: list[Names], source: object, candidates: list[Names], other: object, advice: str
+) -> InputError:
+    """Build the error for tables without a shared ID. Of `sides`, the first is taken for the samples."""
+    pairs = [(ours, theirs) for ours in sides for theirs in candidates]
+    nearest = min(candidates, key=lambda ids: abs(len(ids) - len(sides[0])))
+    ours, theirs = next((pair for pair in pairs if _pattern(*pair)), (sides[0], nearest))
+    return InputError(
+        f"No sample ID is shared: {source} has {listing(ours, 3)}; {other} has {listing(theirs, 3)}."
+        f"{_pattern(ours, theirs)} Make the IDs equal.{advice}"
+    )
+
+
+def _pattern(ours: Names, theirs: Names) -> str:
+    """Say in a sentence how two sets of IDs differ, if most do so in one way."""
+    needed = max(min(len(ours), len(theirs)) / 2, 1)
+    for description, simplify in _PATTERNS.items():
+        if len(set(map(simplify, ours)) & set(map(simplify, theirs))) >= needed:
+            return f" They seem to differ only by {description}."
+    for short, long in ((ours, theirs), (theirs, ours)):
+        inside = [(a, b) for a in short[:10] if len(a) > 2 for b in long[:5000] if a in b]
+        if inside and 2 * len(dict(inside)) > len(short[:10]):
+            return f" One side's IDs seem to contain the other's, as {inside[0][1]} does {inside[0][0]}."
+    return ""
 
 
 def refuse_respelled(
@@ -217,18 +270,9 @@ def align(Y: object, Z: object, name: str = "Y") -> tuple[Labelled, Labelled, Ar
 
     frame, kept = _as_frame(Z), None
     if expression.samples is not None:
-        theirs = as_names(frame.index)
-        require_unique(theirs, "Z")
-        rows = positions(expression.samples, theirs)
-        if (rows < 0).all():
-            raise InputError(
-                f"{name} and Z share no sample label: {name} has {listing(expression.samples, 3)}, and Z has "
-                f"{listing(theirs, 3)}. Put samples in the rows of both, under the same labels."
-            )
+        advice = " Samples must be in the rows of both."
+        rows = match_samples(expression.samples, name, as_names(frame.index), "Z", advice)
         if (rows < 0).any():
-            absent = np.array(expression.samples)[rows < 0]
-            refuse_respelled(absent, name, np.delete(theirs, rows[rows >= 0]), "Z")
-            warn(f"Dropped {counted(len(absent), 'sample')} without covariates: {listing(absent)}.")
             kept = np.flatnonzero(rows >= 0)
             expression = expression.take(kept)
         frame = frame.iloc[rows[rows >= 0]]

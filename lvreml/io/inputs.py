@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import Labelled
+from lvreml.base.labels import Labelled, no_match
 from lvreml.base.memory import require_memory
 from lvreml.base.types import Array, Matrix, Names
 from lvreml.base.wording import listing
@@ -24,7 +24,7 @@ from lvreml.io.request import Request, each_path
 from lvreml.io.samples import covariates as covariate_tables
 from lvreml.io.samples.covariates import distinct
 from lvreml.io.samples.kinship import read_kinship
-from lvreml.io.samples.matching import Join, no_match
+from lvreml.io.samples.matching import LINK_IDS, Join
 from lvreml.io.samples.orientation import expression_side
 from lvreml.io.samples.sample_map import SampleMap, read_sample_map
 from lvreml.io.stored.left_out import LeftOut
@@ -223,7 +223,8 @@ def _side(request: Request, table: Table, sheets: list[Sheet], others: list[Name
     except InputError:
         ours = {*(table.rows or ()), *(table.columns or ())}
         if sheets and table.rows and table.columns and not ours & set().union(*elsewhere):
-            raise no_match(table.rows, table.path, elsewhere or [()], sheets[0].path, table.columns) from None
+            sides = [table.rows, table.columns]
+            raise no_match(sides, table.path, elsewhere or [()], sheets[0].path, LINK_IDS) from None
         raise
 
 
@@ -248,9 +249,8 @@ def _obs(table: Table, names: tuple[str, ...]) -> Sheet:
 def _unmatched(sheet: Sheet, matrix: Labelled, table: Table, guessed: bool) -> InputError:
     candidates = [ids for ids in (sheet.rows, sheet.columns) if ids]
     if matrix.samples is not None and candidates:
-        return no_match(
-            matrix.samples, table.path, candidates, sheet.path, (guessed and matrix.columns) or ()
-        )
+        sides = [matrix.samples, (guessed and matrix.columns) or ()]
+        return no_match(sides, table.path, candidates, sheet.path, LINK_IDS)
     return InputError(
         f"{sheet.path} is {sheet.cells.shape[0]} × {sheet.cells.shape[1]}, and {table.path} has "
         f"{matrix.values.shape[0]} samples. Without sample IDs in both, the numbers must agree. Add IDs."

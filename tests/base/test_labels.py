@@ -14,7 +14,7 @@ ENCODED = np.c_[Z[:, 0], Z[:, 1] <= 0]
 
 
 def test_frames_are_joined_by_label_and_keep_their_labels():
-    with pytest.warns(lvreml.LvremlWarning, match="Dropped 1 sample without covariates: 00"):
+    with pytest.warns(lvreml.LvremlWarning, match="Dropped 1 sample .* Z: 00"):
         model = lvreml.fit(FRAME, SHEET.iloc[:0:-1], n_factors=3)
     assert_same_fit(model, lvreml.fit(Y[1:], ENCODED[1:], n_factors=3))
     assert list(model.to_frame().index) == IDS[1:]
@@ -29,7 +29,7 @@ def test_an_anndata_takes_covariates_from_obs():
 
 
 def test_labels_that_cannot_be_joined_are_refused():
-    with pytest.raises(lvreml.InputError, match="share no sample label"):
+    with pytest.raises(lvreml.InputError, match=r"Y has 00.*Z has X00.*X prefix"):
         lvreml.fit(FRAME, SHEET.add_prefix("X", axis=0))
     with pytest.raises(lvreml.InputError, match="repeats the sample IDs 01"):
         lvreml.fit(FRAME.rename(index={"00": "01"}))

@@ -1,29 +1,19 @@
-"""Join files by sample ID, and explain why when that fails."""
+"""Join a command's files by sample: by ID, through a sample map, or else in order."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 from lvreml.base.errors import InputError, warn
-from lvreml.base.labels import positions, refuse_respelled, require_unique
+from lvreml.base.labels import match_samples, positions, require_unique
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
 from lvreml.io.samples.sample_map import SampleMap, composed
 from lvreml.io.stored.left_out import LeftOut
 
-_PATTERNS: dict[str, Callable[[str], str]] = {
-    "R's X prefix, which check.names=FALSE prevents": lambda name: re.sub(r"^X(?=[\d.])", "", name),
-    "leading zeros, which spreadsheets drop": lambda name: name.lstrip("0"),
-    "upper and lower case": str.lower,
-    "how accents or spaces are encoded": lambda name: unicodedata.normalize("NFKC", name),
-    "a trailing .0": lambda name: name.removesuffix(".0"),
-    "punctuation: R turns - and spaces into dots": lambda name: re.sub(r"[\W_]", ".", name),
-    "R's X prefix, punctuation or leading zeros": lambda name: re.sub(r"^X?0*|[\W_]", "", name),
-}
+LINK_IDS = " --sample-map FILE links differing IDs, in two columns."
 
 
 class Join:
@@ -134,40 +124,7 @@ def locate(samples: Names | None, n: int, source: Path, theirs: Names | None, si
             f"{unlabelled} has no sample IDs, so {path} is taken to list the same samples in the same order."
         )
         return np.arange(n)
-    require_unique(theirs, str(path))
-    rows = positions(samples, theirs)
-    if (rows < 0).all():
-        raise no_match(samples, source, [theirs], path)
-    absent, extra = np.array(samples)[rows < 0], np.delete(np.array(theirs), rows[rows >= 0])
-    if absent.size:
-        hint = _pattern(tuple(absent), tuple(extra))
-        refuse_respelled(absent, str(source), extra, str(path), f"{hint} --sample-map FILE links such IDs.")
-        warn(f"Dropped {counted(absent.size, 'sample')} not found in {path}: {listing(absent, 50)}.{hint}")
-    if extra.size:
+    rows = match_samples(samples, source, theirs, path, LINK_IDS)
+    if (extra := np.delete(np.array(theirs), rows[rows >= 0])).size:
         warn(f"Ignored {counted(extra.size, 'sample')} of {path} without expression: {listing(extra, 50)}.")
     return rows
-
-
-def no_match(
-    samples: Names, source: Path, candidates: list[Names], path: Path, other: Names = ()
-) -> InputError:
-    """Build the error for files without a shared ID. `other` is the expression table's other side."""
-    sides = [(ours, theirs) for ours in (samples, other) for theirs in candidates]
-    nearest = min(candidates, key=lambda ids: abs(len(ids) - len(samples)))
-    ours, theirs = next((pair for pair in sides if _pattern(*pair)), (samples, nearest))
-    return InputError(
-        f"No sample ID is shared: {source} has {listing(ours, 3)}; {path} has {listing(theirs, 3)}."
-        f"{_pattern(ours, theirs)} Make the IDs equal, or link them with --sample-map FILE (two columns)."
-    )
-
-
-def _pattern(ours: Names, theirs: Names) -> str:
-    needed = max(min(len(ours), len(theirs)) / 2, 1)
-    for description, simplify in _PATTERNS.items():
-        if len(set(map(simplify, ours)) & set(map(simplify, theirs))) >= needed:
-            return f" They seem to differ only by {description}."
-    for short, long in ((ours, theirs), (theirs, ours)):
-        inside = [(a, b) for a in short[:10] if len(a) > 2 for b in long[:5000] if a in b]
-        if inside and 2 * len(dict(inside)) > len(short[:10]):
-            return f" One side's IDs seem to contain the other's, as {inside[0][1]} does {inside[0][0]}."
-    return ""
