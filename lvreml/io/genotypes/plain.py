@@ -29,13 +29,13 @@ from lvreml.io.samples.matching import overlap
 from lvreml.io.tables import read_table
 from lvreml.io.tables.cells import MISSING_NUMBER
 from lvreml.io.tables.delimited import open_records
-from lvreml.io.tables.foreign import refuse_foreign
 from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.headings import likely_role_of, role_of
 from lvreml.io.tables.layout import Layout, as_matrix
 from lvreml.io.tables.long import refuse_long
 from lvreml.io.tables.numbers import numeric_blocks
 from lvreml.io.tables.table import Table
+from lvreml.io.tables.text import refuse_foreign
 
 _BCFTOOLS = re.compile(r"#? ?\[\d+\](.*?)(:DS|:GT)?")  # a heading of `bcftools query -H` or `+dosage`
 _POLYPLOID = (4, 6, 8)

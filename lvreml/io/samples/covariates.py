@@ -1,7 +1,9 @@
 """Covariates from several files and an AnnData's .obs, as one numeric table."""
 
+import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ from lvreml.base.errors import InputError, warn
 from lvreml.base.labels import Labelled, as_names, encode_covariates, unwrap
 from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, did_you_mean, listing
-from lvreml.io.samples.levels import near_twins, one_spelling
 from lvreml.io.samples.matching import overlap
 from lvreml.io.samples.orientation import sheet_side
 from lvreml.io.tables.cells import is_number, number
@@ -165,7 +166,7 @@ def _require_agreeing_rows(sheet: Sheet, rows: Array, names: Names, chosen: Sequ
     def agree(a: str, b: str) -> bool:
         if is_number(a) and (value := number(a, sheet.decimal)) is not None:
             return value == number(b, sheet.decimal)
-        return len(set(one_spelling([a, b]).values())) == 1
+        return len(set(_one_spelling([a, b]).values())) == 1
 
     used = [j for j, name in enumerate(names) if not chosen or name in chosen]
     clashes = {j: i for j in used for top, i in repeats[::-1] if not agree(*sheet.cells[[top, i], j])}
@@ -208,10 +209,36 @@ def _refuse_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
 
 
 def _one_level_each(sheet: Sheet, name: str, column: pd.Series) -> pd.Series:
-    spellings = one_spelling(column.dropna().unique())
-    if twins := near_twins(spellings.values()):
+    spellings = _one_spelling(column.dropna().unique())
+    if twins := _near_twins(spellings.values()):
         warn(
             f"{sheet.path}: the levels {listing(map(repr, twins))} of {name} differ only in case, accents or "
             "punctuation, and are kept apart. If they are one level, spell them alike."
         )
     return column.map(spellings)
+
+
+def _one_spelling(levels: Iterable[str]) -> dict[str, str]:
+    """Map each level to one spelling for all that differ only in Unicode's encoding, or in spacing."""
+    first: dict[str, str] = {}
+    return {
+        level: first.setdefault(_canonical(level), " ".join(unicodedata.normalize("NFC", level).split()))
+        for level in sorted(set(levels))
+    }
+
+
+def _near_twins(levels: Iterable[str]) -> list[str]:
+    """Return the levels that equal another but for case, accents or punctuation. CD4+ and CD4- differ."""
+    outlines = {level: _outline(level) for level in sorted(set(levels))}
+    counts = Counter(outlines.values())
+    return [level for level, outline in outlines.items() if counts[outline] > 1]
+
+
+def _canonical(level: str) -> str:
+    visible = "".join(letter for letter in level if unicodedata.category(letter) != "Cf")
+    return " ".join(unicodedata.normalize("NFKC", visible).split())
+
+
+def _outline(level: str) -> str:
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", level.casefold()))
+    return re.sub(r"(\.0+|[.,;:]+)$|(?<=[^\W\d])[\s_.-]+(?=\w)|^0+(?=\d)", "", bare)

@@ -12,13 +12,14 @@ from pathlib import Path
 from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines, lines_of
-from lvreml.io.tables import geo
 from lvreml.io.tables.cells import clean, is_number, is_value, is_whole
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", ",", "|")
 _EMPTY = re.compile(r'[\s,;|"]*')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_GEO_METADATA = re.compile(r'(?i)"?[!^](series|sample|platform|data(set|base)|subset|annotation)[_ ]')
+_GEO_MARK = re.compile(r'(?i)"?!\w+_table_(begin|end)')
 _HEAD_RECORDS, _HEAD_CHARACTERS = 200, 2**18
 _QUOTED_LINES = 50
 _COUNT_AHEAD_CELLS = 2**18
@@ -64,8 +65,8 @@ def open_records(path: Path) -> Records:
     """Read the start of a text file, and find its separator."""
     lines = lines_of(path)
     start = list(islice(lines, 1))
-    source = "geo" if start and geo.METADATA.match(start[0][1]) else "text"
-    records = _records(geo.table_lines(chain(start, lines), path), path)
+    source = "geo" if start and _GEO_METADATA.match(start[0][1]) else "text"
+    records = _records(_without_geo_metadata(chain(start, lines), path), path)
     head: list[NumberedLine] = []
     size = uncommented = 0
     for record in records:
@@ -87,6 +88,32 @@ def open_records(path: Path) -> Records:
         head = [_with_tabs(record, tabs) for record in head]
         records = (_with_tabs(record, tabs) for record in records)
     return Records(path, separator, head, records, source)
+
+
+def _without_geo_metadata(lines: Iterator[NumberedLine], path: Path) -> Iterator[NumberedLine]:
+    """Leave out GEO's metadata, and check that there is one whole table."""
+    begun, inside, rows, skipped = False, False, 0, limits.Skipped(path, "lines of metadata")
+    for number, line in lines:
+        if not _GEO_METADATA.match(line):
+            rows += inside
+            yield number, line
+            continue
+        skipped.add(line)
+        if mark := _GEO_MARK.match(line):
+            inside = mark[1].lower() == "begin"
+            if inside and begun:
+                raise InputError(
+                    f"{path}, line {number}: a second table starts here. Pass the series matrix file, "
+                    "which has all samples in one."
+                )
+            if begun and rows < 2:
+                raise InputError(
+                    f"{path}, line {number}: the table ends with no values, as is usual for sequencing. "
+                    "Pass the series' supplementary file of counts."
+                )
+            begun |= inside
+    if inside:
+        raise InputError(f"{path} stops before GEO's line that ends the table. Download it again.")
 
 
 def _tabs_before_spaced_values(line: str) -> int:

@@ -1,4 +1,4 @@
-"""Numeric tables in text: plain ones, phenotype BED, GEO's matrices and GCT."""
+"""Numeric tables in text: plain ones, phenotype BED, GEO's matrices and GCT. Look-alikes are refused."""
 
 import re
 from dataclasses import replace
@@ -10,7 +10,6 @@ from lvreml.base.errors import InputError
 from lvreml.io import limits
 from lvreml.io.files import count_lines
 from lvreml.io.tables.delimited import Records
-from lvreml.io.tables.foreign import refuse_foreign
 from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.labelling import labelled
 from lvreml.io.tables.layout import Layout, as_matrix, with_decimal
@@ -19,6 +18,9 @@ from lvreml.io.tables.table import Table
 
 _COUNT_AHEAD_BYTES = 2**28
 _COUNT_AHEAD_ROWS = _COUNT_AHEAD_COLUMNS = 200_000
+_RATIOS = re.compile(r"[^:\s]+:\d+:\d+:\S+\s+\d+/\d+\s")
+_BIMBAM = re.compile(r"[^,\s]+([,\s]+[ACGTID0-]+){2}([,\s]+(NA|[012](\.\d*)?)){2}", re.ASCII)
+_LETTERS = re.compile(r"[^,\s]+[,\s]+[ACGTID]")
 
 
 def read_records(records: Records, decimal: str | None) -> Table:
@@ -29,11 +31,27 @@ def read_records(records: Records, decimal: str | None) -> Table:
     if re.match(r'"?#1\.[23]\b', records.head[0][1]):
         return _gct(records, decimal)
     layout, columns = as_matrix(find_layout(refuse_foreign(records)), decimal)
-    table = labelled(whole_table(layout, "text"), layout.header, columns)
+    table = labelled(_whole_table(layout, "text"), layout.header, columns)
     return replace(table, samples_in="columns") if records.source == "geo" else table
 
 
-def whole_table(layout: Layout, kind: str) -> Table:
+def refuse_foreign(records: Records) -> Records:
+    """Return the records, unless their first lines are LeafCutter's counts or BIMBAM's genotypes."""
+    lines = [line[:2000] for _, line in records.head[:10]]
+    if lines[1:] and all(map(_RATIOS.match, lines[1:])):
+        raise InputError(
+            f"{records.path} holds LeafCutter's counts, such as 12/40, which are no numbers. Convert them "
+            "with LeafCutter's prepare_phenotype_table.py, and map its BED files with --groups."
+        )
+    if all(_BIMBAM.match(line) and _LETTERS.match(line) for line in lines):
+        raise InputError(
+            f"{records.path} is in BIMBAM's format for genotypes, which has no sample IDs. To pass it as "
+            "--genotypes, remove its two columns of alleles, and add a header that names the samples."
+        )
+    return records
+
+
+def _whole_table(layout: Layout, kind: str) -> Table:
     """Read all rows of a table."""
     path, k = layout.records.path, layout.n_labels
     width = layout.width - k - len(layout.later_labels)
@@ -91,7 +109,7 @@ def _gct(records: Records, decimal: str | None) -> Table:
         records.head.append(record)
     head = [row for row in map(records.split, records.head[3 + column_fields :]) if len(row) >= width]
     layout = Layout(records, 3 + column_fields, header[:width], width, 0, 1 + row_fields, head)
-    table = whole_table(with_decimal(layout, decimal), "gct")
+    table = _whole_table(with_decimal(layout, decimal), "gct")
     if len(table.values) != n_rows:
         raise _gct_mismatch(path, f"{n_rows} genes", len(table.values))
     return table
