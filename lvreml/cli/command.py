@@ -14,7 +14,7 @@ from lvreml.cli.globs import one_flag_each
 _PLACEHOLDERS = {Path: "FILE", int: "N", float: "X", str: "TEXT"}
 
 
-class Command(TyperCommand):
+class Subcommand(TyperCommand):
     """Its epilog is an example. Contexts and formatters are Click's, which Typer keeps private."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ import typer
 
 import lvreml
 from lvreml.cli import compare, fit, map, overview, reproduce, scan, simulate, validate
-from lvreml.cli.command import Command
+from lvreml.cli.command import Subcommand
 from lvreml.cli.terminal import complain
 
 app = typer.Typer(
@@ -34,7 +34,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
 }
 for command, example in _EXAMPLES.items():
     summary = (command.__doc__ or "").partition("\n")[0]
-    app.command(cls=Command, short_help=summary, epilog=f"lvreml {command.__name__} {example}")(command)
+    app.command(cls=Subcommand, short_help=summary, epilog=f"lvreml {command.__name__} {example}")(command)
 
 
 def _print_version(asked: bool) -> None:

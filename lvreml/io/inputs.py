@@ -30,8 +30,8 @@ from lvreml.io.samples.sample_map import SampleMap, read_sample_map
 from lvreml.io.stored.left_out import LeftOut
 from lvreml.io.tables import read_table
 from lvreml.io.tables.long import refuse_long
-from lvreml.io.tables.sheets import Sheet, frame_sheet, read_sheet
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.sheets import TextSheet, frame_sheet, read_sheet
+from lvreml.io.tables.table import NumericTable
 from lvreml.model.transforms import Transform
 
 
@@ -43,7 +43,7 @@ class Inputs:
     covariates: Labelled
     genotypes: Genotypes | None
     gene_positions: pd.DataFrame | None
-    table: Table
+    table: NumericTable
     samples_in: str
     genes: Array
     """Where the kept genes are in the file."""
@@ -118,7 +118,7 @@ def load_inputs(request: Request, passes: Passes | None = None, interest: Names 
     )
 
 
-def _genotype_files(request: Request, table: Table, links: SampleMap) -> GenotypeFiles | None:
+def _genotype_files(request: Request, table: NumericTable, links: SampleMap) -> GenotypeFiles | None:
     """Open the genotypes, before it is known which side of the expression table is the samples."""
     if not request.genotypes:
         return None
@@ -126,7 +126,9 @@ def _genotype_files(request: Request, table: Table, links: SampleMap) -> Genotyp
     return GenotypeFiles(each_path(request.genotypes), seen, request.decimal, request.ploidy)
 
 
-def _joined_sheet(sheet: Sheet, whole: Expression, join: Join, notes: list[str]) -> tuple[Sheet, Array]:
+def _joined_sheet(
+    sheet: TextSheet, whole: Expression, join: Join, notes: list[str]
+) -> tuple[TextSheet, Array]:
     """Return a table of covariates with its samples in rows, and each expression sample's first row in it."""
     turned = covariate_tables.samples_in_rows(sheet, join.known, join.n)
     if turned is None:
@@ -187,7 +189,7 @@ def _kept_relationships(matrix: Matrix, rows: Array, kept: Array) -> Array:
 
 
 def _covariates(
-    request: Request, joined: list[tuple[Sheet, Array]], whole: Expression, interest: Names
+    request: Request, joined: list[tuple[TextSheet, Array]], whole: Expression, interest: Names
 ) -> Labelled:
     assert whole.matrix.samples is not None
     chosen = (*request.columns, *request.obs) if request.columns else ()
@@ -212,7 +214,9 @@ def _with_sample_mean(covariates: Labelled, expression: Labelled) -> Labelled:
     return replace(covariates, values=np.c_[covariates.values, means], columns=columns)
 
 
-def _side(request: Request, table: Table, sheets: list[Sheet], others: list[Names]) -> tuple[str, str]:
+def _side(
+    request: Request, table: NumericTable, sheets: list[TextSheet], others: list[Names]
+) -> tuple[str, str]:
     """Orient the expression table by what all the other files say."""
     elsewhere = [ids for sheet in sheets for ids in covariate_tables.id_candidates(sheet)]
     elsewhere += filter(None, [*others, request.only_samples])
@@ -232,7 +236,7 @@ def _numbered(n: int, fitted: Names | None) -> Names:
     return fitted if fitted and len(fitted) == n else tuple(f"sample{i + 1}" for i in range(n))
 
 
-def _obs(table: Table, names: tuple[str, ...]) -> Sheet:
+def _obs(table: NumericTable, names: tuple[str, ...]) -> TextSheet:
     if table.obs is None:
         raise InputError(
             f"--obs reads an .h5ad file's annotations, and {table.path} is none. Use --covariates."
@@ -246,7 +250,7 @@ def _obs(table: Table, names: tuple[str, ...]) -> Sheet:
     return replace(frame_sheet(table.path, frame), categorical=labels)
 
 
-def _unmatched(sheet: Sheet, matrix: Labelled, table: Table, guessed: bool) -> InputError:
+def _unmatched(sheet: TextSheet, matrix: Labelled, table: NumericTable, guessed: bool) -> InputError:
     candidates = [ids for ids in (sheet.rows, sheet.columns) if ids]
     if matrix.samples is not None and candidates:
         sides = [matrix.samples, (guessed and matrix.columns) or ()]

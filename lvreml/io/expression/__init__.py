@@ -13,7 +13,7 @@ from lvreml.io.samples.matching import require_distinct
 from lvreml.io.stored.left_out import LeftOut
 from lvreml.io.tables.cells import cell_text
 from lvreml.io.tables.headings import bears_out, is_summary, role_of
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _EDGE = 20  # annotation stands among the first or last samples
@@ -21,7 +21,7 @@ _EDGE = 20  # annotation stands among the first or last samples
 
 @dataclass(frozen=True)
 class Expression:
-    table: Table
+    table: NumericTable
     side: str
     """Where the samples are: "rows" or "columns"."""
     matrix: Labelled
@@ -57,7 +57,7 @@ class Expression:
         return replace(self.matrix, columns=names)
 
 
-def expression_of(table: Table, side: str) -> Expression:
+def expression_of(table: NumericTable, side: str) -> Expression:
     """Check the IDs, and leave out the counting tools' summary rows and annotation among the samples."""
     matrix = table.oriented(side)
     n, m = matrix.values.shape
@@ -83,7 +83,7 @@ def expression_of(table: Table, side: str) -> Expression:
     return Expression(table, side, matrix, samples, genes, (columns, counts, rows))
 
 
-def _require_named(table: Table, names: Names | None, what: str, in_rows: bool) -> None:
+def _require_named(table: NumericTable, names: Names | None, what: str, in_rows: bool) -> None:
     def place(i: int) -> str:
         return table.place_of(i) if in_rows else "header"
 

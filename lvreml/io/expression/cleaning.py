@@ -27,7 +27,7 @@ LineOf = Callable[[int, int], int | None]
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedExpression:
     expression: Labelled
     genes: Array
     """Where the kept genes were in the matrix."""
@@ -43,7 +43,7 @@ def prepared_expression(
     line_of: LineOf,
     keep_sizes: bool,
     fit: FittedTransform | None,
-) -> Prepared:
+) -> PreparedExpression:
     """Refuse or fill missing values, drop constant genes, transform, and keep the most variable genes."""
     Y, seen = matrix.values, survey(matrix.values)
     if (suspect := np.flatnonzero(~np.isfinite(seen.sums))).size:
@@ -81,7 +81,7 @@ def prepared_expression(
     if transform.ranks:
         Y = inverse_normal(Y)
     expression = replace(matrix, values=Y, columns=matrix.columns and tuple(names[genes]))
-    return Prepared(expression, genes, left_out, transform, notes)
+    return PreparedExpression(expression, genes, left_out, transform, notes)
 
 
 def _complete(matrix: Labelled, suspect: Array, path: Path, impute: bool, line_of: LineOf) -> Matrix | Blocks:

@@ -9,12 +9,12 @@ from lvreml.base.types import Array, Names
 from lvreml.base.wording import counted, listing
 from lvreml.io.tables.cells import MISSING_TEXT
 from lvreml.io.tables.pairs import read_pairs
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _GROUP, _STRAND = 4, 5  # columns of a QTLtools BED
 
 
-def bed_groups(table: Table, genes: Array) -> Array:
+def bed_groups(table: NumericTable, genes: Array) -> Array:
     """Return the fifth column of a QTLtools BED, for the phenotypes in these rows."""
     if table.kind != "bed" or len(table.label_names) <= _STRAND:
         raise InputError(

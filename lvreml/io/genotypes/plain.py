@@ -34,7 +34,7 @@ from lvreml.io.tables.headings import likely_role_of, role_of
 from lvreml.io.tables.layout import Layout, as_matrix
 from lvreml.io.tables.long import refuse_long
 from lvreml.io.tables.numbers import numeric_blocks
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 from lvreml.io.tables.text import refuse_foreign
 
 _BCFTOOLS = re.compile(r"#? ?\[\d+\](.*?)(:DS|:GT)?")  # a heading of `bcftools query -H` or `+dosage`
@@ -136,7 +136,7 @@ class _Labels:
         return (f"{self.path}: {taken}.",) if self.placed else ()
 
 
-def _held(table: Table, in_rows: bool) -> Genotypes:
+def _held(table: NumericTable, in_rows: bool) -> Genotypes:
     """Offer a table that was read whole, with its samples in rows or in columns."""
     matrix, notes = table.oriented("rows" if in_rows else "columns"), Names()
     variants = pd.DataFrame({"variant": matrix.columns or as_names(range(matrix.values.shape[1]))})

@@ -18,7 +18,7 @@ from lvreml.io.genotypes.stream import Blocks, Genotypes, Stream, count_chromoso
 from lvreml.io.positions.annotation import is_annotation, read_annotation
 from lvreml.io.positions.roles import without_version
 from lvreml.io.positions.table import read_position_table
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _LONGEST_NAME = 5  # of a chromosome proper, as against a patch or another haplotype
 
@@ -48,7 +48,7 @@ def _read_sites(path: Path) -> pd.DataFrame:
     return sites.assign(start=at.to_numpy(), end=at.to_numpy())
 
 
-def bed_positions(table: Table) -> pd.DataFrame | None:
+def bed_positions(table: NumericTable) -> pd.DataFrame | None:
     """Return a phenotype BED's positions, a row for each gene."""
     if (places := table.places) is None:
         return None

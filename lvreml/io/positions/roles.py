@@ -13,7 +13,7 @@ from lvreml.base.wording import listing
 from lvreml.genome import STRANDS, chromosome_names
 from lvreml.io.tables.cells import MISSING_TEXT, coordinate, is_number
 from lvreml.io.tables.headings import GENE, PART, TRANSCRIPT, counts_from_zero, extent_of, likely_role_of
-from lvreml.io.tables.sheets import Sheet
+from lvreml.io.tables.sheets import TextSheet
 
 _CHROMOSOME = re.compile(
     r"([1-3]?[0-9]|4[0-4])[A-Z]?|[IVX]+|[YZW]|MT|(N[CTW]_|GL|KI|SCAFFOLD|CONTIG|LG|UN).*"
@@ -33,7 +33,7 @@ class Roles:
     """The roles that went by the values, for lack of a known heading."""
 
 
-def find_roles(table: Sheet, wanted: Collection[str]) -> Roles:
+def find_roles(table: TextSheet, wanted: Collection[str]) -> Roles:
     """Give the columns their roles. `wanted` are IDs that the ID column is likely to have."""
     samples = [_sample(cells) for cells in table.cells.T]
     headed = [likely_role_of(name) for name in table.columns or ()] or [None] * len(samples)
@@ -64,7 +64,7 @@ def _sample(cells: Array) -> list[str]:
 
 
 def _by_heading(
-    table: Sheet, headed: list[str | None], samples: list[list[str]], extents: tuple[int, ...]
+    table: TextSheet, headed: list[str | None], samples: list[list[str]], extents: tuple[int, ...]
 ) -> dict[str, int]:
     """Take each role from the first of these extents that has it."""
     found: dict[str, int] = {}
@@ -86,7 +86,7 @@ def _by_heading(
 
 
 def _id_column(
-    table: Sheet,
+    table: TextSheet,
     free: list[int],
     headed: list[str | None],
     samples: list[list[str]],
@@ -119,7 +119,7 @@ def without_version(ids: "Array | pd.Index") -> pd.Index:
 
 
 def _by_values(
-    table: Sheet, found: dict[str, int], unknown: list[int], samples: list[list[str]]
+    table: TextSheet, found: dict[str, int], unknown: list[int], samples: list[list[str]]
 ) -> dict[str, int]:
     """Fill the roles that no heading gave. Order decides only where there is no header."""
     guessed = {}
@@ -146,7 +146,7 @@ def _by_values(
     return guessed
 
 
-def _start_and_end(numeric: list[int], table: Sheet) -> dict[str, int]:
+def _start_and_end(numeric: list[int], table: TextSheet) -> dict[str, int]:
     """One column of large numbers is a position, and two that lie close together are a gene's ends."""
     if len(numeric) != 2:
         return {"start": numeric[0]} if len(numeric) == 1 else {}
@@ -157,7 +157,7 @@ def _start_and_end(numeric: list[int], table: Sheet) -> dict[str, int]:
     return dict(zip(("start", "end"), numeric[::-1] if (lengths < 0).all() else numeric, strict=True))
 
 
-def _has_centimorgans(table: Sheet, samples: list[list[str]]) -> bool:
+def _has_centimorgans(table: TextSheet, samples: list[list[str]]) -> bool:
     """Tell PLINK's .bim and .map, whose third column is a genetic position, from a start and an end."""
     if len(samples) < 4:
         return False

@@ -21,7 +21,7 @@ from lvreml.io.tables.cells import MISSING_TEXT, coordinate, is_whole
 from lvreml.io.tables.delimited import Records
 from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.headings import likely_role_of
-from lvreml.io.tables.sheets import Sheet
+from lvreml.io.tables.sheets import TextSheet
 
 _LABELS = {
     "id": "ID",
@@ -68,7 +68,7 @@ def read_position_table(path: Path, wanted: Collection[str]) -> tuple[pd.DataFra
     return _whole_genes(frame) if roles.of_transcripts else frame, note
 
 
-def _read_cells(path: Path) -> Sheet:
+def _read_cells(path: Path) -> TextSheet:
     """Read every column as text, the IDs too. Headings that only number the columns count as none."""
     table = _of_parquet(path) if kind_of(path) == "parquet" else _of_records(records_of(path))
     if not table.cells.size:
@@ -79,14 +79,16 @@ def _read_cells(path: Path) -> Sheet:
     return table
 
 
-def _of_parquet(path: Path) -> Sheet:
+def _of_parquet(path: Path) -> TextSheet:
     frame = parquet_frame(path)
     frame = frame.reset_index(allow_duplicates=True) if has_ids(frame) else frame
     cells = frame.astype(object).where(pd.notna(frame), "").map(str).to_numpy(object, copy=True)
-    return Sheet(path, cells, None, tuple(map(str, frame.columns)), np.arange(1, len(frame) + 1), unit="row")
+    return TextSheet(
+        path, cells, None, tuple(map(str, frame.columns)), np.arange(1, len(frame) + 1), unit="row"
+    )
 
 
-def _of_records(records: Records) -> Sheet:
+def _of_records(records: Records) -> TextSheet:
     layout = find_layout(records, of_places=True)
     header, width = layout.header, layout.width
     kept = [j for j in range(width) if j < _WIDEST or (header and likely_role_of(header[j]))]
@@ -106,10 +108,10 @@ def _of_records(records: Records) -> Sheet:
     blocks.clear()
     filled = [j for j, column in enumerate(cells.T) if any(column)]
     names = tuple(header[kept[j]] for j in filled) if header else None
-    return Sheet(records.path, cells[:, filled], None, names, np.concatenate(lines))
+    return TextSheet(records.path, cells[:, filled], None, names, np.concatenate(lines))
 
 
-def _span_exons(table: Sheet, where: dict[str, int]) -> None:
+def _span_exons(table: TextSheet, where: dict[str, int]) -> None:
     """featureCounts lists every exon, as in 100;900. Let a gene span those on its first chromosome."""
     columns: dict[str, Array] = {
         role: table.cells[:, where[role]]
@@ -137,7 +139,7 @@ def _each_once(cells: Array, function: Callable[[str], object]) -> Array:
     return np.array([function(cell) for cell in distinct])[codes]
 
 
-def _coordinates(table: Sheet, j: int) -> Array:
+def _coordinates(table: TextSheet, j: int) -> Array:
     """Parse a column of positions, whose thousands may be grouped: by points, if a cell has two of them."""
     cells = table.cells[:, j]
     values = pd.to_numeric(cells, errors="coerce").astype(float)
@@ -154,7 +156,7 @@ def _coordinates(table: Sheet, j: int) -> Array:
     return values
 
 
-def _strands(table: Sheet, j: int) -> Array:
+def _strands(table: TextSheet, j: int) -> Array:
     strands = _each_once(table.cells[:, j], strand_sign)
     for i in np.flatnonzero(strands == ".").tolist():
         if table.cells[i, j].lower() not in _NO_STRAND:

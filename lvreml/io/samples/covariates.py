@@ -16,17 +16,17 @@ from lvreml.io.samples.matching import overlap
 from lvreml.io.samples.orientation import sheet_side
 from lvreml.io.tables.cells import is_number, number
 from lvreml.io.tables.headings import ID_WORD, role_of
-from lvreml.io.tables.sheets import Sheet
+from lvreml.io.tables.sheets import TextSheet
 
 _MISSING_CODES = (-9, -99, -999, -9999)
 
 
-def id_candidates(sheet: Sheet) -> list[Names]:
+def id_candidates(sheet: TextSheet) -> list[Names]:
     """Return every run of cells that might be a sheet's sample IDs."""
     return [ids for ids in (sheet.rows, sheet.columns) if ids] + list(_id_columns(sheet).values())
 
 
-def samples_in_rows(sheet: Sheet, known: set[str] | None, n: int) -> tuple[Sheet, str] | None:
+def samples_in_rows(sheet: TextSheet, known: set[str] | None, n: int) -> tuple[TextSheet, str] | None:
     """Turn a sheet so that its rows are samples, and say how it was. None if no side matches."""
     side = sheet_side(sheet, known, n)
     best = _better_ids(sheet, known)
@@ -37,7 +37,7 @@ def samples_in_rows(sheet: Sheet, known: set[str] | None, n: int) -> tuple[Sheet
     return (sheet if side == "rows" else _named_rows(sheet, known).transposed()), side
 
 
-def _named_rows(sheet: Sheet, known: set[str] | None) -> Sheet:
+def _named_rows(sheet: TextSheet, known: set[str] | None) -> TextSheet:
     """Find the covariates' names, where samples are in columns and the first column is one of them."""
     headings = sheet.columns or ()
     if not known or not headings or (sheet.rows is not None and sheet.corner not in known):
@@ -49,7 +49,7 @@ def _named_rows(sheet: Sheet, known: set[str] | None) -> Sheet:
 
 
 def assemble(
-    sheets: Sequence[tuple[Sheet, Array]],
+    sheets: Sequence[tuple[TextSheet, Array]],
     samples: Names,
     chosen: Sequence[str],
     categorical: Sequence[str],
@@ -114,7 +114,7 @@ def distinct(names: Sequence[str], taken: Sequence[str] = ()) -> Names:
     return tuple(result)
 
 
-def _id_columns(sheet: Sheet) -> dict[int, Names]:
+def _id_columns(sheet: TextSheet) -> dict[int, Names]:
     """Return the first few columns that may name the samples, for a sheet whose IDs do not come first.
 
     IDs repeat where a sample has a row for each lane. Numbers that repeat need the heading of an ID.
@@ -134,7 +134,7 @@ def _heads_ids(heading: str) -> bool:
     return role_of(heading) == "id" or bool(heading and ID_WORD.fullmatch(heading))
 
 
-def _better_ids(sheet: Sheet, known: set[str] | None) -> int | None:
+def _better_ids(sheet: TextSheet, known: set[str] | None) -> int | None:
     """Find a column that names the samples better than the first, which may only count the rows."""
     columns, headings = _id_columns(sheet), sheet.columns or ()
     found = {j: share for j, ids in columns.items() if (share := overlap(ids, known))}
@@ -150,14 +150,14 @@ def _better_ids(sheet: Sheet, known: set[str] | None) -> int | None:
     return best if best is not None and found[best] > max(labels, 0.5 if labels else 0) else None
 
 
-def _names(sheet: Sheet, sheets: Sequence[tuple[Sheet, Array]]) -> Names:
+def _names(sheet: TextSheet, sheets: Sequence[tuple[TextSheet, Array]]) -> Names:
     stem = sheet.path.name.partition(".")[0] + "_" if len(sheets) > 1 else "covariate"
     return tuple(
         name or f"{stem}{j + 1}" for j, name in enumerate(sheet.columns or [""] * sheet.cells.shape[1])
     )
 
 
-def _require_agreeing_rows(sheet: Sheet, rows: Array, names: Names, chosen: Sequence[str]) -> None:
+def _require_agreeing_rows(sheet: TextSheet, rows: Array, names: Names, chosen: Sequence[str]) -> None:
     """Refuse a sample in use whose several rows, one for each lane or run, differ in a covariate in use."""
     ids = sheet.rows or ()
     first = {ids[i]: i for i in rows} if ids else {}
@@ -180,7 +180,7 @@ def _require_agreeing_rows(sheet: Sheet, rows: Array, names: Names, chosen: Sequ
         )
 
 
-def _require_complete(sheet: Sheet, name: str, column: pd.Series, impute: bool, tested: bool) -> None:
+def _require_complete(sheet: TextSheet, name: str, column: pd.Series, impute: bool, tested: bool) -> None:
     gaps = np.flatnonzero(column.isna())
     if len(gaps) == len(column):
         raise InputError(f"{sheet.path}: {name} is missing for every sample. Leave it out with --columns.")
@@ -199,7 +199,7 @@ def _require_complete(sheet: Sheet, name: str, column: pd.Series, impute: bool, 
         warn(f"Filled {counted(len(gaps), 'missing value')} of {name} with its mean.")
 
 
-def _refuse_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
+def _refuse_codes(sheet: TextSheet, name: str, column: pd.Series) -> None:
     negative = column[column < 0].unique()
     if len(negative) == 1 and negative[0] in _MISSING_CODES:
         raise InputError(
@@ -208,7 +208,7 @@ def _refuse_codes(sheet: Sheet, name: str, column: pd.Series) -> None:
         )
 
 
-def _one_level_each(sheet: Sheet, name: str, column: pd.Series) -> pd.Series:
+def _one_level_each(sheet: TextSheet, name: str, column: pd.Series) -> pd.Series:
     spellings = _one_spelling(column.dropna().unique())
     if twins := _near_twins(spellings.values()):
         warn(

@@ -9,8 +9,8 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Names
 from lvreml.io.samples.matching import overlap
 from lvreml.io.tables.headings import role_of
-from lvreml.io.tables.sheets import Sheet
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.sheets import TextSheet
+from lvreml.io.tables.table import NumericTable
 
 _MANY_GENES, _GENES_TO_SAMPLES = 2000, 4  # a side so long, and so many times the other, suggests genes
 _SEEN = 2000  # IDs of each side
@@ -32,7 +32,7 @@ _SAMPLE_WORDS = re.compile(
 
 
 def expression_side(
-    table: Table, asked: str | None, ids_elsewhere: Sequence[Names], sizes_elsewhere: Sequence[int]
+    table: NumericTable, asked: str | None, ids_elsewhere: Sequence[Names], sizes_elsewhere: Sequence[int]
 ) -> tuple[str, str]:
     """Return "rows" or "columns", and the reason: the format, the other files, or else the table's clues."""
     if table.samples_in:
@@ -61,7 +61,7 @@ def expression_side(
     return side, next(reason for shown, _, reason in clues if shown == side)
 
 
-def _clues(table: Table) -> Iterator[tuple[str, int, str]]:
+def _clues(table: NumericTable) -> Iterator[tuple[str, int, str]]:
     """Yield what the table itself shows: the side of the samples, a weight, and the reason."""
     for side, ids in ("rows", table.rows), ("columns", table.columns):
         seen = ids[:: len(ids) // _SEEN + 1] if ids else ()
@@ -90,7 +90,7 @@ def _most(pattern: re.Pattern[str], ids: Names) -> bool:
     return 2 * sum(bool(pattern.fullmatch(name[:100])) for name in ids) > len(ids)
 
 
-def _has_gene_levels(table: Table, side: str) -> bool:
+def _has_gene_levels(table: NumericTable, side: str) -> bool:
     """Say whether one side differs in level far more than the other, as genes do unless they were centred."""
     if not isinstance(table.values, np.ndarray) or not table.values.size:
         return False
@@ -101,7 +101,7 @@ def _has_gene_levels(table: Table, side: str) -> bool:
     return bool(above.mean(axis=1).std() > 2 * above.mean(axis=0).std())
 
 
-def sheet_side(sheet: Sheet, known: set[str] | None, n: int) -> str | None:
+def sheet_side(sheet: TextSheet, known: set[str] | None, n: int) -> str | None:
     """Return the side of a covariate table that matches the expression's samples, if one does."""
     if sheet.samples_in:
         return sheet.samples_in

@@ -34,7 +34,7 @@ _SIGNATURE = re.compile(rb"<!-- lvreml (\w+) -->\n$")
 
 
 @dataclass(frozen=True)
-class _Run:
+class _EarlierRun:
     """An earlier run in a folder."""
 
     command: str
@@ -96,16 +96,16 @@ def published(folder: Path, command: str, inputs: Iterable[Path | None] = ()) ->
             warn(f"{folder} still holds {listing(stale)}, which may be of an earlier release's run.")
 
 
-def _runs(folder: Path) -> Iterator[_Run]:
+def _runs(folder: Path) -> Iterator[_EarlierRun]:
     """Yield the runs whose records, or whose page alone, are in a folder. Other files are the user's."""
     for name in _RECORDS:
         with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
             record = json.loads((folder / name).read_bytes())
             files = record["written"] if "written" in record else _USUAL_FILES[record["command"]]
-            yield _Run(record["command"], list(map(str, files)), "written" in record)
+            yield _EarlierRun(record["command"], list(map(str, files)), "written" in record)
     with suppress(OSError):
         if signed := _SIGNATURE.search((folder / _PAGE).read_bytes()[-100:]):
-            yield _Run(signed[1].decode(), [_PAGE], True)
+            yield _EarlierRun(signed[1].decode(), [_PAGE], True)
 
 
 def _sign(scratch: Path, command: str, names: list[str]) -> None:
@@ -117,7 +117,7 @@ def _sign(scratch: Path, command: str, names: list[str]) -> None:
             page.write(f"<!-- lvreml {command} -->\n".encode())
 
 
-def _present(folder: Path, run: _Run, inputs: Iterable[Path]) -> list[str]:
+def _present(folder: Path, run: _EarlierRun, inputs: Iterable[Path]) -> list[str]:
     """Return a run's files that are still inside the folder, and neither inputs nor another command's."""
     others = [
         folder / name for other in _runs(folder) if other.command != run.command for name in other.files

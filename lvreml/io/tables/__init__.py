@@ -9,7 +9,7 @@ from lvreml.io.files import kind_of
 from lvreml.io.tables.binary import parquet_records, read_npy, read_parquet
 from lvreml.io.tables.delimited import Records, open_records
 from lvreml.io.tables.h5ad import read_h5ad
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 from lvreml.io.tables.text import read_records
 from lvreml.io.tables.workbook import xlsx_records
 
@@ -17,7 +17,7 @@ _BINARY = {"npy": read_npy, "parquet": read_parquet}
 _RECORDS = {"text": open_records, "xlsx": xlsx_records, "parquet": parquet_records}
 
 
-def read_table(path: Path, decimal: str | None = None, passes: Passes | None = None) -> Table:
+def read_table(path: Path, decimal: str | None = None, passes: Passes | None = None) -> NumericTable:
     """Read a matrix of numbers with its labels. `decimal` is "." or ",", or None to find out."""
     kind = kind_of(path)
     if kind == "h5ad":

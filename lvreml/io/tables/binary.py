@@ -16,12 +16,12 @@ from lvreml.io.tables.delimited import Records, records_from
 from lvreml.io.tables.header import starts_with_ids
 from lvreml.io.tables.headings import ID_WORD
 from lvreml.io.tables.labelling import labelled
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _HEAD_CELLS = 2**15
 
 
-def read_npy(path: Path) -> Table:
+def read_npy(path: Path) -> NumericTable:
     with reading(path, "a NumPy array of numbers"):
         values = np.load(path, mmap_mode="r", allow_pickle=False)
     if values.ndim not in (1, 2) or values.dtype.kind not in "biuf" or not values.size:
@@ -29,7 +29,7 @@ def read_npy(path: Path) -> Table:
             f"{path} holds {values.dtype} of shape {values.shape}. Save a matrix of real numbers."
         )
     limits.require_loadable(0, path, n_labels=max(values.shape))  # the values stay on disk
-    return Table(path, "npy", values.reshape(len(values), -1))
+    return NumericTable(path, "npy", values.reshape(len(values), -1))
 
 
 def parquet_frame(path: Path) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def has_ids(frame: pd.DataFrame) -> bool:
     return not isinstance(index, pd.RangeIndex) or (index.start, index.step, index.name) != (0, 1, None)
 
 
-def read_parquet(path: Path) -> Table:
+def read_parquet(path: Path) -> NumericTable:
     """Read a Parquet table by the rules for text, with a stored index as its first columns."""
     frame = _stored_frame(path)
     header, series = _as_columns(frame)
@@ -60,7 +60,7 @@ def read_parquet(path: Path) -> Table:
     if not measured:
         raise InputError(f"{path} has no column of numbers. Check that the right file was exported.")
     values = np.array([_numbers(series[j], header[j], path) for j in measured]).T
-    return labelled(Table(path, "parquet", values, labels=labels), header, columns)
+    return labelled(NumericTable(path, "parquet", values, labels=labels), header, columns)
 
 
 def parquet_records(path: Path) -> Records:

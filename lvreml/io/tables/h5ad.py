@@ -16,7 +16,7 @@ from lvreml.data.blocks import Passes
 from lvreml.io import limits
 from lvreml.io.files import optional, reading
 from lvreml.io.tables.h5ad_stream import blocks_of
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 if TYPE_CHECKING:
     import h5py
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _SPARSE = {"csr": scipy.sparse.csr_matrix, "csc": scipy.sparse.csc_matrix}
 
 
-def read_h5ad(path: Path, passes: Passes | None = None) -> Table:
+def read_h5ad(path: Path, passes: Passes | None = None) -> NumericTable:
     """With `passes`, an X that is large for them stays on disk, as `Blocks`."""
     with reading(path, "AnnData"), optional("h5py", path).File(path, "r") as file:
         X = stored_matrix(file, path)
@@ -43,7 +43,7 @@ def read_h5ad(path: Path, passes: Passes | None = None) -> Table:
                 f"{len(var):,} genes. Write the file again."
             )
         values = blocks_of(X, kind, shape, path, passes) if passes else _loaded(X)
-    return Table(path, "h5ad", values, as_names(obs.index), as_names(var.index), "rows", obs=obs)
+    return NumericTable(path, "h5ad", values, as_names(obs.index), as_names(var.index), "rows", obs=obs)
 
 
 def write_h5ad(

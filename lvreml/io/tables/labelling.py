@@ -13,12 +13,12 @@ from lvreml.genome import strand_sign
 from lvreml.io.tables.cells import MISSING_NUMBER, PLINK_MISSING, whole_number
 from lvreml.io.tables.columns import Columns
 from lvreml.io.tables.headings import role_of
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _BED_ORDER = ("chromosome", "start", "end", "ID")
 
 
-def labelled(table: Table, header: Sequence[str] | None, columns: Columns) -> Table:
+def labelled(table: NumericTable, header: Sequence[str] | None, columns: Columns) -> NumericTable:
     """Finish a table whose `labels` are still the cells of `columns.labels`, in the file's order.
 
     They come out with the ID first, or in a BED's order, and without row numbers.
@@ -44,7 +44,9 @@ def _label_order(columns: Columns) -> list[int]:
     return leading + [j for j in columns.labels if j not in leading and j != columns.row_numbers]
 
 
-def _with_headings(table: Table, header: Sequence[str], columns: Columns, order: list[int]) -> Table:
+def _with_headings(
+    table: NumericTable, header: Sequence[str], columns: Columns, order: list[int]
+) -> NumericTable:
     """Name the values' and the labels' columns, and put each row's labels in that order."""
 
     def heading(j: int) -> str:
@@ -64,7 +66,7 @@ def _with_headings(table: Table, header: Sequence[str], columns: Columns, order:
     )
 
 
-def _note_annotation(table: Table, plink: bool) -> None:
+def _note_annotation(table: NumericTable, plink: bool) -> None:
     """Warn of the columns that play no part, unless the format always has them."""
     usual: Sequence[str] = ()
     if plink:
@@ -77,14 +79,14 @@ def _note_annotation(table: Table, plink: bool) -> None:
         warn(f"{table.path}: took the columns {listing(unusual)} for annotation, not data.{hint}")
 
 
-def _as_plink(table: Table) -> Table:
+def _as_plink(table: NumericTable) -> NumericTable:
     if (missing := table.values == PLINK_MISSING).any():
         count = counted(int(missing.sum()), "value")
         warn(f"{table.path} is laid out for PLINK, where -9 means missing. That applies to {count}.")
     return replace(table, values=np.where(missing, np.nan, table.values), samples_in="rows")
 
 
-def _placed(table: Table, has_ids: bool, strand: int | None) -> Table:
+def _placed(table: NumericTable, has_ids: bool, strand: int | None) -> NumericTable:
     """Read a BED's positions, and spell its labels as the next tool needs them: 100000, not 1e+05."""
     start, end = (np.array([_position(table, i, j) for i in range(len(table.labels))]) for j in (1, 2))
     if table.label_names[0] == "seqnames":  # Bioconductor's ranges count from 1
@@ -111,7 +113,7 @@ def _placed(table: Table, has_ids: bool, strand: int | None) -> Table:
     )
 
 
-def _position(table: Table, row: int, j: int) -> float:
+def _position(table: NumericTable, row: int, j: int) -> float:
     cell = table.labels[row][j]
     value = whole_number(cell)
     if value is not None and value >= 0:

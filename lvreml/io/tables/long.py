@@ -11,14 +11,14 @@ import pandas as pd
 
 from lvreml.base.errors import InputError
 from lvreml.io.tables.cells import is_whole
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _MOST_MEASURES, _MOST_LABELS = 20, 12  # columns of a long table
 _HANDFUL, _MANY_REPEATS = 6, 5  # a matrix of probes repeats its genes too, but less often
 _ROWS_BEYOND_CHANCE = 50  # in fewer, two columns of small counts may cross by chance
 
 
-def refuse_long(table: Table, row: str = "gene") -> None:
+def refuse_long(table: NumericTable, row: str = "gene") -> None:
     """Refuse a table whose rows do not each stand for one thing. `row` is what a matrix has in a row."""
     n, measures = table.values.shape
     if measures > _MOST_MEASURES or table.kind not in ("text", "xlsx", "parquet") or table.places is not None:
@@ -38,7 +38,7 @@ def refuse_long(table: Table, row: str = "gene") -> None:
         )
 
 
-def _crossing(table: Table, with_values: bool) -> str | None:
+def _crossing(table: NumericTable, with_values: bool) -> str | None:
     """Describe two columns such that the table has one row for most combinations of their entries."""
     keys, n = _possible_keys(table, with_values), len(table.values)
     repeating = [(name, codes, codes.max() + 1) for name, codes in keys if 1 < codes.max() + 1 <= n / 2]
@@ -48,7 +48,7 @@ def _crossing(table: Table, with_values: bool) -> str | None:
     return None
 
 
-def _possible_keys(table: Table, with_values: bool) -> list[tuple[str, np.ndarray]]:
+def _possible_keys(table: NumericTable, with_values: bool) -> list[tuple[str, np.ndarray]]:
     """Return the name of each column of labels or whole numbers, and a code for each of its cells."""
     columns = [
         (name, np.array([labels[j] for labels in table.labels], dtype=object))

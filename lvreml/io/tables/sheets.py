@@ -22,7 +22,7 @@ from lvreml.io.tables.layout import Layout, with_decimal
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TextSheet:
     """Cells as text, so that their types can be settled once the orientation is known."""
 
     path: Path
@@ -42,10 +42,10 @@ class Sheet:
     turned: bool = False
     """Whether the file's rows are now the columns."""
 
-    def transposed(self) -> "Sheet":
+    def transposed(self) -> "TextSheet":
         return replace(self, cells=self.cells.T, rows=self.columns, columns=self.rows, turned=not self.turned)
 
-    def part(self, rows: Array, j: int, names: Names) -> "Sheet":
+    def part(self, rows: Array, j: int, names: Names) -> "TextSheet":
         """Return one column at these rows, which get these names."""
         lines = self.lines[[j] if self.turned else rows]
         return replace(self, cells=self.cells[rows, j : j + 1], rows=names, columns=None, lines=lines)
@@ -58,14 +58,14 @@ class Sheet:
         """Name the file and a cell's line, for a message."""
         return f"{self.path}, {self.unit} {self.lines[j if self.turned else i]}"
 
-    def without_ids(self) -> "Sheet":
+    def without_ids(self) -> "TextSheet":
         """Make the row IDs an ordinary column."""
         if self.rows is None:
             return self
         cells = np.c_[np.array(self.rows, dtype=object), self.cells]
         return replace(self, cells=cells, rows=None, columns=(self.corner, *(self.columns or ())))
 
-    def with_ids_from(self, column: int) -> "Sheet":
+    def with_ids_from(self, column: int) -> "TextSheet":
         """Take the row IDs from one of the columns. The old ones become a column, unless they only count."""
         assert self.columns is not None
         others = self.columns[:column] + self.columns[column + 1 :]
@@ -101,7 +101,7 @@ class Sheet:
 _QUANTITY = re.compile(r"(?!\d\d?\.\d\d?\.\d+$)[-+(]?[$€£]? ?-?\d[\d.,]* ?[%$€£]?\)?-?")
 
 
-def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
+def read_sheet(path: Path, decimal: str | None = None) -> TextSheet:
     """Read a table cell by cell. PLINK's FID and IID columns are recognised, with or without a header."""
     kind = kind_of(path)
     if kind in ("npy", "parquet"):
@@ -118,7 +118,7 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
     return sheet
 
 
-def _as_plink(sheet: Sheet) -> Sheet:
+def _as_plink(sheet: TextSheet) -> TextSheet:
     """Blank PLINK's codes for a missing value, and drop the columns that only name people."""
     names = sheet.columns or ()
     kept = [j for j, name in enumerate(names) if bare(name) not in ("FID", "SID", "PAT", "MAT")]
@@ -135,7 +135,7 @@ def _as_plink(sheet: Sheet) -> Sheet:
     return replace(sheet, cells=np.where(missing, "", cells), columns=names)
 
 
-def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
+def frame_sheet(path: Path, frame: pd.DataFrame) -> TextSheet:
     limits.require_within(frame.size, limits.SHEET_CELLS, path, "cells", "Keep only the columns you need.")
     if frame.index.nlevels > 1:  # such as FID and IID
         frame = frame.reset_index(list(range(1, frame.index.nlevels)), allow_duplicates=True)
@@ -144,10 +144,10 @@ def frame_sheet(path: Path, frame: pd.DataFrame) -> Sheet:
     )
     rows = tuple(texts_of(frame.index)) if has_ids(frame) else None
     columns, numbers = tuple(texts_of(frame.columns)), np.arange(1, len(frame) + 1)
-    return Sheet(path, cells, rows, columns, numbers, corner=str(frame.index.name or ""), unit="row")
+    return TextSheet(path, cells, rows, columns, numbers, corner=str(frame.index.name or ""), unit="row")
 
 
-def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
+def _text_sheet(layout: Layout, decimal: str | None) -> TextSheet:
     path, rows, lines = layout.records.path, [], []
     for record in bounded(layout.records, layout.rows(), layout.width):
         rows.append(layout.cells(record))
@@ -163,7 +163,7 @@ def _text_sheet(layout: Layout, decimal: str | None) -> Sheet:
         k = 1
     layout = with_decimal(replace(layout, n_labels=k, head=rows[:1000]), decimal)
     cells = np.array(rows, dtype=object)
-    return Sheet(
+    return TextSheet(
         path,
         cells[:, k:],
         tuple(cells[:, 0]) if k else None,

@@ -10,7 +10,7 @@ from lvreml.base.types import Array, Matrix, Names
 
 
 @dataclass(frozen=True)
-class Table:
+class NumericTable:
     path: Path
     kind: str
     """"text", "bed", "gct", "parquet", "xlsx", "npy" or "h5ad"."""

@@ -14,7 +14,7 @@ from lvreml.io.tables.header import find_layout
 from lvreml.io.tables.labelling import labelled
 from lvreml.io.tables.layout import Layout, as_matrix, with_decimal
 from lvreml.io.tables.numbers import numeric_blocks
-from lvreml.io.tables.table import Table
+from lvreml.io.tables.table import NumericTable
 
 _COUNT_AHEAD_BYTES = 2**28
 _COUNT_AHEAD_ROWS = _COUNT_AHEAD_COLUMNS = 200_000
@@ -23,7 +23,7 @@ _BIMBAM = re.compile(r"[^,\s]+([,\s]+[ACGTID0-]+){2}([,\s]+(NA|[012](\.\d*)?)){2
 _LETTERS = re.compile(r"[^,\s]+[,\s]+[ACGTID]")
 
 
-def read_records(records: Records, decimal: str | None) -> Table:
+def read_records(records: Records, decimal: str | None) -> NumericTable:
     """Read a table of whichever text format its first lines show."""
     if records.source == "text" and (width := records.rough_width(records.head[-1])) > _COUNT_AHEAD_COLUMNS:
         for total in count_lines(records.path):  # even the first rows of such a table are slow to lay out
@@ -51,7 +51,7 @@ def refuse_foreign(records: Records) -> Records:
     return records
 
 
-def _whole_table(layout: Layout, kind: str) -> Table:
+def _whole_table(layout: Layout, kind: str) -> NumericTable:
     """Read all rows of a table."""
     path, k = layout.records.path, layout.n_labels
     width = layout.width - k - len(layout.later_labels)
@@ -77,7 +77,7 @@ def _whole_table(layout: Layout, kind: str) -> Table:
         block = blocks.pop()
         values[stop - len(block) : stop], stop = block, stop - len(block)
     names = layout.parted(layout.header) if layout.header else (["id"] * k, None)
-    return Table(
+    return NumericTable(
         path,
         kind,
         values,
@@ -91,7 +91,7 @@ def _whole_table(layout: Layout, kind: str) -> Table:
     )
 
 
-def _gct(records: Records, decimal: str | None) -> Table:
+def _gct(records: Records, decimal: str | None) -> NumericTable:
     path = records.path
     sizes = [cell for cell in records.split(records.head[1]) if cell] if len(records.head) > 2 else []
     if len(sizes) not in (2, 4) or not all(size.isdecimal() and len(size) < 18 for size in sizes):
