@@ -47,6 +47,19 @@ def test_numeric_sample_ids_are_found_in_every_container(load, layout, write):
     assert_array_equal(covariates.values, Z[["age", "dose"]])
 
 
+@pytest.mark.parametrize(
+    ("layout", "write", "place"),
+    [
+        ("IDs last", "to_csv", "line 6"),
+        ("IDs last", "to_parquet", "row 5"),
+        ("samples in columns", "to_csv", "line 2"),
+    ],
+)
+def test_a_gap_is_named_by_its_place_in_the_file(load, layout, write, place):
+    with pytest.raises(InputError, match=f"{place}: age .* 1002"):
+        load(LAYOUTS[layout].replace(41, np.nan), write)
+
+
 def test_the_column_of_ids_is_named(load):
     assert load(LAYOUTS["IDs last"]).notes[-1].endswith("6 samples in rows. The column sample names them.")
 
