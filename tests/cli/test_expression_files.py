@@ -30,7 +30,7 @@ def case(shared, lvreml_command, monkeypatch):
     ],
 )
 def test_the_samples_and_genes_of_a_fit(case, name, file, samples, genes, noise):
-    summary = case(name, f"fit {file} --n-factors 2").json("summary.json")
+    summary = case(name, f"fit {file} --n-factors 2 --noise shared").json("summary.json")
     assert (summary["n_samples"], summary["n_genes"]) == (samples, genes)
     assert noise is None or summary["noise_variance"] == pytest.approx(noise, abs=1e-6)
 
