@@ -18,7 +18,7 @@ from lvreml.harness.methods import CATALOGUE, Estimate, options_of
 from lvreml.harness.methods.programs import Program
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.metrics.metric import Value
-from lvreml.harness.plugins import load_function, source_files
+from lvreml.harness.plugins import load_function, require_loadable
 from lvreml.harness.study.design import schema
 from lvreml.harness.study.design.definition import (
     DataSpec,
@@ -67,7 +67,7 @@ def named_method(name: str, folder: Path = Path()) -> MethodSpec:
     if wrapper_command(name, folder):
         return MethodSpec(name, Program(name, chooses_p=True, wrapped=True))
     if ":" in name:
-        source_files(name, folder)
+        require_loadable(name, folder)
     else:
         require_known([name], CATALOGUE, "method", " A function of your own is named as module:function.")
     return MethodSpec(name, name)
@@ -152,7 +152,7 @@ def _data(table: str | Toml, folder: Path) -> Grid[DataSpec]:
         return Grid(table, {}, lambda name, _: named_data(name))
     if ":" in str(table.get("simulate")):
         theirs = checked(schema.SimulatorEntry, table, "data key")
-        source_files(theirs.simulate, folder)
+        require_loadable(theirs.simulate, folder)
         return Grid(
             theirs.name or theirs.simulate,
             theirs.options,
@@ -228,7 +228,7 @@ def _metric(table: str | Toml, folder: Path) -> str | Metric:
     if isinstance(table, str):
         return named_metric(table)
     entry = checked(schema.MetricEntry, table, "metric key")
-    source_files(entry.function, folder)
+    require_loadable(entry.function, folder)
     keys: Toml = {"name": entry.function.rpartition(":")[2], **entry.given}
     keys["function"] = partial(_score, entry.function, folder.resolve())
     return replace(FileMetric.from_function(**keys), entry=entry.model_dump_json())  # type: ignore[call-arg]

@@ -3,6 +3,7 @@
 import threading
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 from typing import Self
 
 from lvreml.harness.children import ChildError, TimedOut, Worker
@@ -15,21 +16,23 @@ from lvreml.harness.study.record import Run, Status
 class Pool:
     """The children of one study. Any number of threads may use it, and an idle child is used again.
 
-    Built-in methods never share a process with a user's, whose imports could change how they run. `spare`
-    is an unused child with one thread, which has been launched already.
+    Built-in methods never share a process with a user's, whose imports could change how they run. Nor do
+    files in two folders, whose siblings may have one name. `spare` is an unused child with one thread, which
+    has been launched already.
     """
 
     def __init__(self, spare: Worker | None = None) -> None:
         self._spare = spare
         self._lock = threading.Lock()
-        self._idle: dict[tuple[bool, int], list[Worker]] = defaultdict(list)
+        self._idle: dict[tuple[bool, Path, int], list[Worker]] = defaultdict(list)
         self._busy: set[Worker] = set()
 
     def run(self, task: Task) -> Run:
         """Return a task's run, whatever becomes of the method."""
-        threads = task.study.threads
+        threads, function = task.study.threads, task.method.function
+        folder = Path(function).parent if isinstance(function, str) else Path()
         with self._lock:
-            idle = self._idle[task.method.built_in, threads]
+            idle = self._idle[task.method.built_in, folder, threads]
             if not idle and self._spare and threads == 1:
                 idle.append(self._spare)
                 self._spare = None
