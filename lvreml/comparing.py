@@ -3,13 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from lvreml.base.checks import as_count
 from lvreml.base.errors import caught_warnings, warn
 from lvreml.harness.metrics import Metric
-from lvreml.harness.study.design import arguments
-from lvreml.harness.study.design.arguments import DataLike, Entries, MethodLike
-from lvreml.harness.study.design.definition import Study, default_metrics, factor_settings
-from lvreml.harness.study.design.terms import crossed
+from lvreml.harness.study.design.arguments import DataLike, Entries, MethodLike, data_grids, method_grids
+from lvreml.harness.study.design.assembly import listed, new_study
 from lvreml.harness.study.running import Running, run_study
 from lvreml.report.comparison import Comparison
 from lvreml.report.study_findings import method_warnings
@@ -81,24 +78,20 @@ def compare(
     >>> results.leaderboard[["method", "verdict"]].to_numpy().tolist()
     [['lvreml', 'best'], ['first genes', 'trails']]
     """
-    specs = arguments.data_specs(data)
-    counts = {} if n_factors is None else factor_settings(arguments.whole_numbers(n_factors, "n_factors"))
-    study = Study(
-        str(title),
-        crossed(
-            arguments.method_specs(methods),
-            arguments.terms(preparations, "preparations"),
-            arguments.terms(tests, "tests"),
-        ),
-        specs,
-        seeds=tuple(map(int, arguments.whole_numbers(seeds, "seeds"))),
-        metrics=default_metrics(specs) if metrics is None else arguments.metric_specs(metrics),
+    study = new_study(
+        data_grids(data),
+        method_grids(methods),
+        () if metrics is None else listed(metrics, "metrics"),
+        () if preparations is None else listed(preparations, "preparations"),
+        () if tests is None else listed(tests, "tests"),
+        title=str(title),
+        n_factors=n_factors,
+        seeds=seeds,
+        rank_by=rank_by,
         center=center,
         scale=bool(scale),
         time_limit=time_limit,
-        threads=as_count(threads, "threads"),
-        rank_by=rank_by,
-        **counts,
+        threads=threads,
     )
     running = Running(jobs=jobs, scheduler=scheduler, isolate=isolate)
     with running.pool, caught_warnings() as warned:

@@ -12,48 +12,52 @@ from lvreml.cli import options as o
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
 from lvreml.harness.methods.programs import Program
+from lvreml.harness.study.design.assembly import (
+    known_method,
+    known_metric,
+    named_data,
+    new_study,
+    with_settings,
+)
 from lvreml.harness.study.design.definition import (
     OWN_CHOICE,
     DataSpec,
     Files,
     MethodSpec,
     Study,
-    default_methods,
-    default_metrics,
-    factor_settings,
     require_runnable,
 )
-from lvreml.harness.study.design.study_file import (
-    find_study,
-    named_data,
-    named_method,
-    named_metric,
-    read_study,
-)
+from lvreml.harness.study.design.grid import Grid
+from lvreml.harness.study.design.study_file import find_study, read_study
 from lvreml.harness.study.design.terms import crossed
 
 
 def study_from(given: dict[str, Any]) -> Study:
     """Return the study file's study or the default one, with the options laid over it."""
-
     study = _base_study(given)
     methods = {spec.name: spec for spec in study.methods}
     if names := o.words(given["methods"]):
-        methods = {name: methods.get(name) or named_method(name, study.folder) for name in names}
+        methods = {
+            name: methods.get(name) or MethodSpec(name, known_method(name, study.folder)) for name in names
+        }
     for line in given["command"] or ():
-        Program(line).check(study.folder)
-        methods[line] = MethodSpec(line, Program(line))
-    metrics = {metric.name: metric for metric in study.own_metrics}
-    changes = {
-        "methods": crossed(methods.values(), o.words(given["preparations"]), o.words(given["tests"])),
-        "metrics": tuple(metrics.get(name) or named_metric(name) for name in o.words(given["metrics"])),
-        "seeds": _seeds(o.words(given["seed"])),
-        **{name: given[name] for name in ("time_limit", "center", "scale")},
-    }
-    if words := o.words(given["n_factors"]):
-        counts = o.counts([word for word in words if word != OWN_CHOICE], "--n-factors")
-        study = replace(study, **factor_settings([*counts, *{OWN_CHOICE} & set(words)]))
-    return replace(study, **{name: value for name, value in changes.items() if value})
+        methods[line] = MethodSpec(line, known_method(Program(line), study.folder))
+    study = replace(
+        study, methods=crossed(methods.values(), o.words(given["preparations"]), o.words(given["tests"]))
+    )
+    if names := o.words(given["metrics"]):
+        theirs = {metric.name: metric for metric in study.own_metrics}
+        study = replace(study, metrics=tuple(theirs.get(name) or known_metric(name) for name in names))
+    words = o.words(given["n_factors"])
+    counts = o.counts([word for word in words if word != OWN_CHOICE], "--n-factors")
+    return with_settings(
+        study,
+        n_factors=[*counts, *{OWN_CHOICE} & set(words)] or None,
+        seeds=_seeds(o.words(given["seed"])) or None,
+        time_limit=given["time_limit"],
+        center=given["center"],
+        scale=given["scale"] or None,
+    )
 
 
 def _seeds(words: Iterable[str]) -> tuple[int, ...]:
@@ -66,7 +70,7 @@ def _seeds(words: Iterable[str]) -> tuple[int, ...]:
             raise InputError(f"--seeds takes whole numbers and rising ranges, such as 0-9,20, not {word}.")
         require_runnable(1, len(seeds) + len(span), 1)
         seeds += span
-    return tuple(dict.fromkeys(seeds))
+    return tuple(seeds)
 
 
 def _base_study(given: dict[str, Any]) -> Study:
@@ -90,8 +94,7 @@ def _base_study(given: dict[str, Any]) -> Study:
     if given["treated"]:
         data = [DataSpec(f"treated {spec.name}", spec.source, treated=Treated(None)) for spec in data]
         title += ", with a planted treatment"
-    methods = tuple(map(named_method, default_methods(data)))
-    return Study(title, methods, tuple(data), metrics=default_metrics(data))
+    return new_study([Grid.single(spec) for spec in data], title=title)
 
 
 def _refuse_what_would_be_ignored(given: dict[str, Any]) -> None:

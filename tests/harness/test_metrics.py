@@ -11,7 +11,6 @@ from lvreml.harness.datasets import Dataset, Truth, prepare
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import Skip, resolve
 from lvreml.harness.metrics import (
-    DEFAULT_METRICS,
     METRICS,
     Metric,
     discovery_rates,
@@ -23,7 +22,8 @@ from tests.helpers import score
 
 def scores(data, name, p):
     method = resolve(name, {}, Path())
-    return score(data, method(data, p), DEFAULT_METRICS, lambda some: method(some, p))
+    names = [name for name, metric in METRICS.items() if metric.default_on == "all data"]
+    return score(data, method(data, p), names, lambda some: method(some, p))
 
 
 def evaluated(data, *metrics, method="lvreml"):

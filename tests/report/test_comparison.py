@@ -170,8 +170,8 @@ def test_results_of_the_first_release_load_and_make_a_page(tmp_path):
         ({"data": lambda seed: np.eye(5)}, "returned a ndarray"),
         ({"data": lambda seed: 1 / seed}, "failed on seed 0: ZeroDivisionError"),
         ({"metrics": [len]}, "Metric.from_function"),
-        ({"n_factors": [2.5]}, "whole numbers"),
-        ({"seeds": [-1]}, "cannot be negative"),
+        ({"n_factors": [2.5]}, "n_factors must be a whole number"),
+        ({"seeds": [-1]}, "seeds must be at least 0"),
         ({"seeds": range(10**9)}, "1,000,000,000 entries"),
     ],
 )

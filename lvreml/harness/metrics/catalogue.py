@@ -116,6 +116,5 @@ METRICS = {metric.name: metric for metric in (
 )}
 # fmt: on
 
-DEFAULT_METRICS = tuple(name for name, metric in METRICS.items() if metric.default_on == "all data")
 PAIR_METRICS = tuple(name for name, metric in METRICS.items() if metric.task == "eqtl")
 """Those that rest on a test of genes against variants."""

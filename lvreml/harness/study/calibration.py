@@ -24,7 +24,7 @@ from lvreml.harness.study import gate
 from lvreml.harness.study.design.definition import DataSpec, MethodSpec, Study
 from lvreml.harness.study.execution.measuring import HALVES
 from lvreml.harness.study.execution.scheduling import Running
-from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
+from lvreml.harness.study.record import DataInfo, Record, Run
 from lvreml.harness.study.running import run_study, with_halves
 from lvreml.harness.study.summary import Analysis, Board
 
@@ -59,7 +59,7 @@ class Design:
             runs.append(
                 Run("data", seed, str(method), p, scores=scores.values, parts=scores.parts, halves={**halves})
             )
-        settings = Settings(methods=tuple(RecordedMethod(str(i), "noisy") for i in range(self.methods)))
+        settings = Study(methods=tuple(MethodSpec(str(i), "noisy") for i in range(self.methods)))
         analysis = Analysis(Record(runs, settings, (DataInfo("data", self.simulated, 0, 0, 0),)), "data")
         return [analysis.board(METRICS[self.metric], own_choice) for own_choice in (False, True)]
 

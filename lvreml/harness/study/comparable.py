@@ -7,7 +7,8 @@ from lvreml.base.errors import InputError
 from lvreml.base.wording import listing
 from lvreml.harness.methods import CATALOGUE
 from lvreml.harness.metrics import PAIR_METRICS
-from lvreml.harness.study.record import DataInfo, Json, Record, RecordedMethod, Run
+from lvreml.harness.study.design.definition import MethodSpec
+from lvreml.harness.study.record import DataInfo, Json, Record, Run
 
 _SIZES = ("n_samples", "n_genes", "n_covariates")
 _PATHS = ("expression", "covariates", "genotypes", "gene_positions", "variant_positions", "sample_map")
@@ -80,11 +81,11 @@ def _changed_rules(now: Record, record: Record) -> Iterator[str]:
 
 def _planted_evenly(record: Record) -> bool:
     """Say whether a treatment was planted as in version 0.3.0, which no setting of today's repeats."""
-    planted = (spec.source.get("treated") for spec in record.settings.data)
+    planted = (recipe.get("treated") for recipe in record.recipes.values())
     return any(isinstance(settings, dict) and "unevenness" not in settings for settings in planted)
 
 
-def _draws_numbers(method: RecordedMethod) -> bool:
+def _draws_numbers(method: MethodSpec) -> bool:
     """Say whether a built-in method of those releases used random numbers."""
     random_starts = method.options.get("restarts") or method.options.get("start") == "random"
     return method.function in ("sva", "random") or (method.function == "panama" and bool(random_starts))
@@ -97,8 +98,7 @@ def _has_digests(record: Record) -> bool:
 def differences(now: Record, record: Record, timed: bool = False) -> Iterator[str]:
     ours, theirs = now.settings, record.settings
     for name in ("center", "scale", "threads") if timed else ("center", "scale"):
-        if getattr(theirs, name) is not None:
-            yield from _changes({name: getattr(theirs, name)}, {name: getattr(ours, name)})
+        yield from _changes({name: getattr(theirs, name)}, {name: getattr(ours, name)})
 
     # Runs that the record has and the study lacks are regressions, unless the two share none at all.
     grids = {
@@ -146,7 +146,7 @@ def _data_changes(old: DataInfo, new: DataInfo, old_recipe: Json, new_recipe: Js
 
 def _recipe(record: Record, info: DataInfo) -> Json:
     """Return a simulation's settings, or how files were read. Where the files lie does not matter."""
-    source = next((spec.source for spec in record.settings.data if spec.name == info.name), {})
+    source = record.recipes.get(info.name, {})
     if "request" not in source:
         return source
     request = {name: value for name, value in source["request"].items() if name not in _PATHS}

@@ -8,9 +8,9 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from lvreml.base.errors import InputError
-from lvreml.harness.methods import Traits, traits_of
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.metrics.metric import USERS_OWN, Kind
+from lvreml.harness.study.design.definition import Study
 
 Json = dict[str, Any]
 """An object of results.json: the whole file, or a run as one flat row."""
@@ -96,48 +96,6 @@ COLUMNS = frozenset(one.name for one in fields(Run))
 
 
 @dataclass(frozen=True)
-class RecordedMethod:
-    name: str
-    function: str
-    options: Json = field(default_factory=dict)
-    preparation: str = "given"
-    test: str = "covariates"
-    family: str | None = None
-    declared: Traits | None = None
-    bound: Json = field(default_factory=dict)
-    """The keywords of a `functools.partial`."""
-
-    @property
-    def traits(self) -> Traits:
-        return traits_of(self.function, self.declared)
-
-
-@dataclass(frozen=True)
-class RecordedSource:
-    name: str
-    source: Json
-    """A simulation's recipe, or how files were read."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    title: str = ""
-    methods: tuple[RecordedMethod, ...] = ()
-    data: tuple[RecordedSource, ...] = ()
-    n_factors: tuple[int, ...] | None = None
-    seeds: tuple[int, ...] = ()
-    metrics: tuple[str, ...] = ()
-    center: str | None = None
-    scale: bool | None = None
-    threads: int | None = None
-    rank_by: str | None = None
-
-    @property
-    def controls(self) -> list[str]:
-        return [method.name for method in self.methods if method.traits.control]
-
-
-@dataclass(frozen=True)
 class DataInfo:
     name: str
     simulated: bool
@@ -158,7 +116,7 @@ class Record:
     """What the gate and the summary need of a results.json."""
 
     runs: list[Run]
-    settings: Settings = Settings()
+    settings: Study = field(default_factory=Study)
     data: tuple[DataInfo, ...] = ()
     metrics: dict[str, Metric] = field(default_factory=lambda: dict(METRICS))
     """The built-in metrics and the study's own, by name."""
@@ -166,6 +124,8 @@ class Record:
     """Whether the methods ran as they did before version 0.3.0, with the very seeds that draw the data."""
     raw_tests: bool = False
     """Whether eQTL were tested on the raw Y, as in version 0.1.0."""
+    recipes: dict[str, Json] = field(default_factory=dict)
+    """For each data set, a simulation's settings or how files were read, and what was planted."""
 
     @property
     def finished(self) -> list[Run]:
@@ -188,13 +148,15 @@ class Record:
             )
             settings = _adapter(Json).validate_python(results.get("settings", {}))
             version = _adapter(Json).validate_python(results.get("versions", {})).get("lvreml")
+            sources = _adapter(list[_RecordedSource]).validate_python(settings.pop("data", []))
             return cls(
                 [Run.from_row(row, metrics) for row in runs],
-                _adapter(Settings).validate_python(settings),
+                _adapter(Study).validate_python(settings),
                 _adapter(tuple[DataInfo, ...]).validate_python(results.get("data", [])),
                 metrics,
                 early_rules=version in ("0.1.0", "0.2.0") or settings.get("edition") == 1,
                 raw_tests=settings.get("tested_on", "raw" if version == "0.1.0" else None) == "raw",
+                recipes={one.name: one.source for one in sources},
             )
         except ValidationError as error:
             first = error.errors()[0]
@@ -202,6 +164,12 @@ class Record:
                 f"{what} has no valid list of runs with their settings ({'.'.join(map(str, first['loc']))}: "
                 f"{first['msg']}). Pass the results.json of an earlier comparison."
             ) from None
+
+
+@dataclass(frozen=True)
+class _RecordedSource:
+    name: str
+    source: Json
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from lvreml.harness.methods import CATALOGUE, options_of
-from lvreml.harness.study.record import COLUMNS, Json, Record, RecordedMethod, RecordedSource, Run
+from lvreml.harness.methods import options_of
+from lvreml.harness.study.design.definition import MethodSpec
+from lvreml.harness.study.record import COLUMNS, Json, Record, Run
 
 Value = str | int | float
 Column = dict[str, Value]
@@ -38,10 +39,10 @@ def varied_settings(record: Record) -> Varied:
     methods = record.settings.methods
     terms = _varying({one.name: {"preparation": one.preparation, "test": one.test} for one in methods})
     taken = {*COLUMNS, *record.metrics, *terms, *(name for run in record.runs for name in run.details)}
-    recipes = {spec.name: _recipe(spec.source) for spec in record.settings.data}
+    recipes = {name: _recipe(source) for name, source in record.recipes.items()}
     of_data = _renamed(_varying(recipes), taken, "data_")
 
-    by_function: dict[str, dict[str, Json]] = defaultdict(dict)
+    by_function: dict[object, dict[str, Json]] = defaultdict(dict)
     for method in methods:
         by_function[method.function][method.name] = _options(method)
     options: dict[str, Column] = defaultdict(dict)
@@ -51,16 +52,16 @@ def varied_settings(record: Record) -> Varied:
     return Varied(
         of_data,
         terms | _renamed(options, {*taken, *of_data}, "option_"),
-        {spec.name: _data_family(spec) for spec in record.settings.data},
+        {name: _data_family(name, source) for name, source in record.recipes.items()},
         {one.name: _SETTINGS_IN_A_NAME.sub("", one.family or one.name) for one in methods},
     )
 
 
-def _data_family(spec: RecordedSource) -> str:
+def _data_family(name: str, source: Json) -> str:
     """Built-in simulations of one kind are a family, however they are labelled."""
-    if "kind" in spec.source and "simulate" not in spec.source:
-        return f"treated {spec.source['kind']}" if "treated" in spec.source else spec.source["kind"]
-    return _SETTINGS_IN_A_NAME.sub("", spec.name)
+    if "kind" in source and "simulate" not in source:
+        return f"treated {source['kind']}" if "treated" in source else source["kind"]
+    return _SETTINGS_IN_A_NAME.sub("", name)
 
 
 def _varying(entries: Mapping[str, Json]) -> dict[str, Column]:
@@ -88,6 +89,6 @@ def _recipe(source: Json) -> Json:
     return plain
 
 
-def _options(method: RecordedMethod) -> Json:
-    defaults = options_of(method.function) if method.function in CATALOGUE else {}
-    return defaults | method.bound | method.options
+def _options(method: MethodSpec) -> Json:
+    defaults = options_of(str(method.function)) if method.built_in else {}
+    return {**defaults, **method.bound, **method.options}

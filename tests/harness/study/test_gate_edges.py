@@ -7,8 +7,9 @@ import pytest
 from lvreml import InputError
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.comparable import differences, require_comparable
+from lvreml.harness.study.design.definition import MethodSpec, Study
 from lvreml.harness.study.gate import load_record, require_gateable, require_timeable
-from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
+from lvreml.harness.study.record import DataInfo, Record, Run
 from tests.helpers import judge, regressions
 
 DATA = DataInfo("d", True, 30, 80, 2, {0: "digest"})
@@ -20,7 +21,7 @@ def run(method="a", data="d", yardstick=1.0, **scores):
 
 
 def record(*runs, threads=1, data=DATA, **metrics):
-    return Record(list(runs), Settings(threads=threads), (data,), METRICS | metrics)
+    return Record(list(runs), Study(threads=threads), (data,), METRICS | metrics)
 
 
 def test_the_gate_returns_the_regressions_and_what_it_could_not_check():
@@ -67,7 +68,7 @@ def test_data_without_a_recorded_source_are_still_compared():
 
 def test_a_long_list_of_differences_is_cut_short():
     was, now = (
-        Record([], Settings(methods=(RecordedMethod("m", "f", dict.fromkeys("abcdefg", value)),)))
+        Record([], Study(methods=(MethodSpec("m", "f", dict.fromkeys("abcdefg", value)),)))
         for value in (0, 1)
     )
     with pytest.raises(

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from lvreml import InputError
-from lvreml.harness.study.record import DataInfo, Record, RecordedMethod, Run, Settings
+from lvreml.harness.study.design.definition import MethodSpec, Study
+from lvreml.harness.study.record import DataInfo, Record, Run
 from tests.helpers import judge
 
 HELD_OUT, L, OVERLAP = "held_out_likelihood", "log_likelihood", "max_abs_cosine"
@@ -14,7 +15,7 @@ HELD_OUT, L, OVERLAP = "held_out_likelihood", "log_likelihood", "max_abs_cosine"
 def record(function="pca", *, options=(), digests=True, name="a", random=None, **scores):
     return Record(
         [Run("d", 0, name, 2, scores={HELD_OUT: 1.0, L: 1.0} | scores, depends_on_seed=random)],
-        Settings(methods=(RecordedMethod(name, function, dict(options)),)),
+        Study(methods=(MethodSpec(name, function, dict(options)),)),
         (DataInfo("d", True, 9, 9, 0, {0: "x"} if digests else {}),),
     )
 

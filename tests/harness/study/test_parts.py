@@ -11,7 +11,6 @@ import lvreml
 from lvreml.harness import Described, Metric, Simulation
 from lvreml.harness.methods import CATALOGUE, Estimate
 from lvreml.harness.metrics import METRICS
-from lvreml.harness.study.design.arguments import method_specs
 from lvreml.harness.study.design.study_file import read_study
 from lvreml.harness.study.summary import analysis
 from lvreml.report import compare_page
@@ -119,7 +118,10 @@ def test_runs_in_this_process_score_the_same_and_leave_its_random_state():
     [(svd, "svd"), (lambda x: x, "<lambda>"), (object(), "object"), ({"b", "a"}, "['a', 'b']")],
 )
 def test_a_methods_name_is_the_same_in_every_process(option, shown):
-    assert method_specs([(svd, {"how": option})])[0].name == f"svd (how={shown})"
+    runs = compare_here(
+        (lambda Y, Z, p, how: Y[:, :p], {"how": option}), DATA, n_factors=1, metrics="seconds"
+    ).runs
+    assert runs["method"].tolist() == [f"lambda (how={shown})"]
 
 
 def test_declared_traits_add_to_a_built_in_methods_and_ignoring_p_gains_nothing():

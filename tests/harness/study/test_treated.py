@@ -155,7 +155,7 @@ def test_a_study_file_lays_a_grid_of_treatments_over_any_data(tmp_path):
     study = read_study(path)
     assert study.data[-1].name == "treated model (samples=30, confounding=0.85)" and len(study.data) == 4
     assert (study.data[-1].treated.direction, study.data[-1].source.samples) == ("up", 30)
-    assert study.methods[0].name == "lvreml-effects" and "de_power" in study.metrics
+    assert study.methods[0].name == "lvreml-effects" and "de_power" in study.scored
     path.write_text(text.replace("direction", "directon"))
     with pytest.raises(InputError, match="Did you mean 'direction'"):
         read_study(path)

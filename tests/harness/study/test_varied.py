@@ -80,7 +80,7 @@ def test_a_setting_displaces_no_other_column():
         ((SMALL, {"sample": [20]}), "Did you mean 'samples'"),
         ((SMALL, {"samples": []}), "empty list"),
         ((SMALL.draw(0), {"samples": 9}), "unknown setting"),
-        ((SMALL, {key: list(range(99)) for key in ("samples", "genes", "factors")}), "970,299 entries"),
+        ((SMALL, {key: list(range(5, 104)) for key in ("samples", "genes", "factors")}), "970,299 runs"),
     ],
 )
 def test_a_grid_that_cannot_run_is_refused(data, message):

@@ -1,4 +1,4 @@
-"""What a study is."""
+"""What a study is. pydantic checks it, whether it comes from flags, keywords, TOML or stored results."""
 
 import json
 from collections import Counter
@@ -7,46 +7,45 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date, time
 from functools import partial
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, StrictBool
 
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError, TooLargeError
 from lvreml.base.wording import counted, listing
-from lvreml.data.centred import CENTRINGS
 from lvreml.harness.datasets import Dataset
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
 from lvreml.harness.methods import CATALOGUE, Traits, traits_of
 from lvreml.harness.methods.programs import Program
-from lvreml.harness.metrics import DEFAULT_METRICS, METRICS, Metric
-from lvreml.harness.study.record import COLUMNS, Json
+from lvreml.harness.metrics import METRICS, Metric
 from lvreml.io.inputs import Request
 
-DEFAULT_METHODS = ("lvreml", "lvreml-exact", "panama", "ppca")
-TREATMENT_METHODS = (
-    "lvreml-effects",
-    "cate",
-    "sva",
-    "sva-converged",
-    "sva-controls",
-    "lfmm",
-    "ruv",
-    "pca",
-    "lvreml",
-    "known-only",
-)
 DEFAULT_FACTORS = (1, 2, 5, 10, 15, 20, 30)
 OWN_CHOICE = "auto"
 """Among the numbers of factors, this asks each method for its own."""
 MOST_RUNS = 100_000
 
 
+def _stored_as(kind: object) -> GetPydanticSchema:
+    """Give a field of live objects, which results.json can only name, the type that it has there."""
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(kind))
+
+
+_FROM_NUMPY = BeforeValidator(lambda value: value.item() if isinstance(value, np.generic) else value)
+_Counts = Annotated[
+    tuple[Annotated[int, Field(strict=True, ge=0), _FROM_NUMPY], ...],
+    AfterValidator(lambda counts: tuple(dict.fromkeys(counts))),
+]
+
+
 @dataclass(frozen=True)
 class MethodSpec:
     name: str
-    function: str | Program | Callable[..., object]
+    function: Annotated[str | Program | Callable[..., object], _stored_as(str)]
     """A built-in method, module:function, a program, or the function itself."""
     options: Mapping[str, object] = field(default_factory=dict)
     preparation: str = "given"
@@ -55,6 +54,8 @@ class MethodSpec:
     """The name without the preparation and the test, if these are not the defaults."""
     declared: Traits | None = None
     """What a user has said of the method."""
+    bound: Mapping[str, object] = field(default_factory=dict)
+    """In a record, the keywords of a `functools.partial`."""
 
     @property
     def traits(self) -> Traits:
@@ -146,17 +147,20 @@ class DataSpec:
 
 @dataclass(frozen=True)
 class Study:
-    title: str
-    methods: tuple[MethodSpec, ...]
-    data: tuple[DataSpec, ...]
-    n_factors: tuple[int, ...] | None = None
+    """In a record it has no `data`, and its methods and metrics are names."""
+
+    title: str = ""
+    methods: tuple[MethodSpec, ...] = ()
+    data: Annotated[tuple[DataSpec, ...], _stored_as(tuple[()])] = ()
+    n_factors: _Counts | None = None
     """None takes a range that suits each data set, and each method's own choice."""
-    seeds: tuple[int, ...] = (0,)
-    metrics: tuple[str | Metric, ...] = DEFAULT_METRICS
-    center: str = "both"
-    scale: bool = False
-    time_limit: float = 600.0
-    threads: int = 1
+    seeds: _Counts = (0,)
+    metrics: tuple[Annotated[str | Metric, _stored_as(str)], ...] = ()
+    """With none, a study scores those that suit its data."""
+    center: Literal["both", "samples"] = "both"
+    scale: StrictBool = False
+    time_limit: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, lt=1e9), _FROM_NUMPY] = 600.0
+    threads: Annotated[int, Field(strict=True, ge=1, lt=10**9), _FROM_NUMPY] = 1
     folder: Path = Path()
     """Where the user's modules are looked for."""
     own_choice: bool = False
@@ -170,6 +174,10 @@ class Study:
         return [path for one in files for path in one.request.paths]
 
     @property
+    def controls(self) -> list[str]:
+        return [method.name for method in self.methods if method.traits.control]
+
+    @property
     def any_count(self) -> bool:
         """Whether some method that can win is free to return any number of factors."""
         return any(method.traits.ignores_p and not method.traits.control for method in self.methods)
@@ -181,7 +189,9 @@ class Study:
     @property
     def scored(self) -> dict[str, Metric]:
         """The metrics asked for, and those that calibrate them, by name."""
+        kinds = {kind for spec in self.data for kind in spec.kinds}
         asked = [METRICS[metric] if isinstance(metric, str) else metric for metric in self.metrics]
+        asked = asked or [metric for metric in METRICS.values() if metric.default_on in kinds]
         added = [name for metric in asked for name in metric.checked_by]
         added += [metric.matched for metric in asked if metric.matched]
         if self.own_choice or len(self.n_factors or ()) != 1 or self.any_count:
@@ -196,27 +206,18 @@ class Study:
         return replace(self, methods=(), data=(), seeds=self.seeds[:1], metrics=metrics)
 
     def check(self) -> None:
-        """Refuse what no run could make sense of, however the study was put together."""
-        require_choice(self.center, CENTRINGS, "center")
-        for name in ("time_limit", "threads"):
-            if not 0 < getattr(self, name) < 1e9:
-                raise InputError(f"{name} must be above 0, and finite.")
-        for name in ("n_factors", "seeds"):
-            if min(getattr(self, name) or [0]) < 0:
-                raise InputError(f"{name} cannot be negative.")
-        theirs = [one.name for one in self.own_metrics]
+        """Refuse entries that do not go together."""
         for metric in self.own_metrics:
             for name in metric.checked_by:
                 require_choice(name, [name for name, rate in METRICS.items() if rate.limit], "checked_by")
-        if taken := [name for name in theirs if name in METRICS or name in COLUMNS]:
-            raise InputError(f"The results already have a column {listing(taken)}. Rename your metric.")
-        for names in ([one.name for one in self.methods], [one.name for one in self.data], theirs):
+        for entries in self.methods, self.data, self.own_metrics:
+            names = [entry.name for entry in entries]
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InputError(f"{listing(repeated)} appears twice. Give each entry a name of its own.")
         if self.rank_by is not None:
             require_choice(self.rank_by, [name for name, one in self.scored.items() if one.ranked], "rank_by")
 
-    def settings(self) -> Json:
+    def settings(self) -> dict[str, Any]:
         """Return the study as JSON holds it."""
         settings = {name: value for name, value in vars(self).items() if name != "folder"} | {
             "methods": [_stored_method(spec) for spec in self.methods],
@@ -226,22 +227,6 @@ class Study:
             "metrics": list(self.scored),
         }
         return json.loads(json.dumps(settings, default=_plain), parse_constant=str)
-
-
-def default_methods(data: Iterable[DataSpec]) -> tuple[str, ...]:
-    return TREATMENT_METHODS if all(spec.has_interest for spec in data) else DEFAULT_METHODS
-
-
-def default_metrics(data: Iterable[DataSpec]) -> tuple[str, ...]:
-    """Return the metrics that suit any of these data sets."""
-    kinds = {kind for spec in data for kind in spec.kinds}
-    return tuple(name for name, metric in METRICS.items() if metric.default_on in kinds)
-
-
-def factor_settings(values: Iterable[int | str]) -> Json:
-    """Return a study's `n_factors` and `own_choice`, from a list such as [5, 10, "auto"]."""
-    given = dict.fromkeys(values)
-    return {"n_factors": tuple(p for p in given if p != OWN_CHOICE), "own_choice": OWN_CHOICE in given}
 
 
 def require_runnable(methods: int, draws: int, counts: int) -> None:
@@ -254,7 +239,7 @@ def require_runnable(methods: int, draws: int, counts: int) -> None:
         )
 
 
-def _stored_method(spec: MethodSpec) -> Json:
+def _stored_method(spec: MethodSpec) -> dict[str, Any]:
     declared = None if spec.declared is None else asdict(spec.declared)
     return vars(spec) | {
         "function": _reference(spec.function),
@@ -263,7 +248,7 @@ def _stored_method(spec: MethodSpec) -> Json:
     }
 
 
-def _bound(function: object) -> Json:
+def _bound(function: object) -> dict[str, Any]:
     """Return those keywords of a partial that are settings, as against data."""
     keywords = function.keywords if isinstance(function, partial) else {}
     return {name: value for name, value in keywords.items() if np.isscalar(value)}
@@ -276,7 +261,7 @@ def _reference(function: str | Program | Callable[..., object]) -> str:
     return function if isinstance(function, str) else "a Python function"
 
 
-def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> Json:
+def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> dict[str, Any]:
     match source:
         case Simulator(function, options):
             return {"simulate": _reference(function), **_bound(function), **options}
@@ -287,7 +272,7 @@ def _recipe(source: Simulation | Simulator | Files | Named | Dataset) -> Json:
     return asdict(source)
 
 
-def _planted(spec: DataSpec) -> Json:
+def _planted(spec: DataSpec) -> dict[str, Any]:
     if spec.treated:
         return {"treated": spec.treated.settings}
     return {"spiked": asdict(spec.spikes)} if spec.spikes else {}

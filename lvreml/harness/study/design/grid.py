@@ -21,6 +21,10 @@ class Grid(Generic[T]):
     values: Mapping[str, Any]
     make: Callable[[str, dict[str, Any]], T]
 
+    @classmethod
+    def single(cls, entry: T) -> "Grid[T]":
+        return cls("", {}, lambda *_: entry)
+
     @property
     def lists(self) -> dict[str, list[object]]:
         return {key: value for key, value in self.values.items() if isinstance(value, list)}

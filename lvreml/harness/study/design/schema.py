@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     create_model,
 )
@@ -52,19 +53,11 @@ class _Terms(Entry):
 
 
 class StudyEntry(_Terms):
-    """A key that is left out takes the default of `Study`. Each table in a list has a model of its own."""
+    """The keys beside those of `Study` itself. Each table in a list has a model of its own."""
 
-    title: str | None = None
-    methods: Some[Toml | str] | None = None
-    data: Some[Toml | str] | None = None
-    n_factors: Some[int | Literal["auto"]] | None = None
-    seeds: Some[int] | None = None
-    metrics: Some[str | Toml] | None = None
-    rank_by: str | None = None
-    center: Literal["both", "samples"] | None = None
-    scale: bool | None = None
-    time_limit: float | None = None
-    threads: int | None = None
+    methods: Some[Toml | str] = []
+    data: Some[Toml | str] = []
+    metrics: Some[str | Toml] = []
     tested_on: Literal["fitted", "raw"] | None = None
     """Stored study files may have it. It has no effect."""
 
@@ -173,6 +166,9 @@ _TYPES = {
     "int_type": "a whole number",
     "float_type": "a number",
     "dict_type": "a table",
+    "finite_number": "a finite number",
+    "greater_than": "above {gt:g}",
+    "less_than": "below {lt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than_equal": "at most {le:g}",
     "literal_error": "{expected}",
@@ -180,10 +176,15 @@ _TYPES = {
 
 
 def checked(model: type[M], table: Toml, what: str) -> M:
-    """Check a table, and put pydantic's first complaint into words that name the remedy."""
+    """Check a table's keys and values."""
     require_known(table, model.model_fields, what)
+    return validated(model, table, what)
+
+
+def validated(model: type[T], values: Toml, what: str) -> T:
+    """Check some values, and put pydantic's first complaint into words that name the remedy."""
     try:
-        return model.model_validate(table)
+        return TypeAdapter(model).validate_python(values)
     except ValidationError as error:
         first = error.errors()[0]
         key, kind = first["loc"][0], first["type"]
@@ -196,7 +197,7 @@ def checked(model: type[M], table: Toml, what: str) -> M:
         wanted = (
             _TYPES[kind].format(**first.get("ctx", {})) if kind in _TYPES else f"otherwise ({first['msg']})"
         )
-        raise InputError(f"{key} must be {wanted}, not {first['input']!r}.") from None
+        raise InputError(f"{key} must be {wanted}, not {first['input']!r:.60}.") from None
 
 
 def require_known(given: Collection[str], known: Collection[str], what: str, extra: str = "") -> None:

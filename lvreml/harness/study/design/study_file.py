@@ -1,44 +1,30 @@
 """Read a study from TOML (docs/studies.md)."""
 
-import itertools
 import tomllib
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from lvreml.base.errors import InputError, LvremlError, warn
 from lvreml.base.wording import listing
-from lvreml.harness.children import wrapper_command
 from lvreml.harness.datasets import NAMED, Dataset
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.datasets.spiked import Spikes
 from lvreml.harness.datasets.treated import Treated
-from lvreml.harness.methods import CATALOGUE, Estimate, options_of
+from lvreml.harness.methods import Estimate
 from lvreml.harness.methods.programs import Program
-from lvreml.harness.metrics import METRICS, Metric
+from lvreml.harness.metrics import Metric
 from lvreml.harness.metrics.metric import Value
 from lvreml.harness.plugins import load_function, require_loadable
 from lvreml.harness.study.design import schema
-from lvreml.harness.study.design.definition import (
-    DataSpec,
-    FileMetric,
-    Files,
-    MethodSpec,
-    Named,
-    Simulator,
-    Study,
-    default_methods,
-    default_metrics,
-    factor_settings,
-    require_runnable,
-)
+from lvreml.harness.study.design.assembly import MethodGrid, method_grid, named_data, new_study
+from lvreml.harness.study.design.definition import DataSpec, FileMetric, Files, Named, Simulator, Study
 from lvreml.harness.study.design.grid import Grid
 from lvreml.harness.study.design.schema import Toml, checked, require_known
-from lvreml.harness.study.design.terms import crossed
 from lvreml.io.files import lines_of
 from lvreml.io.request import Request
 
+_SETTINGS = ("title", "n_factors", "seeds", "rank_by", "center", "scale", "time_limit", "threads")
 EXAMPLES = Path(__file__).with_name("examples")
 
 
@@ -55,95 +41,46 @@ def read_study(path: Path) -> Study:
     """Read and check a whole study, so that a mistake shows before anything runs."""
     text = "\n".join(line for _, line in lines_of(path))
     try:
-        return _study(checked(schema.StudyEntry, tomllib.loads(text), "key"), path)
+        return _study(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
     except LvremlError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def named_method(name: str, folder: Path = Path()) -> MethodSpec:
-    """Check a built-in method's name, or that the module of a module:function exists."""
-    if wrapper_command(name, folder):
-        return MethodSpec(name, Program(name, chooses_p=True, wrapped=True))
-    if ":" in name:
-        require_loadable(name, folder)
-    else:
-        require_known([name], CATALOGUE, "method", " A function of your own is named as module:function.")
-    return MethodSpec(name, name)
-
-
-def require_options(function: str, options: Toml) -> None:
-    """Check the options of a built-in method. Those of a user's are known only to its code."""
-    if function in CATALOGUE:
-        checked(schema.grid_entry(options_of(function)), dict(options), f"option of {function}")
-
-
-def named_data(name: str) -> DataSpec:
-    """Return a public data set, or a built-in simulation with its default settings."""
-    require_known([name], [*NAMED, "model", "cross"], "data set")
-    return DataSpec(name, Named(name) if name in NAMED else Simulation(name))
-
-
-def named_metric(name: str) -> str:
-    require_known([name], METRICS, "metric")
-    return name
-
-
-def _study(entry: schema.StudyEntry, path: Path) -> Study:
-    if entry.data is None:
+def _study(table: Toml, path: Path) -> Study:
+    require_known(table, [*schema.StudyEntry.model_fields, *_SETTINGS], "key")
+    settings = {key: table.pop(key) for key in _SETTINGS if key in table}
+    entry = checked(schema.StudyEntry, table, "key")
+    if not entry.data:
         raise InputError('the study has no data. Add a [[data]] table, such as one with simulate = "model".')
     if entry.tested_on == "raw":
         warn(f'{path}: eQTL are tested on the fitted Y, despite tested_on = "raw". Remove that key.')
     folder = path.parent
-    data = [_with_treatment(table, _data(table, folder)) for table in entry.data]
-    methods = [
-        _methods(table, folder)
-        for table in entry.methods or default_methods(next(iter(grid)) for grid in data)
-    ]
-    seeds = tuple(dict.fromkeys(entry.seeds or [0]))
-    draws = sum(grid.size * (len(seeds) if next(iter(grid)).simulated else 1) for grid in data)
-    require_runnable(sum(grid.size for grid in methods), draws, len(set(entry.n_factors or [0])))
-
-    specs = tuple(itertools.chain(*data))
-    settings: Toml = {
-        "title": path.stem,
-        **entry.model_dump(exclude_unset=True, exclude={"preparations", "tests", "tested_on"}),
-    }
-    settings |= factor_settings(entry.n_factors) if entry.n_factors else {}
-    settings |= {
-        "methods": crossed(
-            (one for grid in methods for some in grid for one in some), entry.preparations, entry.tests
-        ),
-        "data": specs,
-        "seeds": seeds,
-        "metrics": tuple(_metric(one, folder) for one in entry.metrics or default_metrics(specs)),
-    }
-    study = Study(**settings, folder=folder)
-    study.check()
-    return study
+    return new_study(
+        [_with_treatment(one, _data(one, folder)) for one in entry.data],
+        [_methods(one, folder) for one in entry.methods],
+        [_metric(one, folder) for one in entry.metrics],
+        entry.preparations,
+        entry.tests,
+        **{"title": path.stem, "folder": folder, **settings},
+    )
 
 
-def _methods(given: str | Toml, folder: Path) -> Grid[tuple[MethodSpec, ...]]:
+def _methods(given: str | Toml, folder: Path) -> MethodGrid:
     table = {"function": given} if isinstance(given, str) else given
-    function: str | Program | Callable[..., object]
+    function: str | Program
     entry: schema.ProgramEntry | schema.MethodEntry
     if "command" in table:
         entry = checked(schema.ProgramEntry, table, "method key")
         function, name = Program(entry.command, entry.chooses_p), entry.command
-        function.check(folder)
     else:
         entry = checked(schema.MethodEntry, table, "method key")
-        if not (reference := entry.function or entry.name):
+        function = name = entry.function or entry.name or ""
+        if not function:
             raise InputError("each method needs a function or a command.")
-        function, name = named_method(reference, folder).function, reference
-        require_options(name, entry.options)
-    return Grid(
-        entry.name or name,
-        entry.options,
-        lambda label, chosen: crossed(
-            [MethodSpec(label, function, chosen, declared=entry.declared)], entry.preparations, entry.tests
-        ),
+    return method_grid(
+        entry.name or name, function, entry.options, entry.declared, folder, entry.preparations, entry.tests
     )
 
 
@@ -226,7 +163,7 @@ def _files(entry: schema.Entry, folder: Path) -> Files:
 
 def _metric(table: str | Toml, folder: Path) -> str | Metric:
     if isinstance(table, str):
-        return named_metric(table)
+        return table
     entry = checked(schema.MetricEntry, table, "metric key")
     require_loadable(entry.function, folder)
     keys: Toml = {"name": entry.function.rpartition(":")[2], **entry.given}

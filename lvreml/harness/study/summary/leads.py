@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lvreml.harness.study.record import RecordedMethod
+from lvreml.harness.study.design.definition import MethodSpec
 from lvreml.harness.study.summary.boards import Board, Standing
 from lvreml.harness.study.summary.differences import Difference
 from lvreml.harness.study.summary.samples import Interval
@@ -54,7 +54,7 @@ def has_the_only_such_test(sheet: Sheet, ranking: Board, standing: Standing) -> 
     )
 
 
-def _changes(method: RecordedMethod) -> tuple[bool, bool]:
+def _changes(method: MethodSpec) -> tuple[bool, bool]:
     return method.test != "covariates", method.preparation != "given"
 
 

@@ -8,7 +8,8 @@ from scipy.special import betainc
 from lvreml.base.types import Array
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.metrics.metric import Limit
-from lvreml.harness.study.record import Record, RecordedMethod, Run
+from lvreml.harness.study.design.definition import MethodSpec
+from lvreml.harness.study.record import Record, Run
 from lvreml.harness.study.summary.samples import FEWEST_HALVES, RISK, Sample
 
 Cell = tuple[str, int | None]
@@ -25,7 +26,7 @@ class Sheet:
         self.record, self.data = record, data
         self.runs = [run for run in record.runs if run.data == data]
         self.info = next((info for info in record.data if info.name == data), None)
-        self.methods: dict[str, RecordedMethod] = {method.name: method for method in record.settings.methods}
+        self.methods: dict[str, MethodSpec] = {method.name: method for method in record.settings.methods}
         self.controls = record.settings.controls
         self._samples: dict[str, dict[Cell, Sample]] = {}
         self._bars: dict[tuple[str, bool], dict[Cell, str]] = {}
