@@ -9,7 +9,7 @@ import pytest
 
 from lvreml import reference
 from lvreml.harness.claims import CLAIMS, Implementation, examine, plan
-from lvreml.harness.claims.cases import SMALL, Recipe
+from lvreml.harness.claims.cases import SMALL, CaseRecipe
 from lvreml.harness.claims.facts import Facts
 from lvreml.harness.claims.faults import Step, faults_of
 from lvreml.harness.claims.traits import traits_of
@@ -21,7 +21,7 @@ from tests.properties.wrong_solvers import NO_MODEL, ONCE_OVERLOOKED, WITH_STATE
 
 # Seeds that 3 does not divide spare the cases an optimiser.
 PLANNED = [
-    Recipe(d, p, spare, spectrum, tilt, 1.0, 2.0, 7.0, True, 3 * i + 1, tie)
+    CaseRecipe(d, p, spare, spectrum, tilt, 1.0, 2.0, 7.0, True, 3 * i + 1, tie)
     for i, (d, p, spare, spectrum, tilt, tie) in enumerate(
         [
             (0, 0, 4, "decaying", 0.3, 0),

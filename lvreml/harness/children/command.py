@@ -53,7 +53,7 @@ class Reply:
             raise Raised(f"{name} in the reply is not a number, a list or a list of rows: {error}") from None
 
 
-class Command(Child):
+class CommandChild(Child):
     """A command line, split as a shell would but run without one, in `folder`."""
 
     def __init__(

@@ -42,7 +42,7 @@ class Case:
     Z: Array
     p: int
     seed: int = 0
-    recipe: "Recipe | None" = None
+    recipe: "CaseRecipe | None" = None
     layout: str = "row-major"
     """How the arrays are handed over: one of `LAYOUTS`."""
     genes: int = 0
@@ -88,7 +88,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CaseRecipe:
     """The few numbers that a case is built from. These are what shrinks."""
 
     d: int
@@ -212,28 +212,28 @@ def _with_near_ties(C: Array, Z: Array, p: int, gap: float) -> Array:
     return C + (axes * np.maximum(values[lower - 1] * (1 - gap) - values[lower], 0)) @ axes.T
 
 
-def recipes() -> "SearchStrategy[Recipe]":
+def recipes() -> "SearchStrategy[CaseRecipe]":
     """Return a Hypothesis strategy for the small recipes."""
     from hypothesis import strategies as st
 
     fields = {name: st.sampled_from(choices) for name, choices in _CHOICES.items()}
-    return st.builds(Recipe, **fields, seed=st.integers(0, 2**32 - 1))
+    return st.builds(CaseRecipe, **fields, seed=st.integers(0, 2**32 - 1))
 
 
-def small_recipes(examples: int, seed: int) -> list[Recipe]:
+def small_recipes(examples: int, seed: int) -> list[CaseRecipe]:
     """Return the simplest recipe, and others in which each field goes through its choices in shuffled rounds.
 
     Hypothesis would not give the same ones for the same seed: it draws on the constants of imported modules.
     """
     rng = np.random.default_rng([seed, 1])
-    found: list[Recipe] = []
+    found: list[CaseRecipe] = []
     left = {name: [0] for name in _CHOICES}
     for _ in range(examples):
         fields = {}
         for name, choices in _CHOICES.items():
             left[name] = left[name] or rng.permutation(len(choices)).tolist()
             fields[name] = choices[left[name].pop()]
-        found.append(Recipe(**fields, seed=int(rng.integers(2**32))))
+        found.append(CaseRecipe(**fields, seed=int(rng.integers(2**32))))
     return found
 
 
@@ -249,4 +249,4 @@ def cases() -> "SearchStrategy[Case]":
     ...     assert case.C.shape == (len(case.Z), len(case.Z))
     >>> test_shapes()
     """
-    return recipes().map(Recipe.build)
+    return recipes().map(CaseRecipe.build)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from lvreml.harness.claims.catalogue import ALL_CLAIMS, Claim
-from lvreml.harness.claims.faults import OUTPUTS, Failure, Fault, Step
+from lvreml.harness.claims.faults import OUTPUTS, Failure, Step, Symptom
 from lvreml.harness.claims.outcome import Outcome, Stored
 from lvreml.harness.claims.repeats import Repeat
 from lvreml.harness.claims.shrinking import Shrinker
-from lvreml.harness.claims.traits import KINDS, InputKind, Traits, input_kind
+from lvreml.harness.claims.traits import KINDS, InputKind, InputTraits, input_kind
 
 _NAMED = ("p=0", "d=0", *KINDS)
 # The shrinker drops each of these where it can, so a smallest case that keeps one needs it.
@@ -28,7 +28,7 @@ class Cause:
     function: str
     answered: bool
     """True for wrong answers and side effects, and False for missing answers."""
-    fault: Fault
+    fault: Symptom
     """What is wrong in the example, and in most of the others."""
     inputs: InputKind | None
     """The kind of input that shows the fault, if that is certain."""
@@ -58,7 +58,9 @@ class Cause:
         }
 
 
-def causes(failures: Sequence[Failure], successes: Sequence[Traits], shrinker: Shrinker) -> Iterator[Cause]:
+def causes(
+    failures: Sequence[Failure], successes: Sequence[InputTraits], shrinker: Shrinker
+) -> Iterator[Cause]:
     """Yield the commonest fault with its smallest case, and then do so for the failures that remain."""
     named: list[str] = []
     while failures:
@@ -103,7 +105,7 @@ def _commonest_fault(failures: Sequence[Failure]) -> str:
 
 
 def _inputs_needed(
-    smallest: Failure, alike: Sequence[Failure], successes: Sequence[Traits]
+    smallest: Failure, alike: Sequence[Failure], successes: Sequence[InputTraits]
 ) -> InputKind | None:
     """Return a kind of input that every one of these failures has, if the calls that passed confirm it.
 
@@ -130,7 +132,7 @@ def _inputs_needed(
 
 
 def _never_answered(
-    smallest: Failure, alike: Sequence[Failure], successes: Sequence[Traits]
+    smallest: Failure, alike: Sequence[Failure], successes: Sequence[InputTraits]
 ) -> InputKind | None:
     """Return a kind of the smallest case for which no call gave a result, though others did.
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from lvreml.base.errors import InputError
 from lvreml.base.memory import require_memory
 from lvreml.harness.claims.answers import Solver
-from lvreml.harness.claims.cases import SMALL, Case, Recipe, small_recipes
+from lvreml.harness.claims.cases import SMALL, Case, CaseRecipe, small_recipes
 from lvreml.harness.claims.catalogue import CLAIMS, Claim
 from lvreml.harness.claims.examination import Examination, Findings
 from lvreml.harness.claims.facts import Facts
@@ -52,7 +52,7 @@ def validate(
 def examine(
     implementations: Sequence[Implementation],
     claims: Iterable[Claim],
-    planned: Sequence[Recipe],
+    planned: Sequence[CaseRecipe],
     shrink: bool = True,
     advance: Callable[[], None] = lambda: None,
 ) -> list[Findings]:
@@ -71,7 +71,7 @@ def examine(
     return _findings(runs, planned, shrink, advance)
 
 
-def plan(examples: int = DEFAULT_EXAMPLES, seed: int = 0, max_n: int = DEFAULT_MAX_N) -> list[Recipe]:
+def plan(examples: int = DEFAULT_EXAMPLES, seed: int = 0, max_n: int = DEFAULT_MAX_N) -> list[CaseRecipe]:
     """Return `examples` small recipes, the ordinary ones, and those of real size up to `max_n` samples.
 
     Examples
@@ -146,7 +146,7 @@ def assert_claim(
 
 
 def _findings(
-    runs: list[Examination], planned: Sequence[Recipe], shrink: bool, advance: Callable[[], None]
+    runs: list[Examination], planned: Sequence[CaseRecipe], shrink: bool, advance: Callable[[], None]
 ) -> list[Findings]:
     """One answer settles a case, so the claims that ask for more answers leave out the largest cases."""
     largest = max(recipe.n for recipe in planned)

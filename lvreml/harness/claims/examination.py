@@ -12,7 +12,7 @@ from lvreml.harness.claims.faults import Failure, Step
 from lvreml.harness.claims.outcome import Outcome, Stored
 from lvreml.harness.claims.repeats import Repeat, repeated
 from lvreml.harness.claims.shrinking import Shrinker
-from lvreml.harness.claims.traits import Traits, input_kind
+from lvreml.harness.claims.traits import InputTraits, input_kind
 from lvreml.harness.claims.trial import SOLVER, Implementation, Measure, Trial
 
 FEWEST_LEFT = 1 / 3
@@ -68,7 +68,7 @@ class Examination:
         self.counts: Counter[str] = Counter()
         self.unsupported: Counter[str] = Counter(dict.fromkeys(implementation.unsupported, 0))
         self.failures: defaultdict[str, list[Failure]] = defaultdict(list)
-        self.successes: defaultdict[str, list[Traits]] = defaultdict(list)
+        self.successes: defaultdict[str, list[InputTraits]] = defaultdict(list)
         """These two hold calls, by their function."""
 
     def include(self, facts: Facts, refits: bool) -> None:

@@ -15,9 +15,9 @@ from lvreml.base.types import Array
 from lvreml.base.wording import counted, listing
 from lvreml.harness.claims import dense
 from lvreml.harness.claims.answers import Answer
-from lvreml.harness.claims.cases import Recipe
+from lvreml.harness.claims.cases import CaseRecipe
 from lvreml.harness.claims.catalogue import Claim
-from lvreml.harness.claims.traits import Traits
+from lvreml.harness.claims.traits import InputTraits
 from lvreml.harness.claims.trial import SOLVER, Measure, Trial
 
 OUTPUTS = ("p", "X", "σ²", "alpha2", "B", "D", "K", "")
@@ -39,7 +39,7 @@ class Step(IntEnum):
     KERNEL = 8
 
 
-class Fault(NamedTuple):
+class Symptom(NamedTuple):
     """One true description of a wrong output."""
 
     output: str
@@ -49,7 +49,7 @@ class Fault(NamedTuple):
     """What stays the same when other cases show this fault, where the text may name a column or a size."""
 
     @classmethod
-    def measured(cls, measure: Measure) -> "Fault":
+    def measured(cls, measure: Measure) -> "Symptom":
         """Describe a failure by the check that found it, or by the reason why no answer came."""
         text = measure.what.partition("\n")[0]
         if measure.answered and np.isfinite(measure.error):
@@ -60,12 +60,12 @@ class Fault(NamedTuple):
 class Failure(NamedTuple):
     """A call that went wrong: its input, what was wrong, and the claims that showed it."""
 
-    recipe: Recipe
+    recipe: CaseRecipe
     """Of the case. The call is the case's own, or one `derived` from it."""
     derived: bool
-    traits: Traits
+    traits: InputTraits
     """Of the call."""
-    faults: list[Fault]
+    faults: list[Symptom]
     """The descriptions that fit, the most telling first. The last is the most general."""
     claims: list[Claim]
     measure: Measure
@@ -77,14 +77,14 @@ class Failure(NamedTuple):
         call = trial.culprit(measure)
         assert trial.case.recipe is not None
         faults = faults_of(call) if claim.function == SOLVER and measure.answered and call.answered else []
-        faults = faults or [Fault.measured(measure)]
+        faults = faults or [Symptom.measured(measure)]
         return cls(trial.case.recipe, call is not trial, call.traits, faults, [claim], measure)
 
     @property
     def output(self) -> str:
         return self.faults[0].output
 
-    def shows(self, kind: str) -> Fault | None:
+    def shows(self, kind: str) -> Symptom | None:
         return next((fault for fault in self.faults if fault.kind == kind), None)
 
 
@@ -92,7 +92,7 @@ Guess = tuple[str, Array | float]
 """A usual mistake in words, and the value that it would give."""
 
 
-def faults_of(trial: Trial) -> list[Fault]:
+def faults_of(trial: Trial) -> list[Symptom]:
     """Return the descriptions of the first wrong output, if there is one, the most telling first."""
     try:
         with np.errstate(all="ignore"):
@@ -105,23 +105,23 @@ def faults_of(trial: Trial) -> list[Fault]:
         return []
 
 
-def _fault(output: str, text: str, step: Step | None, kind: str = "") -> Fault:
-    return Fault(output, text, step, kind or text)
+def _fault(output: str, text: str, step: Step | None, kind: str = "") -> Symptom:
+    return Symptom(output, text, step, kind or text)
 
 
-def _wrong_count(t: Trial) -> Fault:
+def _wrong_count(t: Trial) -> Symptom:
     chosen = t.answer.alpha2.size
     kind = f"given ρ, it chooses too {'many' if chosen > t.p else 'few'} factors"
     return _fault("p", f"{kind}: {chosen} where the rule gives {t.p}", None, kind)
 
 
-def _lost_digits(output: str, relative_error: float, step: Step) -> Iterator[Fault]:
+def _lost_digits(output: str, relative_error: float, step: Step) -> Iterator[Symptom]:
     if 0 < relative_error < _ROUND_OFF:
         kind = f"{output} is right to only about {{}} digits, as after float32, a ridge or an early stop"
         yield _fault(output, kind.format(int(-np.log10(relative_error))), step, kind)
 
 
-def _factor_faults(t: Trial) -> Iterator[Fault]:
+def _factor_faults(t: Trial) -> Iterator[Symptom]:
     f, X = t.facts, t.answer.X
     if not t.p:
         return
@@ -146,12 +146,12 @@ def _factor_faults(t: Trial) -> Iterator[Fault]:
         yield from _span_faults(t)
 
 
-def _closed_form_for_maximum(t: Trial) -> Iterator[Fault]:
+def _closed_form_for_maximum(t: Trial) -> Iterator[Symptom]:
     if t.distance(t.answer.K, t.facts.K, "").ratio <= 1 and not _GivenFactors(t).faults():
         yield _fault("X", "X is the closed form's, not the one that maximises the likelihood", None)
 
 
-def _span_faults(t: Trial) -> Iterator[Fault]:
+def _span_faults(t: Trial) -> Iterator[Symptom]:
     f, W = t.facts, t.facts.U2.T @ t.answer.X
     inside = W.T @ f.C22 @ W
     residual, captured = (
@@ -196,7 +196,7 @@ class _GivenFactors:
         B, D = self.inverse @ U1.T @ self.signal @ U1 @ self.inverse.T, self.inverse @ U1.T @ self.signal @ X
         self.right = Answer(X, np.diag(self.A), B, D, noise, K)
 
-    def faults(self) -> list[Fault]:
+    def faults(self) -> list[Symptom]:
         for described in self._noise, self._variances, self._covariates, self._cross, self._kernel:
             if found := list(described()):
                 return found
@@ -212,12 +212,12 @@ class _GivenFactors:
 
     def _matching(
         self, output: str, found: Array | float, step: Step, guesses: Iterable[Guess]
-    ) -> list[Fault]:
+    ) -> list[Symptom]:
         return [_fault(output, text, step) for text, value in guesses if self._same(output, found, value)]
 
     def _general(
         self, output: str, found: Array | float, right: Array | float, step: Step
-    ) -> Iterator[Fault]:
+    ) -> Iterator[Symptom]:
         """Yield the descriptions that can fit any output. The last always does."""
         error, size = self._distance(output, found, right).error, self._distance(output, right, 0).error
         ratio = float(np.vdot(found, right) / np.vdot(right, right)) if np.any(right) else np.nan
@@ -243,7 +243,7 @@ class _GivenFactors:
             text = f"{output} is wrong: in the smallest case it is {found:.12g} and should be {right:.12g}"
         yield _fault(output, text, step, output)
 
-    def _noise(self) -> Iterator[Fault]:
+    def _noise(self) -> Iterator[Symptom]:
         found, right, (n, d), p = self.found.sigma2, self.right.sigma2, self.trial.Z.shape, self.trial.p
         if self._same("σ²", found, right):
             return
@@ -272,7 +272,7 @@ class _GivenFactors:
         yield from self._matching("σ²", found, Step.NOISE, guesses)
         yield from self._general("σ²", found, right, Step.NOISE)
 
-    def _variances(self) -> Iterator[Fault]:
+    def _variances(self) -> Iterator[Symptom]:
         found, right = self.found.alpha2, self.right.alpha2
         turned = self.trial.distance(self.A, np.diag(right), "", self.facts.residual_tolerance)
         if turned.ratio > 1:
@@ -292,7 +292,7 @@ class _GivenFactors:
                 yield _fault("alpha2", "the factors come by rising variance", Step.ROTATION)
             yield _fault("alpha2", "the factors do not come by falling variance", Step.ROTATION)
 
-    def _covariates(self) -> Iterator[Fault]:
+    def _covariates(self) -> Iterator[Symptom]:
         found, right = self.found.B, self.right.B
         if self._same("B", found, right):
             return
@@ -313,7 +313,7 @@ class _GivenFactors:
             yield _fault("B", "B is not symmetric", Step.UNITS)
         yield from self._general("B", found, right, Step.UNITS)
 
-    def _cross(self) -> Iterator[Fault]:
+    def _cross(self) -> Iterator[Symptom]:
         found, right = self.found.D, self.right.D
         if self._same("D", found, right):
             return
@@ -337,7 +337,7 @@ class _GivenFactors:
             yield _fault("D", "D is not turned as X is", Step.ROTATION)
         yield general
 
-    def _kernel(self) -> Iterator[Fault]:
+    def _kernel(self) -> Iterator[Symptom]:
         found, right, X = self.found.K, self.right.K, self.found.X
         if self._same("K", found, right):
             if self.trial.off_constant > self.facts.tolerance:

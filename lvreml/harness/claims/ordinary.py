@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lvreml.harness.claims.cases import SMALL, Recipe
+from lvreml.harness.claims.cases import SMALL, CaseRecipe
 
-_PLAIN = Recipe(0, 0, 2, "spiked", 0.1, 1.0, 2.0, 1.0, True, 0)
+_PLAIN = CaseRecipe(0, 0, 2, "spiked", 0.1, 1.0, 2.0, 1.0, True, 0)
 # Each has one habit only, so that a verdict can name the one at fault.
 _HABITS = (
     replace(_PLAIN, covariates="integer"),
@@ -34,7 +34,7 @@ _QUIET = replace(_PLAIN, tilt=0.0, z_condition=1.0)
 _NOISES = (1e-8, 1e-6, 1e-7)
 
 
-def ordinary_recipes(examples: int, max_n: int, seed: int) -> list[Recipe]:
+def ordinary_recipes(examples: int, max_n: int, seed: int) -> list[CaseRecipe]:
     """Return every habit, and a case with very little noise, once for each 80 examples.
 
     Of several rounds, the last has larger cases.
@@ -56,7 +56,7 @@ def ordinary_recipes(examples: int, max_n: int, seed: int) -> list[Recipe]:
     return recipes
 
 
-def _in_region(recipe: Recipe, turn: int) -> Recipe:
+def _in_region(recipe: CaseRecipe, turn: int) -> CaseRecipe:
     """Take a habit to the boundary, to p = 0 or to d = 0, where solvers have paths of their own."""
     if turn == 1:
         return replace(recipe, tilt=100.0)

@@ -5,12 +5,12 @@ from math import isqrt
 
 import numpy as np
 
-from lvreml.harness.claims.cases import LAYOUTS, SMALL, Recipe
+from lvreml.harness.claims.cases import LAYOUTS, SMALL, CaseRecipe
 
 DEFAULT_MAX_N = 600  # past 500, where scikit-learn's PCA turns to a randomised solver
 PAPER_N = 1012
 
-_PLAIN = Recipe(0, 0, 2, "slow decay", 0.1, 1.0, 1.0, 1.0, True, 0)
+_PLAIN = CaseRecipe(0, 0, 2, "slow decay", 0.1, 1.0, 1.0, 1.0, True, 0)
 # Cases are costly, so each has a purpose, and they take these shapes in turn from the largest down.
 _SHAPES = (
     replace(_PLAIN, d=30, p=100, tie=1e-7),
@@ -32,7 +32,7 @@ _SHAPES = (
 _PAPER = replace(_PLAIN, d=10, p=85, spectrum="expression", z_condition=2.0)
 
 
-def real_recipes(examples: int, max_n: int, seed: int) -> list[Recipe]:
+def real_recipes(examples: int, max_n: int, seed: int) -> list[CaseRecipe]:
     """Return about 2√examples recipes, by rising n, from just above the small cases to `max_n`.
 
     Up to the paper's size, one case of the paper's shape stands for all that lie beyond `DEFAULT_MAX_N`.

@@ -6,14 +6,14 @@ The cases of real size do not come from Hypothesis, so its shrinker cannot serve
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from lvreml.harness.claims.cases import Recipe
+from lvreml.harness.claims.cases import CaseRecipe
 from lvreml.harness.claims.catalogue import Claim
 from lvreml.harness.claims.facts import Facts
 from lvreml.harness.claims.faults import Failure
 from lvreml.harness.claims.trial import Implementation, Measure, Trial
 
 _MOST_TRIALS = 500  # for each cause
-_PLAINEST = Recipe(0, 0, 2, "decaying", 0.3, 1.0, 1.0, 1.0, True, 0)
+_PLAINEST = CaseRecipe(0, 0, 2, "decaying", 0.3, 1.0, 1.0, 1.0, True, 0)
 _TRAITS = (
     "scale",
     "z_scale",
@@ -47,7 +47,7 @@ class Shrinker:
         It keeps out of the inputs that are `named` for earlier causes, or it could become one of those.
         """
         avoided = [name for name in named if not failure.traits.among([name])]
-        claim, tried = failure.claims[0], set[Recipe]()
+        claim, tried = failure.claims[0], set[CaseRecipe]()
         candidates = _simpler(failure.recipe)
         while self.active and len(tried) < _MOST_TRIALS and (recipe := next(candidates, None)):
             if recipe in tried or _complexity(recipe) >= _complexity(failure.recipe):
@@ -70,12 +70,12 @@ class Shrinker:
         return measure if (measure.answered, measure.ending) == (before.answered, before.ending) else None
 
 
-def _complexity(recipe: Recipe) -> tuple[int, ...]:
+def _complexity(recipe: CaseRecipe) -> tuple[int, ...]:
     unusual = sum(getattr(recipe, trait) != getattr(_PLAINEST, trait) for trait in _TRAITS)
     return recipe.n, recipe.d + recipe.p, unusual, recipe.genes
 
 
-def _simpler(recipe: Recipe) -> Iterator[Recipe]:
+def _simpler(recipe: CaseRecipe) -> Iterator[CaseRecipe]:
     """Yield simpler recipes, the boldest first."""
     n, d, p = recipe.n, recipe.d, recipe.p
     sizes = [(fewer, *counts) for fewer in _below(n, 2) for counts in _fitting(fewer, d, p)]

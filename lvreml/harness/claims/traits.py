@@ -15,7 +15,7 @@ _SIZE = re.compile(r"([ndp]) *([<>]=?|=) *(\d{1,9})")
 _RELATIONS = {"=": operator.eq, "<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge}
 
 
-class Traits(NamedTuple):
+class InputTraits(NamedTuple):
     """The sizes of a call's input, and its `KINDS`."""
 
     n: int
@@ -31,7 +31,7 @@ class Traits(NamedTuple):
 class InputKind(NamedTuple):
     name: str
     description: str
-    holds: Callable[[Traits], bool]
+    holds: Callable[[InputTraits], bool]
 
 
 def _weak(f: Facts, Q: np.ndarray) -> bool:
@@ -88,9 +88,9 @@ KINDS: dict[str, tuple[str, Callable[[Facts], object]]] = {
 }
 
 
-def traits_of(facts: Facts) -> Traits:
+def traits_of(facts: Facts) -> InputTraits:
     kinds = frozenset(name for name, (_, holds) in KINDS.items() if holds(facts))
-    return Traits(facts.n, facts.case.Z.shape[1], facts.case.p, kinds)
+    return InputTraits(facts.n, facts.case.Z.shape[1], facts.case.p, kinds)
 
 
 def input_kind(name: str) -> InputKind:

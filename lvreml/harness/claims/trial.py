@@ -26,7 +26,7 @@ from lvreml.harness.claims.answers import (
 )
 from lvreml.harness.claims.cases import Case
 from lvreml.harness.claims.facts import PRECISIONS, Facts
-from lvreml.harness.claims.traits import Traits, input_kind, traits_of
+from lvreml.harness.claims.traits import InputTraits, input_kind, traits_of
 
 RESOLUTION = 1e-2
 """Likelihoods are compared only where round-off moves them by less than this."""
@@ -163,7 +163,7 @@ class Trial:
         return np.random.default_rng([self.case.seed, 1])
 
     @cached_property
-    def traits(self) -> Traits:
+    def traits(self) -> InputTraits:
         traits = traits_of(self.facts)
         return traits._replace(kinds=traits.kinds | {"rho"}) if self.asks_rho else traits
 

@@ -13,19 +13,12 @@ from lvreml.base.errors import InputError
 from lvreml.base.wording import counted
 from lvreml.harness.datasets import Prepared
 from lvreml.harness.methods.built_in import CATALOGUE, function_of, traits_of
-from lvreml.harness.methods.estimate import Estimate, Skip
+from lvreml.harness.methods.estimate import Estimate, NoRule, Skip
 from lvreml.harness.methods.returned import as_estimate
 from lvreml.harness.methods.traits import Traits
 from lvreml.harness.plugins import load_function
 
 _NEEDED = {"interest": "a treatment", "controls": "control genes"}
-
-
-class NoRule(Skip):
-    """The method was asked to choose its number of factors, and cannot."""
-
-    def __str__(self) -> str:
-        return "the method has no rule of its own for the number of factors"
 
 
 @dataclass(frozen=True)

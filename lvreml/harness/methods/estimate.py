@@ -42,3 +42,10 @@ class Estimate:
 
 class Skip(Exception):
     """A method or a metric does not apply here. The message says why."""
+
+
+class NoRule(Skip):
+    """The method was asked to choose its number of factors, and cannot."""
+
+    def __str__(self) -> str:
+        return "the method has no rule of its own for the number of factors"

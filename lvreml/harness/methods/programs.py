@@ -11,9 +11,8 @@ import pandas as pd
 from lvreml.base.checks import require_choice
 from lvreml.base.errors import InputError
 from lvreml.base.types import Array
-from lvreml.harness.children import Command, Reply, wrapper_command
-from lvreml.harness.methods import Skip
-from lvreml.harness.methods.calling import NoRule
+from lvreml.harness.children import CommandChild, Reply, wrapper_command
+from lvreml.harness.methods.estimate import NoRule, Skip
 
 _OFFERED = ("genotypes", "gene_positions", "variant_positions", "interest", "controls")
 
@@ -35,9 +34,9 @@ class Program:
 
     def check(self, folder: Path) -> None:
         """Refuse a program that is not installed. Nothing is started."""
-        Command(self.line(folder), folder)
+        CommandChild(self.line(folder), folder)
 
-    def started(self, folder: Path) -> Callable[..., "Answer"]:
+    def started(self, folder: Path) -> Callable[..., "ProgramResult"]:
         """Return the method, once the program is ready. One process serves all of this worker's runs."""
         child = _child(self.line(folder), folder)
         child.start()
@@ -50,7 +49,7 @@ class Program:
 
 
 @dataclass(frozen=True)
-class Answer:
+class ProgramResult:
     """A program's reply, in the form in which a Python method returns its results."""
 
     factors: Array
@@ -61,11 +60,11 @@ class Answer:
     p_values: Array | None = None
 
 
-_child = cache(Command)
+_child = cache(CommandChild)
 
 
 def _ask(
-    child: Command,
+    child: CommandChild,
     chooses_p: bool,
     Y: Array,
     Z: Array,
@@ -79,7 +78,7 @@ def _ask(
     interest: Array | None,
     controls: Array | None,
     **options: object,
-) -> Answer:
+) -> ProgramResult:
     if p is None and not chooses_p:
         raise NoRule
     (n, m), d = Y.shape, Z.shape[1]
@@ -98,7 +97,7 @@ def _ask(
     if reason := reply.fields.get("skip"):
         raise Skip(" ".join(map(str, reason)) if isinstance(reason, list) else str(reason))
     noise, converged = (_optional(reply, name) for name in ("noise_variance", "converged"))
-    return Answer(
+    return ProgramResult(
         _factors(reply.array("factors"), n),
         _optional(reply, "covariance"),
         None if noise is None else noise.item(),

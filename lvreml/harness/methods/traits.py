@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from lvreml.base.checks import require_choice
-
-if TYPE_CHECKING:
-    from lvreml.harness.methods.programs import Program
+from lvreml.harness.methods.programs import Program
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +44,7 @@ class Described(Traits):
     'negative'
     """
 
-    function: "str | Program | Callable[..., object]"
+    function: str | Program | Callable[..., object]
 
     @property
     def traits(self) -> Traits:

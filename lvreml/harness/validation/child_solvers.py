@@ -13,7 +13,7 @@ from lvreml.base.errors import InputError
 from lvreml.base.types import Array
 from lvreml.harness.children import (
     ChildError,
-    Command,
+    CommandChild,
     Died,
     TimedOut,
     Worker,
@@ -37,7 +37,7 @@ def isolated_method(
 ) -> Iterator[Implementation]:
     """Yield a stand-in for `implementation(name)`. This process imports none of the user's code."""
     if line := wrapper_command(name):
-        with Command(line) as command:
+        with CommandChild(line) as command:
             _load(command, name, time_limit)
             yield _asking(command, name, exact, takes_rho, time_limit, center)
         return
@@ -70,11 +70,11 @@ def isolated_command(
     line: str, exact: bool, takes_rho: bool, time_limit: float, center: str | None = None
 ) -> Iterator[Implementation]:
     """Yield an implementation that asks a program, through JSON lines."""
-    with Command(line) as command:
+    with CommandChild(line) as command:
         yield _asking(command, line, exact, takes_rho, time_limit, center)
 
 
-def _load(wrapper: Command, name: str, time_limit: float) -> None:
+def _load(wrapper: CommandChild, name: str, time_limit: float) -> None:
     """Start a wrapper. A file that it cannot load is bad input, as a module that cannot be imported is."""
     try:
         wrapper.start(max(time_limit, _LEAST_START_LIMIT))
@@ -83,7 +83,7 @@ def _load(wrapper: Command, name: str, time_limit: float) -> None:
 
 
 def _asking(
-    command: Command, name: str, exact: bool, takes_rho: bool, time_limit: float, center: str | None
+    command: CommandChild, name: str, exact: bool, takes_rho: bool, time_limit: float, center: str | None
 ) -> Implementation:
     """Return an implementation whose calls are requests to the program."""
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lvreml import InputError
-from lvreml.harness.children import Command, Died, Raised, TimedOut, command
+from lvreml.harness.children import CommandChild, Died, Raised, TimedOut, command
 from lvreml.harness.children.process import Child
 
 ECHO = """
@@ -25,7 +25,7 @@ for line in sys.stdin:
 
 @pytest.fixture
 def echo():
-    with Command([sys.executable, "-S", "-c", ECHO]) as command:
+    with CommandChild([sys.executable, "-S", "-c", ECHO]) as command:
         yield command
 
 
@@ -70,20 +70,20 @@ def test_a_death_comes_with_the_last_output_and_the_program_starts_again(echo, r
 
 def test_a_program_that_stops_reading_is_killed_at_the_limit():
     deaf = "import time; print('{\"ready\": true}', flush=True); time.sleep(600)"
-    with Command([sys.executable, "-S", "-c", deaf]) as command, pytest.raises(TimedOut):
+    with CommandChild([sys.executable, "-S", "-c", deaf]) as command, pytest.raises(TimedOut):
         command.call({"M": np.ones(100_000)}, time_limit=0.1)
 
 
 def test_a_program_that_never_gets_ready_says_so():
     with pytest.raises(Died, match=r"exit code 1\) before it was ready") as caught:
-        Command([sys.executable, "-S", "-c", "import absent"]).start()
+        CommandChild([sys.executable, "-S", "-c", "import absent"]).start()
     assert "No module named 'absent'" in caught.value.details
 
 
 @pytest.mark.parametrize(("line", "message"), [("", "empty"), ("a 'b", "quotes"), ("./absent x", "no such")])
 def test_a_command_that_cannot_run_is_bad_input(line, message):
     with pytest.raises(InputError, match=message):
-        Command(line)
+        CommandChild(line)
 
 
 @pytest.mark.parametrize(
@@ -102,6 +102,6 @@ def test_a_backslash_parts_folders_on_windows_and_escapes_elsewhere(monkeypatch,
     monkeypatch.setattr(command, "sys", SimpleNamespace(platform=platform))
     monkeypatch.setattr("shutil.which", lambda name: name)
     monkeypatch.setattr(Child, "__init__", lambda self, program, *_: started.append(program))
-    Command(line)
-    Command(command.joined_command(["Rscript", words[0]]))
+    CommandChild(line)
+    CommandChild(command.joined_command(["Rscript", words[0]]))
     assert started == [["Rscript", *words], ["Rscript", words[0]]]

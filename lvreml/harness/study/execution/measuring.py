@@ -14,9 +14,9 @@ from lvreml.harness.children import ChildError, restart_clock
 from lvreml.harness.datasets import Dataset, Prepared, prepare
 from lvreml.harness.datasets.simulation import Simulation
 from lvreml.harness.methods import Estimate, Method, Skip, resolve
-from lvreml.harness.methods.calling import NoRule
+from lvreml.harness.methods.estimate import NoRule
 from lvreml.harness.methods.leave_out import LeaveOut
-from lvreml.harness.methods.programs import Answer, Program
+from lvreml.harness.methods.programs import Program, ProgramResult
 from lvreml.harness.metrics import Scores, evaluate, span_recovery
 from lvreml.harness.stopwatch import Timing, recent_yardstick, timing_of
 from lvreml.harness.study.execution.tasks import Task
@@ -152,7 +152,7 @@ def _scored(runner: _Runner) -> Run:
 def _timed_fit(runner: _Runner, data: Prepared, with_memory: bool) -> tuple[object, Timing]:
     call = runner.method.ready(data, runner.task.n_factors)
     returned, timing = runner.limited(lambda: timing_of(call, with_memory))
-    return returned, Timing(returned.seconds, by_wall=True) if isinstance(returned, Answer) else timing
+    return returned, Timing(returned.seconds, by_wall=True) if isinstance(returned, ProgramResult) else timing
 
 
 def _halved(runner: _Runner) -> Run:
