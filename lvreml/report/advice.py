@@ -6,7 +6,7 @@ from lvreml.base.wording import counted, listing
 from lvreml.harness.metrics import Metric
 from lvreml.harness.study.summary import Analysis, Board, Standing
 from lvreml.harness.study.summary.boards import GRID_END, OWN_IS_BETTER
-from lvreml.harness.study.summary.choice import Choice, Handicap, Outcome
+from lvreml.harness.study.summary.choice import Choice, Conclusion, Handicap
 from lvreml.harness.study.summary.sheet import INFLATED, LIBERAL, NEEDS_SEEDS, NO_HALVES
 from lvreml.report.blocks import Block, Points, Table
 from lvreml.report.score_wording import (
@@ -59,11 +59,11 @@ def advise(analysis: Analysis) -> Advice:
     if ranking is None:
         return Advice("Nothing to choose from.", {"Why": ["No run gave a score to rank by."]})
     left_out = _left_out(analysis, choice, ranking.metric)
-    if choice.outcome is Outcome.NONE_RANKED:
+    if choice.outcome is Conclusion.NONE_RANKED:
         return Advice("No method can be recommended.", {"Why": left_out or ["Only controls were run."]})
     notes = {"Caution": _cautions(analysis, ranking.metric), "Left out": left_out}
     match choice.outcome:
-        case Outcome.UNTESTED_TREATMENT:
+        case Conclusion.UNTESTED_TREATMENT:
             why = (
                 "The genes that truly respond are not known, so nothing here shows whose "
                 "discoveries are false. "
@@ -72,21 +72,21 @@ def advise(analysis: Analysis) -> Advice:
             return Advice(
                 "No choice for testing the treatment.", {"Why": [why], "Scores": [_scores(ranking)]} | notes
             )
-        case Outcome.NOTHING_FOUND:
+        case Conclusion.NOTHING_FOUND:
             return Advice(
                 "No method that can be trusted finds anything.", {"Scores": [_scores(ranking)]} | notes
             )
-        case Outcome.TOO_FEW_SEEDS if not analysis.sheet.independent:
+        case Conclusion.TOO_FEW_SEEDS if not analysis.sheet.independent:
             return Advice("No choice: one data set gives one timing.", {"Scores": [_scores(ranking)]} | notes)
-        case Outcome.ALONE:
+        case Conclusion.ALONE:
             topics = {"Score": [_scores(ranking)], "Controls": _controls(choice, ranking)}
             return Advice("There is no other method to compare with.", topics | notes)
-        case Outcome.TOO_FEW_SEEDS:
+        case Conclusion.TOO_FEW_SEEDS:
             needs = (
                 f"a verdict needs at least {ranking.seeds_needed} seeds, and this study has {ranking.seeds}"
             )
             return Advice(f"No choice yet: {needs}.", {"Scores": [_scores(ranking)]} | notes)
-        case Outcome.NOT_RESAMPLED:
+        case Conclusion.NOT_RESAMPLED:
             topics = {"Why": [_not_resampled(ranking)], "Scores": [_scores(ranking)]}
             return Advice(
                 "No choice yet: on one data set, the order of the methods may be chance.", topics | notes
@@ -98,7 +98,7 @@ def advise(analysis: Analysis) -> Advice:
         "Factors": _hindsight(analysis, ranking, choice.chosen[0]),
         "Drawbacks": _drawbacks(analysis, choice.chosen),
     }
-    if choice.outcome is Outcome.CONTROL_NOT_BEATEN:
+    if choice.outcome is Conclusion.CONTROL_NOT_BEATEN:
         return Advice(
             " ".join(_controls(choice, ranking)),
             {"Scores": [_scores(ranking)], "Behind": topics["Behind"]} | notes,

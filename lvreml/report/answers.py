@@ -4,7 +4,7 @@ from statistics import median
 
 from lvreml.harness.metrics import METRICS, Metric
 from lvreml.harness.study.summary import Analysis, Board, Standing
-from lvreml.harness.study.summary.choice import Outcome
+from lvreml.harness.study.summary.choice import Conclusion
 from lvreml.report.advice import advise
 from lvreml.report.blocks import Picture
 from lvreml.report.leaderboard_picture import leaderboard_picture
@@ -23,7 +23,7 @@ def who_is_best(analysis: Analysis) -> str:
         f"{within_a_sentence(ranking.metric)} ({figure(top.score.mean, 3)})",
         [s.method for s in level],
     )
-    if analysis.choice.outcome is not Outcome.CHOSEN:
+    if analysis.choice.outcome is not Conclusion.CHOSEN:
         parts = [advise(analysis).choice.removesuffix(".")]
     elif not level:
         parts = [f"{top.method} leads on {score}"]

@@ -12,7 +12,7 @@ from lvreml.harness.study.summary.sheet import Sheet
 _WORTH_SAVING = 0.1  # seconds of a fit
 
 
-class Outcome(Enum):
+class Conclusion(Enum):
     NO_SCORE = auto()
     NONE_RANKED = auto()
     UNTESTED_TREATMENT = auto()
@@ -36,7 +36,7 @@ class Handicap:
 
 @dataclass(frozen=True)
 class Choice:
-    outcome: Outcome
+    outcome: Conclusion
     handicaps: list[Handicap] = field(default_factory=list)
     chosen: list[Standing] = field(default_factory=list)
     slower: list[Standing] = field(default_factory=list)
@@ -46,25 +46,25 @@ class Choice:
 
 def choose(sheet: Sheet, ranking: Board | None) -> Choice:
     if ranking is None:
-        return Choice(Outcome.NO_SCORE)
+        return Choice(Conclusion.NO_SCORE)
     handicaps = _handicaps(sheet, ranking)
     if not ranking.ranked:
-        return Choice(Outcome.NONE_RANKED, handicaps)
+        return Choice(Conclusion.NONE_RANKED, handicaps)
     if sheet.info and sheet.info.treatment and not _false_genes_are_known(sheet):
-        return Choice(Outcome.UNTESTED_TREATMENT, handicaps)
+        return Choice(Conclusion.UNTESTED_TREATMENT, handicaps)
     counts_findings = ranking.metric.checked_by and ranking.metric.better == "higher"
     if counts_findings and ranking.ranked[0].score.mean <= ranking.metric.tie:
-        return Choice(Outcome.NOTHING_FOUND, handicaps)
+        return Choice(Conclusion.NOTHING_FOUND, handicaps)
     unbeaten = _unbeaten_controls(sheet, ranking)
     if len(ranking.ranked) == 1 and not (unbeaten and ranking.can_give_verdicts):
-        return Choice(Outcome.ALONE, handicaps, unbeaten_controls=unbeaten)
+        return Choice(Conclusion.ALONE, handicaps, unbeaten_controls=unbeaten)
     if not ranking.trailing and not ranking.can_give_verdicts:
-        return Choice(Outcome.TOO_FEW_SEEDS if ranking.by_seeds else Outcome.NOT_RESAMPLED, handicaps)
+        return Choice(Conclusion.TOO_FEW_SEEDS if ranking.by_seeds else Conclusion.NOT_RESAMPLED, handicaps)
     leading = ranking.leading
     slower = [standing for standing in leading if any(_outdone(sheet, standing, rival) for rival in leading)]
     chosen = [standing for standing in ranking.leading if standing not in slower]
     return Choice(
-        Outcome.CONTROL_NOT_BEATEN if unbeaten else Outcome.CHOSEN, handicaps, chosen, slower, unbeaten
+        Conclusion.CONTROL_NOT_BEATEN if unbeaten else Conclusion.CHOSEN, handicaps, chosen, slower, unbeaten
     )
 
 
