@@ -119,7 +119,7 @@ def test_cis_genes_in_the_data_of_smith_and_kruglyak(lvreml_command, shared, tmp
             "--nearest",
             "--no-page",
             "--fit",
-            lvreml_command("fit", expression, "--n-factors", p, "--no-page").folder,
+            lvreml_command("fit", expression, "--n-factors", p, "--noise", "shared", "--no-page").folder,
         ),
     )
     assert (finished.json()["n_tests"], finished.json()["n_significant_genes"]) == (4482, genes)
