@@ -10,12 +10,12 @@ from lvreml.harness.methods import Skip
 from lvreml.harness.methods.spans import basis, beyond
 from lvreml.harness.metrics.discoveries import average_precision, matched_cut
 from lvreml.harness.metrics.metric import Evaluation
-from lvreml.model.effects.gene_tests import FALSE_DISCOVERY_RATE, q_values
+from lvreml.model.effects.gene_tests import discoveries
 
 
 def power(evaluation: Evaluation) -> float:
     p_values, affected = _with_effects(evaluation)
-    return float(_found(p_values)[affected].mean())
+    return float(discoveries(p_values)[affected].mean())
 
 
 def matched_power(evaluation: Evaluation) -> float:
@@ -26,7 +26,7 @@ def matched_power(evaluation: Evaluation) -> float:
 
 def false_discovery_rate(evaluation: Evaluation) -> float:
     p_values, affected = evaluation.shared(_tested)
-    found = _found(p_values)
+    found = discoveries(p_values)
     return float(np.mean(~affected[found])) if found.any() else 0.0
 
 
@@ -72,7 +72,3 @@ def _with_effects(evaluation: Evaluation) -> tuple[Array, Array]:
     if not affected.any():
         raise Skip("no gene responds to the treatment")
     return p_values, affected
-
-
-def _found(p_values: Array) -> Array:
-    return q_values(p_values, len(p_values)) <= FALSE_DISCOVERY_RATE

@@ -92,13 +92,14 @@ class Experiment:
             return
         n, if_confounded = self.learner.data.n, self._found(term, self.confounded)
         hinges_on_weak = loses_many(self._found(term, self.counted), if_confounded, n)
-        erases = bool(if_confounded.sum() < _HARDLY_ANY * self._found(term, self.no_factors).sum())
+        n_confounded, n_without = int(if_confounded.sum()), int(self._found(term, self.no_factors).sum())
+        erases = n_confounded < _HARDLY_ANY * n_without
         if is_confounder(self.counted, term, self._completed is not None, erases) and not hinges_on_weak:
             return
         if_balanced = self._found(term, self.balanced)
         if loses_many(if_balanced, if_confounded, n):
-            counts = int(if_balanced.sum()), *self.counts(term, self.confounded)[::-1]
-            raise UndecidedError(describe(self.confounded, term, *counts))
+            doubt = describe(self.confounded, term, int(if_balanced.sum()), n_confounded, n_without)
+            raise UndecidedError(doubt)
 
     def _test(self, tested: Array, found: Factors) -> Array:
         return p_values(self.learner.data, self.design.known.excluded, tested, found.values, found.shift)
